@@ -1,0 +1,1 @@
+"""Antenna pattern acquisition and stray-signal correction for compact ranges."""

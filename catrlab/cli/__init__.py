@@ -1,0 +1,1 @@
+"""The command line: thin commands that join the other layers. Private."""

@@ -1,0 +1,21 @@
+"""Errors that a user can cause and mend. Each message names the cause and the fix."""
+
+
+class CatrlabError(Exception):
+    """Base of every error that is shown as a plain message, with no traceback."""
+
+
+class ConfigError(CatrlabError):
+    """The config, or the plan that follows from it, cannot be used."""
+
+
+class FileError(CatrlabError):
+    """A file cannot be read, understood or written."""
+
+
+class CorrectionError(CatrlabError):
+    """The data cannot be corrected, or not with this method."""
+
+
+class AcquisitionError(CatrlabError):
+    """A run could not start or go on. The points already stored are kept."""

@@ -1,0 +1,109 @@
+"""Measured and corrected patterns: the plain data that passes between all layers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
+
+# Complex values in one campaign (1.6 GB). Seven cuts of 3601 angles at 201 frequencies hold 5 million.
+MAX_VALUES = 100_000_000
+
+
+def wavelength_mm(frequency_hz: float) -> float:
+    """Free-space wavelength."""
+    return SPEED_OF_LIGHT_MM_PER_S / frequency_hz
+
+
+def to_db(values: ArrayLike) -> Reals:
+    """20 log10 of the magnitude; an exact zero gives -400 dB, so that tables and plots stay finite."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-20)), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """One rotation of the antenna at one stage position.
+
+    Attributes
+    ----------
+    position_mm
+        Stage position, as read back.
+    angles_deg
+        Rotator angles as read back, in any order. Shape (angle,), or (angle, frequency) where the
+        rotator turned during each sweep.
+    values
+        Linear complex values, exp(+jωt), shape (angle, frequency).
+    """
+
+    position_mm: float
+    angles_deg: Reals
+    values: Complexes
+
+    def angles_at(self, frequency_index: int) -> Reals:
+        """The angle of each sample at one frequency."""
+        return self.angles_deg if self.angles_deg.ndim == 1 else self.angles_deg[:, frequency_index]
+
+
+@dataclass(frozen=True, eq=False)
+class CutSet:
+    """Cuts of one antenna at several stage positions. They share frequencies, but not angles."""
+
+    frequencies_hz: Reals
+    cuts: tuple[Cut, ...]
+
+    @property
+    def positions_mm(self) -> Reals:
+        """The stage position of each cut."""
+        return np.array([cut.position_mm for cut in self.cuts], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class NamedArray:
+    """An array with a name for each axis. One whose only axis bears its own name is a coordinate."""
+
+    dimensions: tuple[str, ...]
+    values: NDArray[Any]
+    description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """A corrected pattern, with all that is needed to judge it.
+
+    Attributes
+    ----------
+    angles_deg
+        The common grid: even, ascending, in the rotator's coordinates, with no jump at 0/360.
+    pattern
+        Linear complex values on the scale of the measured ones, shape (angle, frequency).
+    correctable
+        False near the main beam and in blind directions, shape (angle, frequency).
+    error_bound
+        Linear 95 % bound on the magnitude of the error, where the method gives one.
+    parameters
+        The options in force and the figures taken from the data, as JSON values.
+    notes, warnings
+        Sentences for the user: what was chosen and why, and what to distrust.
+    details
+        Weights, masks and spectra. The axes "angle", "frequency" and "position" are those above;
+        any other axis has its coordinate among the details.
+    """
+
+    method: str
+    frequencies_hz: Reals
+    angles_deg: Reals
+    positions_mm: Reals
+    pattern: Complexes
+    correctable: Flags
+    error_bound: Reals | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, NamedArray] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Drivers for real instruments. Private: catrlab finds them through entry points."""

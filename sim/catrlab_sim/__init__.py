@@ -1,0 +1,1 @@
+"""The simulated range, its back ends and its wire emulators. Private."""
