@@ -1,0 +1,1 @@
+"""Figures drawn from patterns: beam, errors, the range and its best positions. Private."""

@@ -1,0 +1,37 @@
+"""The error of a pattern against a known one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from catrlab.patterns import Complexes, Flags, Reals, to_db
+
+LEVEL_FLOOR_DB = -42.0  # below this, an error in dB measures the depth of a null
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """Errors in dB from the true peak, after one complex `gain` has matched the main beams.
+
+    `level_db` is the largest error of the level where the truth is above -42 dB. `error` is linear,
+    from the true peak, at every angle.
+    """
+
+    peak_db: float
+    rms_db: float
+    level_db: float
+    gain: complex
+    error: Reals
+
+
+def accuracy(found: Complexes, true: Complexes, zone: Flags) -> Accuracy:
+    """Compare two patterns on the same angles, over the angles in `zone`."""
+    true = true / np.abs(true).max()
+    beam = np.abs(true) > 0.7
+    gain = complex(np.vdot(found[beam], true[beam]) / np.vdot(found[beam], found[beam]))
+    error = np.abs(gain * found - true)
+    level_db = np.abs(to_db(gain * found) - to_db(true))[zone & (to_db(true) > LEVEL_FLOOR_DB)]
+    rms = np.sqrt(np.mean(error[zone] ** 2))
+    return Accuracy(
+        float(to_db(error[zone].max())), float(to_db(rms)), float(level_db.max(initial=0)), gain, error
+    )

@@ -1,0 +1,247 @@
+"""Running one method over every frequency of a set of cuts."""
+
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from catrlab.correction import blind
+from catrlab.correction.adaptive import adaptive
+from catrlab.correction.angles import unwrapped
+from catrlab.correction.auto import auto
+from catrlab.correction.circle_fit import circle_fit
+from catrlab.correction.estimate import Estimate
+from catrlab.correction.handedness import Handedness, detect_handedness
+from catrlab.correction.interference import spread_power
+from catrlab.correction.joint import FitError, fit_model, joint
+from catrlab.correction.music import music
+from catrlab.correction.mvdr import mvdr
+from catrlab.correction.options import METHODS, Options, check_choice
+from catrlab.correction.preparation import Layout, Prepared, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.uniform import uniform
+from catrlab.correction.virtual_array import virtual_array
+from catrlab.correction.window import window
+from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, to_db
+
+_METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
+    "auto": auto,
+    "joint": joint,
+    "mvdr": mvdr,
+    "adaptive": adaptive,
+    "uniform": uniform,
+    "window": window,
+    "circle-fit": circle_fit,
+    "virtual-array": virtual_array,
+    "music": music,
+}
+_USE_HANDEDNESS = ("auto", "joint", "mvdr", "adaptive", "virtual-array")
+_FREQUENCIES_FOR_HANDEDNESS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """One frequency's result: small, since it may cross from another process."""
+
+    estimate: Estimate
+    peak: float
+    gains: Complexes
+    correctable: Flags
+
+
+def correct_cuts(
+    measured: CutSet, method: str = "auto", options: Options | None = None, executor: Executor | None = None
+) -> Correction:
+    """Correct every frequency. With an executor, frequencies are spread over its workers."""
+    check_choice("method", method, METHODS)
+    options = options or Options()
+    measured = checked_and_sorted(measured)
+    layout = Layout.of(measured)
+    count = len(measured.frequencies_hz)
+    with _one_blas_thread():
+        samples = sample_frequencies(measured, layout, options)
+        hand = choose_handedness(samples, options, by_fit=method in ("auto", "joint"))
+        if count == 1 and executor is None:
+            columns = [_run_method(replace(samples[0], handedness=hand.sign), method, options)]
+        else:
+            task = partial(_correct_frequency, layout, hand.sign, method, options)
+            singles = (one_frequency(measured, index) for index in range(count))
+            columns = list((map if executor is None else executor.map)(task, singles))
+    return _assemble(measured, layout, method, options, hand, columns)
+
+
+def sample_frequencies(measured: CutSet, layout: Layout, options: Options) -> list[Prepared]:
+    """A few frequencies across the band, prepared with a positive sign."""
+    indices = np.unique(np.linspace(0, len(measured.frequencies_hz) - 1, _FREQUENCIES_FOR_HANDEDNESS).round())
+    return [prepare(one_frequency(measured, int(i)), layout, 1, options.noise_db) for i in indices]
+
+
+def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool) -> Handedness:
+    """The user's sign, or the detected one. Where the quick test is unsure, the joint fit may decide."""
+    if options.handedness is not None:
+        return Handedness(options.handedness, is_certain=True)
+    found = detect_handedness(samples)
+    data = samples[len(samples) // 2]
+    if found.is_certain or not by_fit or spread_power(data.cuts).max() < 10 * data.noise_power:
+        return found
+    try:
+        fits = {sign: fit_model(replace(data, handedness=sign), options) for sign in (1, -1)}
+    except FitError:
+        return found  # the method meets the same error, and reports it
+    misfit = {sign: fit.misfit_power.mean() + data.noise_power * fit.band_share for sign, fit in fits.items()}
+    best = min(misfit, key=lambda sign: misfit[sign])
+    return Handedness(best, is_certain=True) if misfit[-best] > 1.5 * misfit[best] else found
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    # The matrices are small: BLAS threads only wait for each other, and fight with --jobs.
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
+
+
+def _correct_frequency(layout: Layout, sign: int, method: str, options: Options, single: CutSet) -> _Column:
+    with _one_blas_thread():
+        return _run_method(prepare(single, layout, sign, options.noise_db), method, options)
+
+
+def _run_method(data: Prepared, method: str, options: Options) -> _Column:
+    estimate = _METHODS[method](data, options)
+    estimate.curves["interference_db"] = (
+        to_db(np.sqrt(spread_power(data.cuts))),
+        "Spread of the aligned cuts over the positions, from the peak",
+    )
+    estimate.figures.update(
+        noise_db=10 * np.log10(data.noise_power),
+        beam_centre_deg=data.beam.centre_deg,
+        beamwidth_deg=data.beam.width_deg,
+    )
+    flags = blind.correctable(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
+    return _Column(
+        estimate, data.peak, data.gains, flags if estimate.doubtful is None else flags & ~estimate.doubtful
+    )
+
+
+def _assemble(
+    measured: CutSet, layout: Layout, method: str, options: Options, hand: Handedness, columns: list[_Column]
+) -> Correction:
+    def stacked(values: list[Any]) -> Any:
+        return None if values[0] is None else np.stack(values, axis=-1)
+
+    estimates = [column.estimate for column in columns]
+    peaks = np.array([column.peak for column in columns])
+    details = {
+        "cut_gains": NamedArray(
+            ("position", "frequency"), stacked([c.gains for c in columns]), "Each cut was divided by this"
+        )
+    }
+    weights = stacked([each.weights for each in estimates])
+    if weights is not None:
+        details["weights"] = NamedArray(("angle", "position", "frequency"), weights, "Weights of the cuts")
+    for name, (_, description) in estimates[0].curves.items():
+        details[name] = NamedArray(
+            ("angle", "frequency"), stacked([e.curves[name][0] for e in estimates]), description
+        )
+    for name in sorted({name for each in estimates for name in each.figures}):
+        details[name] = NamedArray(("frequency",), np.array([e.figures.get(name, np.nan) for e in estimates]))
+
+    bound = stacked([each.error_bound for each in estimates])
+    correctable = stacked([column.correctable for column in columns])
+    figures = {
+        name: round(float(np.nanmedian(array.values)), 4)
+        for name, array in details.items()
+        if array.dimensions == ("frequency",)
+    }
+    overrides = {name: value for name, value in asdict(options).items() if value is not None}
+    if method != "window":
+        del overrides["window"]
+    return Correction(
+        method=method,
+        frequencies_hz=measured.frequencies_hz,
+        angles_deg=layout.grid_deg,
+        positions_mm=measured.positions_mm,
+        pattern=stacked([each.pattern for each in estimates]) * peaks,
+        correctable=correctable,
+        error_bound=None if bound is None else bound * peaks,
+        parameters={
+            "options": overrides,
+            "handedness": hand.sign,
+            "handedness_certain": hand.is_certain,
+            **figures,
+        },
+        notes=_notes(estimates, method, options, hand, figures),
+        warnings=_warnings(measured, layout, method, hand, details, correctable),
+        details=details,
+    )
+
+
+def _notes(
+    estimates: list[Estimate], method: str, options: Options, hand: Handedness, figures: dict[str, float]
+) -> tuple[str, ...]:
+    def source(override: float | None) -> str:
+        return "from the data" if override is None else "as given"
+
+    notes = [
+        note if len(estimates) == 1 else f"At {count} of {len(estimates)} frequencies, {note}"
+        for note, count in Counter(each.note for each in estimates if each.note).items()
+    ]
+    if method in _USE_HANDEDNESS:
+        how = source(options.handedness) if hand.is_certain else "the data cannot decide"
+        facts = [
+            f"Handedness {hand.sign:+d} ({how})",
+            f"noise {figures['noise_db']:.1f} dB ({source(options.noise_db)})",
+        ]
+        if "residual_db" in figures:
+            facts.append(f"residual {figures['residual_db']:.1f} dB")
+            facts.append(
+                f"aperture extent with margin {figures['aperture_extent_mm']:.0f} mm ({source(options.aperture_mm)})"
+            )
+        notes.append("; ".join(facts) + ".")
+    return tuple(notes)
+
+
+def _warnings(
+    measured: CutSet,
+    layout: Layout,
+    method: str,
+    hand: Handedness,
+    details: dict[str, NamedArray],
+    correctable: Flags,
+) -> tuple[str, ...]:
+    warnings = []
+    step_deg, beamwidth_deg = layout.grid_deg[1] - layout.grid_deg[0], details["beamwidth_deg"].values.min()
+    if step_deg > beamwidth_deg / 2.2:
+        warnings.append(
+            f"The angle step of {step_deg:.3g}° is too coarse for this aperture, whose beam is "
+            f"{beamwidth_deg:.3g}° wide. Side lobes may be missed; use {beamwidth_deg / 4:.2g}° or less."
+        )
+    above_noise_db = (details["interference_db"].values - details["noise_db"].values).max()
+    if method in _USE_HANDEDNESS and not hand.is_certain and above_noise_db > 15:
+        warnings.append(
+            "The data cannot decide the handedness, and with the wrong one the nulls land on the mirror "
+            "side. Give --handedness as found in another campaign on this range."
+        )
+    if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
+        warnings.append(
+            "The beam's level differs by more than 2 dB between cuts. Check the cables and the source."
+        )
+    if not correctable.any(axis=0).all():
+        warnings.append(
+            "No angle of the span is correctable with these positions. `catrlab plan` advises better ones."
+        )
+    spans_deg = [np.ptp(unwrapped(cut.angles_at(0), layout.lowest_deg)) for cut in measured.cuts]
+    if np.ptp(layout.grid_deg) < 0.95 * max(spans_deg) - 2 * step_deg:
+        warnings.append(
+            f"The cuts cover different spans; only {layout.grid_deg[0]:g}° to {layout.grid_deg[-1]:g}°, "
+            "which all share, is corrected."
+        )
+    return tuple(warnings)

@@ -1,0 +1,45 @@
+"""What a method returns for one frequency."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from catrlab.correction.preparation import Prepared
+from catrlab.patterns import Complexes, Flags, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A pattern on the grid and scale of the prepared data.
+
+    Attributes
+    ----------
+    weights
+        Shape (angle, position), for methods that average.
+    doubtful
+        Angles at which the method itself gave up.
+    curves
+        Further results against angle, by name, with a description.
+    figures
+        Numbers taken from the data, by name.
+    note
+        What was chosen and why. It holds no numbers, so that frequencies can be grouped by it.
+    """
+
+    pattern: Complexes
+    weights: Complexes | None = None
+    error_bound: Reals | None = None
+    doubtful: Flags | None = None
+    curves: dict[str, tuple[Reals, str]] = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)
+    note: str = ""
+
+
+def weighted(cuts: Complexes, weights: Complexes) -> Complexes:
+    """Σ w P at each angle."""
+    return np.asarray((weights * cuts.T).sum(axis=1))
+
+
+def uniform_weights(data: Prepared) -> Complexes:
+    """1/N, shape (angle, position)."""
+    return np.full(data.cuts.T.shape, 1 / len(data.cuts), dtype=complex)

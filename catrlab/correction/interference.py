@@ -1,0 +1,74 @@
+"""The range's interference spectrum, and the error that it predicts for any weights."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from catrlab.correction.preparation import Prepared
+from catrlab.patterns import Complexes, Reals
+
+_LEAST_VISIBLE = 0.05  # caps the allowance for directions that the positions hardly see
+
+
+def smoothed(data: Prepared, level: Reals, beamwidths: float) -> Reals:
+    """A Gaussian average over angle, about `beamwidths` wide."""
+    return np.asarray(gaussian_filter1d(level, beamwidths * data.beam_samples / 2.355, truncate=3))
+
+
+def running_maximum(data: Prepared, level: Reals, beamwidths: float) -> Reals:
+    """The largest value within a window about `beamwidths` wide."""
+    return np.asarray(maximum_filter1d(level, 2 * round(beamwidths * data.beam_samples / 2) + 1))
+
+
+def spread_power(cuts: Complexes) -> Reals:
+    """The classic APC result: the variance over the positions, at each angle."""
+    return np.asarray(cuts.var(axis=0))
+
+
+def stray_power(data: Prepared) -> Reals:
+    """The power of the wave that enters the main beam at each angle, from the pattern's peak.
+
+    Only the part that changes along the stage shows in the spread, so the rest is allowed for.
+    """
+    count = len(data.cuts)
+    visible = 1 - np.abs(data.steering(data.directions_deg).mean(axis=0)) ** 2
+    excess = smoothed(data, spread_power(data.cuts), 0.3) - data.noise_power * (count - 1) / count
+    return np.asarray(np.maximum(excess, 0) / np.maximum(visible, _LEAST_VISIBLE))
+
+
+def edge_power(data: Prepared, pattern: Complexes) -> float:
+    """The pattern's power near the ends of the span: the best guess for what lies beyond them."""
+    count = max(2, min(len(pattern) // 8, round(3 * data.beam_samples)))
+    return float(np.mean(np.abs(np.concatenate([pattern[:count], pattern[-count:]])) ** 2))
+
+
+def pattern_power_at(data: Prepared, pattern: Complexes, directions_deg: Reals) -> Reals:
+    """|F|² at any direction from the beam, measured or not."""
+    turned_deg = data.directions_deg[0] + (directions_deg - data.directions_deg[0]) % 360
+    beyond = edge_power(data, pattern)
+    return np.asarray(np.interp(turned_deg, data.directions_deg, np.abs(pattern) ** 2, beyond, beyond))
+
+
+def stray_covariance(data: Prepared, power: Reals, pattern: Complexes) -> Complexes:
+    """R(α) = Σ |S(θ)|² |F(α − θ)|² a(θ) a(θ)ᴴ, shape (angle, position, position).
+
+    `power` is the stray power that the main beam sees in each direction. The sum over θ is a convolution.
+    """
+    from scipy.fft import fft, ifft, next_fast_len
+
+    count, length = data.cuts.shape
+    kernel = pattern_power_at(data, pattern, np.arange(1 - length, length) * data.step_deg)
+    steering = data.steering(data.directions_deg)
+    rows, columns = np.triu_indices(count)
+    sources = power * steering[rows] * steering[columns].conj()
+    size = next_fast_len(2 * length - 1)
+    spectrum = fft(sources, size) * fft(kernel / np.sum(np.abs(pattern) ** 2), size)
+    upper = ifft(spectrum)[:, length - 1 : 2 * length - 1].T
+    covariance = np.empty((length, count, count), dtype=complex)
+    covariance[:, columns, rows] = upper.conj()
+    covariance[:, rows, columns] = upper
+    return covariance
+
+
+def predicted_error_power(weights: Complexes, covariance: Complexes) -> Reals:
+    """The mean power of the error in Σ w P, for weights of shape (angle, position)."""
+    return np.asarray(np.einsum("am,amn,an->a", weights, covariance, weights.conj()).real)

@@ -1,0 +1,57 @@
+"""Minimum-variance weights, in closed form, from the interference spectrum."""
+
+import numpy as np
+from scipy.linalg import helmert
+
+from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.interference import smoothed, stray_covariance, stray_power
+from catrlab.correction.options import Options
+from catrlab.correction.preparation import Prepared
+from catrlab.patterns import Complexes, Reals
+
+# Candidates for the power of each cut's own error, relative to the signal that it spoils.
+_ERROR_RATIOS = np.logspace(-6, -1, 11)
+
+
+def minimum_variance_weights(covariance: Complexes) -> Complexes:
+    """conj(R⁻¹1 / 1ᵀR⁻¹1) at each angle."""
+    solved = np.linalg.solve(covariance, np.ones((*covariance.shape[:2], 1)))[..., 0]
+    return np.asarray((solved / solved.sum(axis=1, keepdims=True)).conj())
+
+
+def with_noise(covariance: Complexes, noise_power: Reals) -> Complexes:
+    """R + σ²I, with σ² given at each angle."""
+    return np.asarray(covariance + noise_power[:, None, None] * np.eye(covariance.shape[1]))
+
+
+def error_covariance(data: Prepared) -> Complexes:
+    """The covariance over the positions of all that is not the pattern."""
+    strays = stray_covariance(data, stray_power(data), data.average)
+    return with_noise(strays, data.noise_power + _cut_error_power(data, strays))
+
+
+def _cut_error_power(data: Prepared, strays: Complexes) -> Reals:
+    """Errors that differ from cut to cut, which deep nulls would magnify.
+
+    Drift spoils all that is received; a stage error spoils the stray signals, by the sine of their
+    direction. The size of each is the one under which the differences between the cuts are likeliest.
+    """
+    received = smoothed(data, np.mean(np.abs(data.cuts) ** 2, axis=0), 0.5)
+    sines = np.sin(np.radians(data.directions_deg)) ** 2
+    oblique = strays[:, 0, 0].real * sines / sines.max()
+
+    rows = slice(None, None, max(1, round(data.beam_samples / 3)))
+    contrasts = helmert(len(data.cuts))
+    levels, vectors = np.linalg.eigh(contrasts @ strays[rows] @ contrasts.T)
+    found = np.abs(np.einsum("aij,ia->aj", vectors.conj(), contrasts @ data.cuts[:, rows])) ** 2
+    extra = _ERROR_RATIOS[:, None, None] * received[rows] + _ERROR_RATIOS[:, None] * oblique[rows]
+    expected = np.maximum(levels, 0) + data.noise_power + extra[..., None]
+    cost = (np.log(expected) + found / expected).sum(axis=(2, 3))
+    drift, stage = np.unravel_index(cost.argmin(), cost.shape)
+    return np.asarray(_ERROR_RATIOS[drift] * received + _ERROR_RATIOS[stage] * oblique)
+
+
+def mvdr(data: Prepared, options: Options) -> Estimate:
+    """At each angle, the weights with Σw = 1 that let the least stray signal and noise through."""
+    weights = minimum_variance_weights(error_covariance(data))
+    return Estimate(weighted(data.cuts, weights), weights)

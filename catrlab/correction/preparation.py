@@ -1,0 +1,157 @@
+"""The steps that all methods share: checks, a common grid, alignment, noise and handedness."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from catrlab.correction import angles
+from catrlab.correction.main_beam import Beam, cut_gains, find_beam
+from catrlab.correction.noise import cut_to_cut_noise, sample_to_sample_noise
+from catrlab.errors import CorrectionError
+from catrlab.patterns import Complexes, Cut, CutSet, Reals, wavelength_mm
+
+_QUIETEST = 1e-13  # noise power from the peak; noise-free data would make every matrix singular
+_SAME_POSITION_MM = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Aligned cuts at one frequency, shape (position, angle), scaled by `peak` to a maximum near 1."""
+
+    frequency_hz: float
+    positions_mm: Reals
+    angles_deg: Reals
+    cuts: Complexes
+    gains: Complexes
+    peak: float
+    beam: Beam
+    noise_power: float
+    handedness: int
+
+    @property
+    def wavelength_mm(self) -> float:
+        return wavelength_mm(self.frequency_hz)
+
+    @property
+    def step_deg(self) -> float:
+        return float(self.angles_deg[1] - self.angles_deg[0])
+
+    @property
+    def beam_samples(self) -> float:
+        """Samples in a beamwidth: the unit of every smoothing length."""
+        return self.beam.width_deg / self.step_deg
+
+    @property
+    def is_full_circle(self) -> bool:
+        return bool(np.ptp(self.angles_deg) + 1.5 * self.step_deg >= 360)
+
+    @cached_property
+    def directions_deg(self) -> Reals:
+        """Where the main beam looks at each angle, from the direction of the wanted wave."""
+        return self.angles_deg - self.beam.centre_deg
+
+    @cached_property
+    def average(self) -> Complexes:
+        return np.asarray(self.cuts.mean(axis=0))
+
+    @cached_property
+    def stage_phases(self) -> Reals:
+        """k x for each position, from the middle of the travel, with the sign of the handedness."""
+        centred_mm = self.positions_mm - (self.positions_mm.max() + self.positions_mm.min()) / 2
+        return np.asarray(self.handedness * 2 * np.pi / self.wavelength_mm * centred_mm)
+
+    def steering(self, directions_deg: Reals) -> Complexes:
+        """How a wave from each direction turns in phase along the stage, shape (position, direction)."""
+        return np.exp(1j * np.outer(self.stage_phases, np.sin(np.radians(directions_deg))))
+
+
+def checked_and_sorted(measured: CutSet) -> CutSet:
+    """The cuts in order of position, or an error that says why they cannot be corrected."""
+    frequencies_hz = measured.frequencies_hz
+    if len(measured.cuts) < 2:
+        count = "only one position" if measured.cuts else "no complete cut"
+        raise CorrectionError(
+            f"There is {count}. Stray signals are told from the antenna by moving it, so a correction "
+            "needs cuts at two positions or more (three or more are much better)."
+        )
+    if not len(frequencies_hz) or not (np.isfinite(frequencies_hz) & (frequencies_hz > 0)).all():
+        raise CorrectionError("Every frequency must be a positive number.")
+    if not np.isfinite(measured.positions_mm).all():
+        raise CorrectionError("A stage position is NaN or infinite.")
+    cuts = tuple(sorted(measured.cuts, key=lambda cut: cut.position_mm))
+    for cut in cuts:
+        if not np.isfinite(cut.angles_deg).all():
+            raise CorrectionError(f"An angle of the cut at {cut.position_mm:g} mm is NaN or infinite.")
+        bad = np.argwhere(~np.isfinite(cut.values))
+        if len(bad):
+            raise CorrectionError(
+                f"The cut at {cut.position_mm:g} mm holds NaN or an infinite value at "
+                f"{cut.angles_at(bad[0][1])[bad[0][0]]:g}°. Remove that point or measure it again."
+            )
+    for cut, following in zip(cuts, cuts[1:], strict=False):
+        if following.position_mm - cut.position_mm < _SAME_POSITION_MM:
+            raise CorrectionError(f"The position {cut.position_mm:g} mm is repeated. Keep one cut for it.")
+    return CutSet(frequencies_hz, cuts)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The angle grid that all frequencies of a campaign share."""
+
+    lowest_deg: float
+    grid_deg: Reals
+
+    @classmethod
+    def of(cls, measured: CutSet) -> "Layout":
+        cut = measured.cuts[len(measured.cuts) // 2]
+        middle = len(measured.frequencies_hz) // 2
+        lowest_deg = angles.lowest_angle_deg(cut.angles_at(middle), cut.values[:, middle])
+        return cls(lowest_deg, angles.common_grid(measured.cuts, lowest_deg))
+
+
+def one_frequency(measured: CutSet, index: int) -> CutSet:
+    """The same cuts, at one frequency alone."""
+    cuts = tuple(Cut(c.position_mm, c.angles_at(index), c.values[:, [index]]) for c in measured.cuts)
+    return CutSet(measured.frequencies_hz[[index]], cuts)
+
+
+def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | None) -> Prepared:
+    """Resample and align checked cuts of one frequency."""
+    frequency_hz, grid_deg = float(single.frequencies_hz[0]), layout.grid_deg
+    ordered = [angles.in_order(c.angles_at(0), c.values[:, 0], layout.lowest_deg) for c in single.cuts]
+    cuts = np.array([angles.resample(*each, grid_deg) for each in ordered])
+    try:
+        beam = find_beam(grid_deg, cuts)
+        gains = cut_gains(cuts, single.positions_mm, beam)
+    except CorrectionError as error:
+        raise CorrectionError(f"At {frequency_hz / 1e9:.9g} GHz: {error}") from None
+    for cut, (angles_deg, _) in zip(single.cuts, ordered, strict=True):
+        _refuse_holes(cut.position_mm, angles_deg, grid_deg, beam)
+    cuts = cuts / gains[:, None]
+    peak = float(np.abs(cuts.mean(axis=0)).max())
+    cuts /= peak
+    if noise_db is None:
+        along = np.mean([sample_to_sample_noise(*each) for each in ordered]) / peak**2
+        noise_power = min(float(along), 1.5 * cut_to_cut_noise(cuts))
+    else:
+        noise_power = 10 ** (noise_db / 10)
+    return Prepared(
+        frequency_hz, single.positions_mm, grid_deg, cuts, gains, peak, beam,
+        max(noise_power, _QUIETEST), handedness,
+    )  # fmt: skip
+
+
+def _refuse_holes(position_mm: float, angles_deg: Reals, grid_deg: Reals, beam: Beam) -> None:
+    """A spline would bridge a hole with values that look measured."""
+    widest_deg = max(0.6 * beam.width_deg, 1.6 * (grid_deg[1] - grid_deg[0]))
+    holes = (
+        (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
+    )
+    if holes.any():
+        at = holes.argmax()
+        raise CorrectionError(
+            f"The cut at {position_mm:g} mm has no samples between {angles_deg[at]:g}° and "
+            f"{angles_deg[at + 1]:g}°, too wide a gap for a beam of {beam.width_deg:.3g}°. "
+            "Measure the missing angles, or end all cuts before the gap."
+        )

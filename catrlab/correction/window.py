@@ -1,0 +1,34 @@
+"""A tapered mean: lower side lobes of the array factor for a wider main lobe (Viikari et al., II-B)."""
+
+import numpy as np
+
+from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.options import Options
+from catrlab.correction.preparation import Prepared
+from catrlab.patterns import Reals
+
+_SIDE_LOBES_DB = 45.0  # where a window asks for a level; the paper's mask is near it
+_KAISER_BETA = 4.0
+
+
+def window(data: Prepared, options: Options) -> Estimate:
+    """The same real weights at every angle."""
+    positions_mm = data.positions_mm
+    even_mm = np.linspace(positions_mm[0], positions_mm[-1], len(positions_mm))
+    # Uneven positions sample the same taper, each weighted by the length of stage that it stands for.
+    taper = np.interp(positions_mm, even_mm, _taper(options.window, len(even_mm))) * np.gradient(positions_mm)
+    weights = np.tile(taper / taper.sum(), (len(data.angles_deg), 1)).astype(complex)
+    return Estimate(weighted(data.cuts, weights), weights)
+
+
+def _taper(name: str, count: int) -> Reals:
+    from scipy.signal import windows
+
+    tapers = {
+        "hann": lambda: windows.hann(count + 2)[1:-1],  # its zero ends would waste two measured cuts
+        "hamming": lambda: windows.hamming(count),
+        "chebyshev": lambda: windows.chebwin(count, _SIDE_LOBES_DB),
+        "taylor": lambda: windows.taylor(count, nbar=min(4, count // 2 + 1), sll=_SIDE_LOBES_DB),
+        "kaiser": lambda: windows.kaiser(count, _KAISER_BETA),
+    }
+    return np.asarray(tapers[name]())
