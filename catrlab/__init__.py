@@ -1,1 +1,22 @@
-"""Antenna pattern acquisition and stray-signal correction for compact ranges."""
+"""Antenna pattern acquisition and stray-signal correction for compact ranges.
+
+The names in `__all__`, and `catrlab.instruments`, are the public API. Every other module is private.
+"""
+
+from catrlab.api import Campaign, correct, correct_arrays, import_cuts, open_campaign, resume, run
+from catrlab.errors import CatrlabError
+from catrlab.patterns import Correction
+from catrlab.version import __version__
+
+__all__ = [
+    "Campaign",
+    "CatrlabError",
+    "Correction",
+    "__version__",
+    "correct",
+    "correct_arrays",
+    "import_cuts",
+    "open_campaign",
+    "resume",
+    "run",
+]

@@ -11,9 +11,7 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
-Method = Literal[
-    "auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music"
-]
+Method = Literal["auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music"]
 Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
@@ -71,7 +69,7 @@ class CutSet:
 
 @dataclass(frozen=True, eq=False)
 class NamedArray:
-    """An array with a name for each axis. One whose only axis bears its own name is a coordinate."""
+    """An array with a name for each axis."""
 
     dimensions: tuple[str, ...]
     values: NDArray[Any]
@@ -97,8 +95,7 @@ class Correction:
     notes, warnings
         Sentences for the user: what was chosen and why, and what to distrust.
     details
-        Weights, masks and spectra. The axes "angle", "frequency" and "position" are those above;
-        any other axis has its coordinate among the details.
+        Weights, masks and spectra. Their axes are "angle", "frequency" and "position", as above.
     """
 
     method: str

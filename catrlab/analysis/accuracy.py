@@ -32,6 +32,4 @@ def accuracy(found: Complexes, true: Complexes, zone: Flags) -> Accuracy:
     error = np.abs(gain * found - true)
     level_db = np.abs(to_db(gain * found) - to_db(true))[zone & (to_db(true) > LEVEL_FLOOR_DB)]
     rms = np.sqrt(np.mean(error[zone] ** 2))
-    return Accuracy(
-        float(to_db(error[zone].max())), float(to_db(rms)), float(level_db.max(initial=0)), gain, error
-    )
+    return Accuracy(float(to_db(error[zone].max())), float(to_db(rms)), float(level_db.max(initial=0)), gain, error)

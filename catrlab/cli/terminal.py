@@ -1,24 +1,65 @@
 """What all commands share: where words go, and the common options."""
 
+import re
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+from catrlab.errors import CatrlabError
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
+CampaignFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="The campaign.", show_default=False)]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", show_default=False)]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Use the simulated range, and touch no instrument.")]
+Transcript = Annotated[Path | None, typer.Option(help="Record all traffic with the instruments in this file.")]
+Frequency = Annotated[float | None, typer.Option(help="Which frequency; by default the middle one.")]
+
+
+def _safe(text: str) -> str:
+    """Text from files and instruments must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def say(text: str = "") -> None:
     """A result, on standard output. Plain, so that users' text is never taken for markup."""
-    print(text, flush=True)
+    print(_safe(text), flush=True)
 
 
 def tell(text: str) -> None:
     """Progress, on standard error."""
-    print(text, file=sys.stderr, flush=True)
+    print(_safe(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
-    """A warning, on standard error."""
     tell(f"Warning: {text}")
+
+
+def complain(error: CatrlabError) -> None:
+    tell("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+
+
+def log_event(kind: str, message: str) -> None:
+    tell(f"{kind.capitalize()}: {message}" if kind != "retry" else f"Trouble: {message}")
+
+
+def say_rows(rows: dict[str, str]) -> None:
+    """Labels and values, in two columns."""
+    width = max(map(len, rows))
+    for label, value in rows.items():
+        if value:
+            say(f"{label:<{width}}  {value}".replace("\n", "\n" + " " * (width + 2)))
+
+
+def numbers(option: str, texts: list[str] | None) -> list[float]:
+    """The numbers of an option that may be repeated, each time with a list."""
+    words = [word for text in texts or () for word in re.split(r"[,;\s]+", text.strip("[] ").replace("−", "-")) if word]
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        raise CatrlabError(
+            f"{option} takes numbers with commas between, such as -5,0,2.5, not '{' '.join(words)}'."
+        ) from None

@@ -37,9 +37,7 @@ def adaptive(data: Prepared, options: Options) -> Estimate:
     block = max(16, _BLOCK_VALUES // len(directions_deg))
     for start in range(0, len(weights), block):
         rows = slice(start, start + block)
-        element = np.sqrt(
-            pattern_power_at(data, data.average, data.directions_deg[rows, None] - directions_deg)
-        )
+        element = np.sqrt(pattern_power_at(data, data.average, data.directions_deg[rows, None] - directions_deg))
         wanted = np.maximum(np.abs(data.average[rows]), data.noise_power**0.5)[:, None]
         weights[rows] = _project(weights[rows], element / wanted, steering, limit)
 

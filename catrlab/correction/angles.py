@@ -45,7 +45,8 @@ def in_order(angles_deg: Reals, values: Complexes, lowest_deg: float) -> tuple[R
     close = (steps < 1e-9) | (steps < 0.1 * np.minimum(neighbours, np.median(steps)))
     starts = np.flatnonzero(np.append(True, ~close))
     counts = np.diff(starts, append=len(angles_deg))
-    return np.add.reduceat(angles_deg, starts) / counts, np.add.reduceat(values, starts) / counts
+    means: Complexes = np.add.reduceat(values, starts) * (1 / counts).astype(complex)
+    return np.add.reduceat(angles_deg, starts) / counts, means
 
 
 def common_grid(cuts: tuple[Cut, ...], lowest_deg: float) -> Reals:

@@ -43,9 +43,7 @@ def auto(data: Prepared, options: Options) -> Estimate:
     misfit = fit.misfit_power.mean()
     failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(fit.strays) ** 2) + data.noise_power))
     gap = smoothed(data, np.abs(fit.pattern - averaged) ** 2, 1.0)
-    fit_variance = _DISTRUST * (fit.variance + fit.misfit_power) + failure * np.maximum(
-        gap - averaged_variance, 0
-    )
+    fit_variance = _DISTRUST * (fit.variance + fit.misfit_power) + failure * np.maximum(gap - averaged_variance, 0)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, fit)

@@ -40,17 +40,13 @@ def on_grating_lobe(positions_mm: Reals, wavelength_mm: float, directions_deg: R
     return np.asarray(blind)
 
 
-def near_main_beam(
-    positions_mm: Reals, wavelength_mm: float, directions_deg: Reals, beamwidth_deg: float
-) -> Flags:
+def near_main_beam(positions_mm: Reals, wavelength_mm: float, directions_deg: Reals, beamwidth_deg: float) -> Flags:
     """Directions within eq. (2), or within the antenna's own beam, where the cuts are aligned."""
     from_beam_deg = np.abs((directions_deg + 180) % 360 - 180)
     return np.asarray(from_beam_deg < max(smallest_angle_deg(positions_mm, wavelength_mm), beamwidth_deg))
 
 
-def correctable(
-    positions_mm: Reals, wavelength_mm: float, directions_deg: Reals, beamwidth_deg: float
-) -> Flags:
+def correctable(positions_mm: Reals, wavelength_mm: float, directions_deg: Reals, beamwidth_deg: float) -> Flags:
     """True where a stray signal into the main beam can be removed."""
     return ~(
         near_main_beam(positions_mm, wavelength_mm, directions_deg, beamwidth_deg)

@@ -126,9 +126,7 @@ def _run_method(data: Prepared, method: str, options: Options) -> _Column:
         beamwidth_deg=data.beam.width_deg,
     )
     flags = blind.correctable(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
-    return _Column(
-        estimate, data.peak, data.gains, flags if estimate.doubtful is None else flags & ~estimate.doubtful
-    )
+    return _Column(estimate, data.peak, data.gains, flags if estimate.doubtful is None else flags & ~estimate.doubtful)
 
 
 def _assemble(
@@ -148,9 +146,7 @@ def _assemble(
     if weights is not None:
         details["weights"] = NamedArray(("angle", "position", "frequency"), weights, "Weights of the cuts")
     for name, (_, description) in estimates[0].curves.items():
-        details[name] = NamedArray(
-            ("angle", "frequency"), stacked([e.curves[name][0] for e in estimates]), description
-        )
+        details[name] = NamedArray(("angle", "frequency"), stacked([e.curves[name][0] for e in estimates]), description)
     for name in sorted({name for each in estimates for name in each.figures}):
         details[name] = NamedArray(("frequency",), np.array([e.figures.get(name, np.nan) for e in estimates]))
 
@@ -231,13 +227,9 @@ def _warnings(
             "side. Give --handedness as found in another campaign on this range."
         )
     if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
-        warnings.append(
-            "The beam's level differs by more than 2 dB between cuts. Check the cables and the source."
-        )
+        warnings.append("The beam's level differs by more than 2 dB between cuts. Check the cables and the source.")
     if not correctable.any(axis=0).all():
-        warnings.append(
-            "No angle of the span is correctable with these positions. `catrlab plan` advises better ones."
-        )
+        warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")
     spans_deg = [np.ptp(unwrapped(cut.angles_at(0), layout.lowest_deg)) for cut in measured.cuts]
     if np.ptp(layout.grid_deg) < 0.95 * max(spans_deg) - 2 * step_deg:
         warnings.append(

@@ -158,11 +158,7 @@ class _Model:
         directions = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
         directions = directions[np.abs(directions) > 0.4 * reach]
         power = running_maximum(data, stray_power(data), 1.0)
-        turned = (
-            directions
-            if high - low < 2 * np.pi
-            else self.angles[0] + (directions - self.angles[0]) % (2 * np.pi)
-        )
+        turned = directions if high - low < 2 * np.pi else self.angles[0] + (directions - self.angles[0]) % (2 * np.pi)
         variance = np.interp(turned, self.angles, power) + data.noise_power
         strongest = np.sort(np.argsort(variance)[-_MAX_DIRECTIONS:])
         return directions[strongest], variance[strongest]
@@ -176,9 +172,7 @@ class _Model:
         largest_mode = np.abs(self.basis.conj().T @ start).max() * step / self.period
         interval = 2 * np.pi / self.band.width  # between independent values of F
         envelope = smoothed(data, running_maximum(data, np.abs(start) ** 2, 2.0), 1.0)
-        precision = np.eye(len(self.rates)) / largest_mode**2 + self._gram(
-            step / interval / (envelope + 1e-12)
-        )
+        precision = np.eye(len(self.rates)) / largest_mode**2 + self._gram(step / interval / (envelope + 1e-12))
         gap = self.period - float(np.ptp(self.angles))
         count = int(2 * gap / interval)
         if count > 2:
@@ -213,9 +207,7 @@ class _Model:
         # The residual rides along as one more column.
         columns = np.concatenate([shapes, residual[None]])
         projected = ((columns * self.weights).conj() @ self.basis).conj()
-        by_cut = np.concatenate(
-            [projected * transfer.conj(), projected @ copies.conj() * steering.conj()], axis=2
-        )
+        by_cut = np.concatenate([projected * transfer.conj(), projected @ copies.conj() * steering.conj()], axis=2)
         cross = np.einsum("knp,nc->pkc", by_cut[:-1], self.contrasts).reshape(by_cut.shape[2], -1)
         own = (shapes * self.weights).conj().transpose(1, 0, 2) @ columns.transpose(1, 2, 0)
         errors_errors = np.einsum("nkl,nc,nd->kcld", own[..., :-1], self.contrasts, self.contrasts)

@@ -33,8 +33,6 @@ class Options:
         if self.handedness not in (None, 1, -1):
             raise CorrectionError(f"The handedness must be 1 or -1, not {self.handedness}.")
         if self.noise_db is not None and not -200 <= self.noise_db < 0:
-            raise CorrectionError(
-                f"The noise level is in dB from the peak, between -200 and 0, not {self.noise_db}."
-            )
+            raise CorrectionError(f"The noise level is in dB from the peak, between -200 and 0, not {self.noise_db}.")
         if self.aperture_mm is not None and not 0 < self.aperture_mm < math.inf:
             raise CorrectionError(f"The aperture must be a positive size in mm, not {self.aperture_mm}.")

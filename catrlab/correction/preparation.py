@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def checked_and_sorted(measured: CutSet) -> CutSet:
                 f"The cut at {cut.position_mm:g} mm holds NaN or an infinite value at "
                 f"{cut.angles_at(bad[0][1])[bad[0][0]]:g}°. Remove that point or measure it again."
             )
-    for cut, following in zip(cuts, cuts[1:], strict=False):
+    for cut, following in pairwise(cuts):
         if following.position_mm - cut.position_mm < _SAME_POSITION_MM:
             raise CorrectionError(f"The position {cut.position_mm:g} mm is repeated. Keep one cut for it.")
     return CutSet(frequencies_hz, cuts)
@@ -145,9 +146,7 @@ def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | N
 def _refuse_holes(position_mm: float, angles_deg: Reals, grid_deg: Reals, beam: Beam) -> None:
     """A spline would bridge a hole with values that look measured."""
     widest_deg = max(0.6 * beam.width_deg, 1.6 * (grid_deg[1] - grid_deg[0]))
-    holes = (
-        (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
-    )
+    holes = (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
     if holes.any():
         at = holes.argmax()
         raise CorrectionError(

@@ -29,9 +29,7 @@ def measure(
     cuts = []
     for position_mm in np.asarray(positions_mm, dtype=float):
         true_angles = angles + random.normal(0, angle_error_deg, len(angles))
-        values = scene.received(
-            frequencies, random.normal(position_mm, position_error_mm), true_angles[:, None]
-        )
+        values = scene.received(frequencies, random.normal(position_mm, position_error_mm), true_angles[:, None])
         drift = np.polyval(random.normal(0, drift_deg, 3), along) + random.uniform(0, 360)
         noise = random.normal(0, 10 ** (noise_db / 20) / np.sqrt(2), (*values.shape, 2)) @ [1, 1j]
         cuts.append(Cut(float(position_mm), angles, values * np.exp(1j * np.radians(drift)) + noise))

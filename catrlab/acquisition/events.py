@@ -1,0 +1,44 @@
+"""What the sequencer tells its listeners. A listener runs in the sequencer's thread, so it must be quick."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.records import Event, Point, Reference
+from catrlab.patterns import Correction
+
+
+@dataclass(frozen=True)
+class Started:
+    """A session begins. `campaign` holds the points of earlier sessions."""
+
+    campaign: StoredCampaign
+    left_s: float
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A point is stored. Times are range time."""
+
+    point: Point
+    points_done: int
+    elapsed_s: float
+    left_s: float
+
+
+@dataclass(frozen=True)
+class Withdrawn:
+    """Points, as (position index, angle index), that turned out to hold no signal."""
+
+    places: list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The correction at the end of the run is stored."""
+
+    correction: Correction
+
+
+Update = Started | Measured | Withdrawn | Reference | Event | Corrected
+Listener = Callable[[Update], None]

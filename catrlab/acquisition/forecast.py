@@ -1,0 +1,85 @@
+"""What a plan will cost and give, worked out without instruments."""
+
+import math
+
+import numpy as np
+
+from catrlab.acquisition.plan import Plan, approach
+from catrlab.config.equipment import Motion
+from catrlab.correction import blind
+from catrlab.kinematics import move_time_s
+from catrlab.patterns import Flags, wavelength_mm
+
+CALIBRATION_SWEEPS = 3
+
+
+class _Walker:
+    """Follows one axis through the plan, from zero, and adds up its time."""
+
+    def __init__(self, plan: Plan, motion: Motion) -> None:
+        self.plan, self.motion = plan, motion
+        self.here, self.loaded, self.spent_s = min(max(0.0, motion.limits[0]), motion.limits[1]), 0, 0.0
+
+    def go(self, target: float, direction: int) -> None:
+        legs = approach(self.motion, self.here, self.loaded, target, direction)
+        for leg in legs:
+            self.jump(leg, self.plan.leg_s(self.motion, leg - self.here), direction)
+        self.spent_s += self.motion.settle_s if legs else 0
+
+    def jump(self, target: float, seconds: float, direction: int) -> None:
+        self.here, self.loaded = target, direction
+        self.spent_s += seconds
+
+
+def estimated_duration_s(plan: Plan) -> float:
+    """Range time from the first move to the last point."""
+    stage, rotator = _Walker(plan, plan.stage), _Walker(plan, plan.rotator)
+    drift, speed = plan.settings.drift, plan.scan_speed_deg_per_s
+    sweeps = CALIBRATION_SWEEPS if speed else 0
+    for cut, position_mm in enumerate(plan.positions_mm):
+        direction = plan.direction(cut)
+        stage.go(position_mm, plan.stage_direction)
+        for segment in (*plan.segments(cut), None):
+            if drift:
+                rotator.go(drift.reference_deg, direction)
+                sweeps += 1
+            if segment is None:
+                break
+            first, last = plan.angles_deg[segment[0]], plan.angles_deg[segment[-1]]
+            if speed:
+                start, end = first - direction * plan.run_up_deg, last + direction * plan.run_up_deg
+                rotator.jump(start, plan.leg_s(plan.rotator, start - rotator.here) + plan.rotator.settle_s, 0)
+                rotator.jump(end, move_time_s(end - start, speed, plan.rotator.acceleration), direction)
+            else:
+                rotator.go(first, direction)
+                rotator.jump(last, (len(segment) - 1) * plan.point_s, direction)
+                sweeps += 1
+    return float(stage.spent_s + rotator.spent_s + sweeps * plan.measuring_s)
+
+
+def correctable_angles(plan: Plan) -> Flags:
+    """The planned angles that are correctable at every frequency, for a beam at 0°."""
+    frequencies_hz = plan.sweep.frequencies_hz
+    flags = np.ones(len(plan.angles_deg), dtype=bool)
+    for frequency_hz in frequencies_hz[:: math.ceil(len(frequencies_hz) / 50)] + frequencies_hz[-1:]:
+        beamwidth_deg = plan.beamwidth_deg * frequencies_hz[-1] / frequency_hz
+        flags &= blind.correctable(plan.positions_mm, wavelength_mm(frequency_hz), plan.angles_deg, beamwidth_deg)
+    return flags
+
+
+def plan_warnings(plan: Plan) -> list[str]:
+    """What is allowed, but will probably disappoint."""
+    settings, warnings = plan.settings, []
+    finest_deg = math.degrees(wavelength_mm(plan.sweep.frequencies_hz[-1]) / settings.antenna.aperture_mm / 2)
+    if settings.scan.step_deg > finest_deg:
+        warnings.append(
+            f"The angle step of {settings.scan.step_deg:g}° is too coarse for an aperture of "
+            f"{settings.antenna.aperture_mm:g} mm. Side lobes may be missed; use {finest_deg:.2g}° or less."
+        )
+    if not plan.angles_deg.min() < 0 < plan.angles_deg.max():
+        warnings.append("The span does not contain 0°. Unless the main beam lies in it, it cannot be corrected.")
+    elif not correctable_angles(plan).any():
+        warnings.append("No angle is correctable at all frequencies. `catrlab plan` advises better positions.")
+    if settings.rotator.tolerance_deg >= settings.scan.step_deg:
+        warnings.append("rotator.tolerance_deg is a whole step or more, so a missed step would pass unnoticed.")
+    return warnings

@@ -1,0 +1,51 @@
+"""Two-stage interruption: the first signal asks the run to stop, the second breaks in."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from catrlab.errors import AcquisitionError
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+class Interrupted(AcquisitionError):
+    """The operator stopped the work."""
+
+
+class StopRequest:
+    """Whether the operator wants to stop. With `at_once`, the very first signal breaks in."""
+
+    def __init__(self, *, at_once: bool = False) -> None:
+        self.is_set = False
+        self._at_once = at_once
+        self._is_shielded = False
+
+    def check(self) -> None:
+        if self.is_set:
+            raise Interrupted("Stopped by the operator.")
+
+    def shield(self) -> None:
+        """From now on no signal breaks in: the axes are being stopped."""
+        self._is_shielded = True
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        if (self.is_set or self._at_once) and not self._is_shielded:
+            self.shield()
+            raise KeyboardInterrupt
+        self.is_set = True
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Take over the signals for the block. Only the main thread can; elsewhere nothing changes."""
+        is_main = threading.current_thread() is threading.main_thread()
+        # Under nohup a hang-up is ignored on purpose, and must stay so.
+        wanted = [s for s in _SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
+        before = {each: signal.signal(each, self._on_signal) for each in wanted if is_main}
+        try:
+            yield
+        finally:
+            for each, handler in before.items():
+                signal.signal(each, handler or signal.SIG_DFL)

@@ -1,0 +1,52 @@
+"""Where all that happens in a session goes: into the file first, then to the listeners."""
+
+from collections.abc import Sequence
+
+from catrlab.acquisition.events import Listener, Update
+from catrlab.campaign.records import Event
+from catrlab.campaign.schema import utc_now
+from catrlab.campaign.writer import CampaignWriter
+from catrlab.clocks import Clock
+
+
+class Journal:
+    """Events from before the file is open are told at once, and stored when it is."""
+
+    def __init__(self, listeners: Sequence[Listener]) -> None:
+        self._listeners = list(listeners)
+        self._unstored: list[Event] = []
+        self._writer: CampaignWriter | None = None
+        self._clock: Clock | None = None
+        self._offset_s = 0.0
+
+    def attach(self, writer: CampaignWriter, clock: Clock, elapsed_s: float) -> None:
+        """Range time goes on from `elapsed_s`."""
+        self._writer, self._clock, self._offset_s = writer, clock, elapsed_s - clock.now()
+        for event in self._unstored:
+            writer.write_event(Event(elapsed_s, event.utc, event.kind, event.message))
+        self._unstored.clear()
+
+    def detach(self) -> None:
+        self._writer = None
+
+    def range_time(self, clock_s: float | None = None) -> float:
+        """Range time now, or at a reading of the clock."""
+        if self._clock is None:
+            return 0.0
+        return self._offset_s + (self._clock.now() if clock_s is None else clock_s)
+
+    def log(self, kind: str, message: str) -> None:
+        event = Event(self.range_time(), utc_now(), kind, message)
+        if self._writer is None:
+            self._unstored.append(event)
+        else:
+            self._writer.write_event(event)
+        self.tell(event)
+
+    def tell(self, update: Update) -> None:
+        for listener in list(self._listeners):
+            try:
+                listener(update)
+            except Exception as error:  # noqa: BLE001 - a closed terminal must not cost a night's run
+                self._listeners.remove(listener)
+                self.log("warning", f"A progress display failed and was switched off: {error!r}")

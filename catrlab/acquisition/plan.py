@@ -1,0 +1,174 @@
+"""A campaign as plain data, checked before anything moves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from catrlab.config.campaign import Settings
+from catrlab.config.equipment import Motion
+from catrlab.config.loading import Config
+from catrlab.errors import ConfigError
+from catrlab.instruments import SweepRequest
+from catrlab.kinematics import ramp_distance
+from catrlab.patterns import MAX_VALUES, Reals, wavelength_mm
+
+MAX_POINTS = 2_000_000
+_SMEAR_BEAMWIDTHS = 0.05  # turned during one sweep; lowers the widest-angle detail by 0.01 dB
+_JITTER_BEAMWIDTHS = 0.002  # angle error from timing jitter; -50 dB on the flank of the main beam
+_EXCHANGES_A_SAMPLE = 3  # position, end of sweep, data
+_SPARE_TIME = 2.0  # a sample's slot over its work, so that a late one can catch up
+_STEADY_S = 0.25  # of read-backs at full speed before the first sample and after the last
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Where to measure and how fast. `scan_speed_deg_per_s` is `None` for stepped cuts."""
+
+    settings: Settings
+    positions_mm: Reals
+    angles_deg: Reals
+    sweep: SweepRequest
+    stage: Motion
+    rotator: Motion
+    sweep_s: float
+    beamwidth_deg: float
+    scan_speed_deg_per_s: float | None
+
+    @property
+    def points_total(self) -> int:
+        return len(self.positions_mm) * len(self.angles_deg)
+
+    @property
+    def stage_direction(self) -> int:
+        return 1 if self.settings.stage.approach == "positive" else -1
+
+    @property
+    def run_up_deg(self) -> float:
+        """Turned before the first sample of a continuous pass, and after the last."""
+        speed = self.scan_speed_deg_per_s or 0.0
+        steady_s = _STEADY_S + self.sweep_s + self.settings.timing.trigger_latency_s
+        return ramp_distance(speed, self.rotator.acceleration) + speed * steady_s + self.rotator.backlash
+
+    def is_reversed(self, cut: int) -> bool:
+        return self.settings.scan.back_and_forth and cut % 2 == 1
+
+    def direction(self, cut: int) -> int:
+        """The way the rotator turns in a cut: 1 or -1."""
+        ascends = self.angles_deg[-1] > self.angles_deg[0]
+        return 1 if ascends != self.is_reversed(cut) else -1
+
+    def segments(self, cut: int) -> list[range]:
+        """The cut's angle indices in measuring order, split where a drift reference is taken."""
+        count = len(self.angles_deg)
+        order = range(count)[:: -1 if self.is_reversed(cut) else 1]
+        drift = self.settings.drift
+        parts = min(count, math.ceil(count * self.point_s / drift.interval_s)) if drift else 1
+        return [order[count * part // parts : count * (part + 1) // parts] for part in range(parts)]
+
+    @property
+    def measuring_s(self) -> float:
+        """One sweep, with its exchanges."""
+        timing = self.settings.timing
+        return self.sweep_s + timing.trigger_latency_s + 2 * timing.exchange_s
+
+    @property
+    def point_s(self) -> float:
+        """From one point of a cut to the next."""
+        step_deg = self.settings.scan.step_deg
+        if self.scan_speed_deg_per_s:
+            return step_deg / self.scan_speed_deg_per_s
+        return self.leg_s(self.rotator, step_deg) + self.rotator.settle_s + self.measuring_s
+
+    def leg_s(self, motion: Motion, distance: float) -> float:
+        """One move with its exchanges: the command, the poll and the read-back."""
+        return motion.time_s(distance) + 2.5 * self.settings.timing.exchange_s
+
+
+def approach(motion: Motion, here: float, loaded: int, target: float, direction: int) -> list[float]:
+    """The moves that reach `target` going in `direction`. `loaded` is the way the slack is taken up now."""
+    travel = (target - here) * direction
+    if abs(travel) < 1e-9 and (loaded == direction or not motion.backlash):
+        return []
+    if not motion.backlash or travel >= motion.backlash or (travel > 0 and loaded == direction):
+        return [target]
+    return [target - direction * motion.backlash, target]
+
+
+def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
+    """The checked plan. Without `sweep_s` from the analyser, the sweep time follows from the bandwidth."""
+    settings, scan, sweep = config.settings, config.settings.scan, config.settings.analyzer.sweep()
+    points = len(scan.positions_mm) * scan.angle_count
+    if points > MAX_POINTS or points * len(sweep.frequencies_hz) > MAX_VALUES:
+        raise ConfigError(
+            f"{config.source}: the plan has {points:,} points of {len(sweep.frequencies_hz):,} frequencies. The "
+            f"limit is {MAX_POINTS:,} points and {MAX_VALUES:,} values. Check scan.step_deg and the frequencies."
+        )
+    step_deg = math.copysign(scan.step_deg, scan.stop_deg - scan.start_deg)
+    if sweep_s is None:
+        sweep_s = sweep.averages * len(sweep.frequencies_hz) / sweep.if_bandwidth_hz
+    beamwidth_deg = math.degrees(1.15 * wavelength_mm(sweep.frequencies_hz[-1]) / settings.antenna.aperture_mm)
+    plan = Plan(
+        settings=settings,
+        positions_mm=np.array(scan.positions_mm, dtype=float),
+        angles_deg=np.round(scan.start_deg + step_deg * np.arange(scan.angle_count), 9) + 0.0,
+        sweep=sweep,
+        stage=settings.stage.motion,
+        rotator=settings.rotator.motion,
+        sweep_s=sweep_s,
+        beamwidth_deg=beamwidth_deg,
+        scan_speed_deg_per_s=_scan_speed(config, sweep_s, beamwidth_deg),
+    )
+    for motion in (plan.stage, plan.rotator):
+        check_travel(plan, motion, motion.limits, f"{config.source}: {motion.role}.limits_{motion.unit}")
+    return plan
+
+
+def _scan_speed(config: Config, sweep_s: float, beamwidth_deg: float) -> float | None:
+    scan, timing = config.settings.scan, config.settings.timing
+    if scan.mode == "stepped":
+        return None
+    sample_s = sweep_s + timing.trigger_latency_s + _EXCHANGES_A_SAMPLE * timing.exchange_s
+    slot_s = sample_s * (1.1 if scan.speed_deg_per_s else _SPARE_TIME)
+    ceilings = {
+        "rotator.speed_deg_per_s": config.settings.rotator.speed_deg_per_s,
+        f"one sample of {sample_s * 1e3:.3g} ms in each step": scan.step_deg / slot_s,
+        "the beam's smear during a sweep": _SMEAR_BEAMWIDTHS * beamwidth_deg / max(sweep_s, 1e-9),
+        "timing.jitter_s": _JITTER_BEAMWIDTHS * beamwidth_deg / max(timing.jitter_s, 1e-9),
+    }
+    reason = min(ceilings, key=lambda each: ceilings[each])
+    if scan.speed_deg_per_s is None:
+        return ceilings[reason]
+    if scan.speed_deg_per_s > ceilings[reason]:
+        raise ConfigError(
+            f"{config.source}: scan.speed_deg_per_s is {scan.speed_deg_per_s:g}, but {reason} allows at most "
+            f"{ceilings[reason]:.3g}°/s. Lower it, or leave it out to have it chosen."
+        )
+    return scan.speed_deg_per_s
+
+
+def travel(plan: Plan, motion: Motion) -> tuple[float, float]:
+    """The lowest and highest coordinate that an axis will be sent to."""
+    if motion.role == "stage":
+        visited = [*plan.positions_mm, *(plan.positions_mm - plan.stage_direction * motion.backlash)]
+    else:
+        stops = [plan.angles_deg[0], plan.angles_deg[-1]]
+        visited = [each + side * plan.run_up_deg for each in stops for side in (1, -1) if plan.scan_speed_deg_per_s]
+        if plan.settings.drift:
+            stops.append(plan.settings.drift.reference_deg)
+        visited += stops + [each - plan.direction(cut) * motion.backlash for each in stops for cut in (0, 1)]
+    return float(min(visited)), float(max(visited))
+
+
+def check_travel(plan: Plan, motion: Motion, limits: tuple[float, float], whose: str) -> None:
+    """Refuse a plan that would send an axis beyond `limits`."""
+    low, high = travel(plan, motion)
+    for needed, limit, is_beyond in (
+        (low, limits[0], low < limits[0] - 1e-9),
+        (high, limits[1], high > limits[1] + 1e-9),
+    ):
+        if is_beyond:
+            raise ConfigError(
+                f"{whose}: the plan takes the {motion.role} to {motion.show(needed)}, overshoot and run-up "
+                f"included, beyond the limit of {motion.show(limit)}. Shorten the plan, or correct the limit."
+            )

@@ -1,0 +1,185 @@
+"""The connected instruments: bounded retries with reconnection, and a stop on every way out."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import NoReturn, TypeVar
+
+from catrlab.acquisition.interrupts import Interrupted, StopRequest
+from catrlab.acquisition.positioner import Positioner
+from catrlab.acquisition.sweeper import Sweeper
+from catrlab.clocks import Clock
+from catrlab.config.campaign import Settings
+from catrlab.errors import AcquisitionError
+from catrlab.instruments import Analyzer, Axis, Bench, CommunicationError, InstrumentError
+
+T = TypeVar("T")
+Log = Callable[[str, str], None]
+
+_FIRST_CONTACT_RETRIES = 2
+_STOP_ATTEMPTS = 3
+_LONGEST_PAUSE_S = 5.0
+
+
+def raise_stopped(cause: BaseException, notes: list[str]) -> NoReturn:
+    """Raise `cause` again with notes added; a break-in becomes an error with a plain message."""
+    error = Interrupted("Stopped at once by the operator.") if isinstance(cause, KeyboardInterrupt) else cause
+    for note in notes:
+        error.add_note(note)
+    raise error
+
+
+class Rig:
+    """Stage, rotator and analyser, each behind its safe wrapper. `log` takes a kind and a message."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        settings: Settings,
+        clock: Clock,
+        log: Log,
+        stop: StopRequest,
+        *,
+        pace: float = 1.0,
+    ) -> None:
+        """`pace` is that of the emulators, by which the config's settling times have been scaled."""
+        self.clock, self.log = clock, log
+        self._stop, self._settings = stop, settings
+        self.stage, self.rotator = (
+            Positioner(axis, replace(table.motion, settle_s=table.settle_s / (pace or 1.0)), clock)
+            for axis, table in ((bench.stage, settings.stage), (bench.rotator, settings.rotator))
+        )
+        self.sweeper = Sweeper(bench.analyzer, settings.analyzer.sweep(), clock, settings.timing.trigger_latency_s)
+        self.devices: dict[str, Analyzer | Axis] = {
+            "analyzer": bench.analyzer,
+            "stage": bench.stage,
+            "rotator": bench.rotator,
+        }
+        self.identities: dict[str, str] = {}
+        self._positioners = {"rotator": self.rotator, "stage": self.stage}
+        self._ready: set[str] = set()
+        self._is_stopped = False
+
+    @property
+    def is_simulated(self) -> bool:
+        return any("SIMULATED" in identity.upper() for identity in self.identities.values())
+
+    def identify(self, role: str) -> str:
+        """First contact. It gives up soon, as a failure now is nearly always one of set-up."""
+        device, retries = self.devices[role], min(_FIRST_CONTACT_RETRIES, self._settings.recovery.retries)
+        while role not in self.identities:
+            try:
+                self.identities[role] = device.connect()
+            except CommunicationError:
+                device.close()
+                retries -= 1
+                if retries < 0:
+                    raise
+        return self.identities[role]
+
+    def make_ready(self, role: str) -> None:
+        """Configure the analyser, or check an axis. From now on that is repeated after each reconnection."""
+        self.attempt(lambda: self._prepare(role))
+        self._ready.add(role)
+
+    @contextmanager
+    def connected(self, *roles: str) -> Iterator[None]:
+        """Connect. However the block ends, the axes are stopped and the links closed."""
+        with ExitStack() as stack:
+            for role in roles:
+                stack.callback(self.devices[role].close)
+                self.identify(role)
+            self._refuse_emulator_timing()
+            try:
+                yield
+            except BaseException as cause:  # noqa: BLE001 - raised again
+                raise_stopped(cause, self.stop_axes())
+            if problems := self.stop_axes():
+                raise AcquisitionError("\n".join(problems))
+
+    def _refuse_emulator_timing(self) -> None:
+        if self._settings.emulation is not None and not self.is_simulated:
+            raise AcquisitionError(
+                "This config was written for the emulators, with scaled settling times, but real instruments "
+                "answer. Use the original config."
+            )
+
+    def stop_axes(self) -> list[str]:
+        """Stop every connected axis and end a sweep, once. Returns what could not be done."""
+        self._stop.shield()
+        if self._is_stopped:
+            return []
+        self._is_stopped = True
+        pending = [role for role in self._positioners if role in self.identities]
+        failures: dict[str, InstrumentError] = {}
+        # Each axis has its turn before any is tried again, so that a dead one cannot hold the other up.
+        for attempt in range(_STOP_ATTEMPTS):
+            for role in list(pending):
+                axis = self._positioners[role].axis
+                try:
+                    if attempt:
+                        axis.close()
+                    if attempt > 1:
+                        axis.connect()
+                    axis.stop()
+                    pending.remove(role)
+                except InstrumentError as error:
+                    failures[role] = error
+        problems = [
+            f"The {role} did not confirm the stop: make sure that it stands still. {failures[role]}" for role in pending
+        ]
+        if "analyzer" in self._ready:
+            try:
+                self.sweeper.analyzer.abort()
+            except InstrumentError as error:
+                self.log("note", f"The last sweep could not be aborted. {error}")
+        return problems
+
+    def attempt(self, operation: Callable[[], T], progress: Callable[[], object] = lambda: None) -> T:
+        """Run `operation` until it gets through. The count of retries starts afresh when `progress` changes."""
+        failures, reached = 0, progress()
+        while True:
+            try:
+                return operation()
+            except CommunicationError as error:
+                failures, reached = (failures + 1 if progress() == reached else 1), progress()
+                self._pause(error, failures)
+                self._reconnect(error)
+
+    def _pause(self, error: CommunicationError, failures: int) -> None:
+        retries = self._settings.recovery.retries
+        if failures > retries:
+            raise InstrumentError(error.instrument, f"{error.problem} Gave up after {retries} retries.") from error
+        self.log("retry", f"{error} Retry {failures} of {retries}.")
+        self._stop.check()
+        self.clock.sleep(min(_LONGEST_PAUSE_S, 0.05 * (2 ** (failures - 1) - 1)))
+
+    def _reconnect(self, error: CommunicationError) -> None:
+        names = {role: self.devices[role].name for role in self.identities}
+        roles = [role for role, name in names.items() if name == error.instrument] or list(names)
+        failures = 0
+        while roles:
+            device = self.devices[roles[0]]
+            try:
+                device.close()
+                identity = device.connect()
+                if identity != self.identities[roles[0]]:
+                    raise CommunicationError(
+                        device.name, f"it now says '{identity}', not '{self.identities[roles[0]]}'."
+                    )
+                if roles[0] in self._ready:
+                    self._prepare(roles[0])
+                roles.pop(0)
+            except CommunicationError as again:
+                failures += 1
+                self._pause(again, failures)
+
+    def _prepare(self, role: str) -> None:
+        if role == "analyzer":
+            self.sweeper.configure()
+            return
+        positioner = self._positioners[role]
+        if role in self._ready:
+            positioner.axis.is_moving()  # raises a fault that happened while the link was down
+        positioner.forget()
+        positioner.require_ready()

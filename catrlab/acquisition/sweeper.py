@@ -1,0 +1,121 @@
+"""Timed, checked sweeps of the analyser."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from catrlab.clocks import Clock
+from catrlab.instruments import Analyzer, CommunicationError, InstrumentError, SweepRequest, SweepSettings
+from catrlab.patterns import Complexes, Reals
+
+_POLL_S = 0.001
+_GRACE_S = 10.0
+_NOT_A_NUMBER = 1e30  # SCPI writes 9.91E37 for NaN
+_FREQUENCY_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A sweep's values, the time of its middle, and how long it took from the trigger to be seen done."""
+
+    values: Complexes
+    time_s: float
+    spent_s: float
+
+
+def differences(now: SweepSettings, before: SweepSettings) -> list[str]:
+    """The settings that changed, in words."""
+    changed = [
+        f"{name} is {getattr(now, name)} and was {getattr(before, name)}"
+        for name in ("if_bandwidth_hz", "averages", "power_dbm", "calibrated")
+        if getattr(now, name) != getattr(before, name)
+    ]
+    return changed + (
+        [] if _same_frequencies(now.frequencies_hz, before.frequencies_hz) else ["the frequencies differ"]
+    )
+
+
+def _same_frequencies(these: tuple[float, ...], those: tuple[float, ...]) -> bool:
+    return len(these) == len(those) and bool(np.allclose(these, those, rtol=_FREQUENCY_TOLERANCE, atol=1))
+
+
+class Sweeper:
+    """Wraps an `Analyzer`."""
+
+    def __init__(self, analyzer: Analyzer, request: SweepRequest, clock: Clock, trigger_latency_s: float) -> None:
+        self.analyzer, self._request, self._clock, self._latency_s = (
+            analyzer,
+            request,
+            clock,
+            trigger_latency_s,
+        )
+        self.settings: SweepSettings | None = None
+        self.duration_s = request.averages * len(request.frequencies_hz) / request.if_bandwidth_hz
+
+    def configure(self) -> SweepSettings:
+        """Set the analyser up. After the first time, it must come out as it did then."""
+        wanted, found = self._request.frequencies_hz, self.analyzer.configure(self._request)
+        if not _same_frequencies(found.frequencies_hz, wanted):
+            raise InstrumentError(
+                self.analyzer.name,
+                f"it was asked for {_band(wanted)} but set {_band(found.frequencies_hz)}. "
+                "Check its frequency range, and that the extenders are set up.",
+            )
+        if self.settings is not None:
+            if changed := differences(found, self.settings):
+                raise InstrumentError(self.analyzer.name, f"its settings changed during the run: {'; '.join(changed)}.")
+            return self.settings
+        if found.duration_s is None:
+            self.duration_s = found.averages * len(wanted) / found.if_bandwidth_hz
+            self.duration_s = max(self.duration_s, self.measure().spent_s - self._latency_s - _POLL_S)
+        else:
+            self.duration_s = found.duration_s
+        # A preset or recall in the middle of a run would change what is being measured.
+        self._request = replace(self._request, preset=False, recall=None)
+        self.settings = found
+        return found
+
+    @property
+    def sample_offsets_s(self) -> Reals:
+        """When each frequency is measured, on average, from the middle of the acquisition."""
+        count = len(self._request.frequencies_hz)
+        return np.asarray(((np.arange(count) + 0.5) / count - 0.5) * self.duration_s / self._request.averages)
+
+    @property
+    def lead_s(self) -> float:
+        """From the trigger to the middle of the acquisition."""
+        return self._latency_s + self.duration_s / 2
+
+    def measure(self) -> Sample:
+        before_s = self._clock.now()
+        self.analyzer.start_sweep()
+        started_s = self._clock.now()
+        self._clock.sleep(self._latency_s + self.duration_s)
+        allowed_s = 3 * self.duration_s + _GRACE_S
+        while True:
+            waited_s = self._clock.now() - started_s
+            if not self.analyzer.is_sweeping():
+                break
+            if waited_s > allowed_s:
+                raise CommunicationError(
+                    self.analyzer.name,
+                    f"a sweep did not end within {allowed_s:.0f} s. Check its trigger settings.",
+                )
+            self._clock.sleep(max(_POLL_S, (waited_s - self.duration_s) / 20))
+        spent_s = self._clock.now() - before_s
+        values = np.asarray(self.analyzer.fetch(), dtype=complex)
+        if values.shape != (len(self._request.frequencies_hz),):
+            problem = f"it sent {values.size} values for {len(self._request.frequencies_hz)} frequencies."
+        elif not (np.abs(values) < _NOT_A_NUMBER).all():
+            problem = "it sent values that are not finite. Check the reference signal and the extenders."
+        elif not values.all():
+            problem = "it sent exact zeros, as for points not measured. Check that RF is on."
+        else:
+            return Sample(values, (before_s + started_s) / 2 + self.lead_s, spent_s)
+        raise CommunicationError(self.analyzer.name, problem)
+
+
+def _band(frequencies_hz: tuple[float, ...]) -> str:
+    if len(frequencies_hz) < 2:
+        return "".join(f"{each / 1e9:.12g} GHz" for each in frequencies_hz) or "no frequency"
+    return f"{len(frequencies_hz)} points from {frequencies_hz[0] / 1e9:.12g} to {frequencies_hz[-1] / 1e9:.12g} GHz"

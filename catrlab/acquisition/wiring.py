@@ -1,0 +1,111 @@
+"""From a config to its instruments: real drivers or simulated ones, with the clock that suits them."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TextIO
+
+from catrlab.acquisition.interrupts import StopRequest
+from catrlab.acquisition.rig import Log, Rig
+from catrlab.clocks import VirtualClock, WallClock
+from catrlab.config.equipment import RotatorTable, StageTable
+from catrlab.config.loading import Config
+from catrlab.errors import ConfigError, FileError
+from catrlab.instruments import AnalyzerSetup, Axis, AxisSetup, Bench, Wiring, find_plugin
+from catrlab.output_files import check_output
+
+
+def real_bench(config: Config, wiring: Wiring | None = None) -> Bench:
+    """The config's drivers, not yet connected. Building them checks their names and options."""
+    settings, shared = config.settings, wiring or Wiring()
+
+    def axis(table: StageTable | RotatorTable) -> Axis:
+        role = table.motion.role
+        setup = AxisSetup(
+            f"{role} ({table.driver} on {table.port})", table.motion.unit, table.port, table.address,
+            table.baud_rate, table.timeout_s, config.descriptions.get(role), table.options,
+        )  # fmt: skip
+        built: Axis = find_plugin("axes", table.driver).from_setup(setup, shared)
+        return built
+
+    table = settings.analyzer
+    setup = AnalyzerSetup(
+        f"analyser ({table.driver} at {table.resource})", table.resource, table.visa_backend, table.channel,
+        table.timeout_s, table.options,
+    )  # fmt: skip
+    try:
+        analyzer = find_plugin("analyzers", table.driver).from_setup(setup, shared)
+        bench = Bench(analyzer, axis(settings.stage), axis(settings.rotator))
+        if settings.scan.mode == "continuous" and not bench.rotator.can_scan:
+            raise ConfigError('the rotator cannot both set a speed and be read while it turns. Use mode = "stepped".')
+    except ConfigError as error:
+        raise ConfigError(f"{config.source}: {error}") from None
+    return bench
+
+
+def check_pace(pace: float) -> None:
+    if not (math.isfinite(pace) and 0 <= pace <= 1000):
+        raise ConfigError(f"The pace is {pace}. Give seconds for each second of range time, from 0 to 1000.")
+
+
+def dry_rig(config: Config, log: Log, stop: StopRequest, *, pace: float = 0.0, start_s: float = 0.0) -> Rig:
+    """Simulated instruments, on virtual time."""
+    check_pace(pace)
+    real_bench(config)  # a dry run should meet every mistake in the config that the real one would
+    clock = VirtualClock(pace, start_s)
+    emulation = config.settings.emulation
+    bench = find_plugin("simulators", "range")(config.settings, clock)
+    return Rig(bench, config.settings, clock, log, stop, pace=emulation.pace if emulation else 1.0)
+
+
+def real_rig(config: Config, log: Log, stop: StopRequest, wiring: Wiring | None = None) -> Rig:
+    """The config's drivers, on real time or on that of the emulators."""
+    emulation = config.settings.emulation
+    pace = emulation.pace if emulation else 1.0
+    return Rig(real_bench(config, wiring), config.settings, WallClock(pace), log, stop, pace=pace)
+
+
+class _Transcript:
+    """One line for each write and read: seconds, link, direction, and the bytes with Python's escapes."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._origin = stream, time.perf_counter()
+        self.error: OSError | None = None
+
+    def record(self, link: str, direction: str, data: bytes) -> None:
+        self.write(f"{time.perf_counter() - self._origin:12.6f} {link} {direction} {repr(data)[2:-1]}")
+
+    def write(self, line: str) -> None:
+        # Raising here would break an exchange, perhaps the one that stops a motor; it is reported at the end.
+        try:
+            if self.error is None:
+                self._stream.write(line + "\n")
+        except OSError as error:
+            self.error = error
+
+
+@contextmanager
+def recorded(path: Path | None, *, force: bool) -> Iterator[Wiring]:
+    """A wiring that writes all traffic to `path`, if one is given."""
+    if path is None:
+        yield Wiring()
+        return
+    check_output(path, force=force)
+    try:
+        stream = path.open("w", encoding="utf-8", buffering=1)
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror}.") from error
+    transcript = _Transcript(stream)
+    transcript.write(f"# catrlab transcript, from {datetime.now(UTC).isoformat(timespec='milliseconds')}")
+    try:
+        yield Wiring(record=transcript.record)
+    finally:
+        try:
+            stream.close()
+        except OSError as error:
+            transcript.error = transcript.error or error
+    if transcript.error is not None:
+        raise FileError(f"The transcript {path} is incomplete: {transcript.error.strerror}.")

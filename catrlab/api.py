@@ -1,0 +1,204 @@
+"""The Python API. Each function imports what it needs when called, so `import catrlab` stays quick."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from catrlab.errors import CorrectionError
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
+
+if TYPE_CHECKING:
+    from catrlab.workflows.acquiring import SessionOptions
+
+PathLike = str | os.PathLike[str]
+
+
+class Campaign:
+    """A campaign file as it stood when it was opened. It holds no file open.
+
+    Attributes
+    ----------
+    positions_mm, angles_deg, frequencies_hz
+        The planned coordinates.
+    raw
+        Linear complex values, shape (position, angle, frequency); NaN where `done` is false.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        from catrlab.campaign import reader
+
+        self.path = Path(path)
+        self._stored = stored = reader.open_campaign(self.path)
+        self.positions_mm: Reals = stored.header.positions_mm
+        self.angles_deg: Reals = stored.header.angles_deg
+        self.frequencies_hz: Reals = stored.header.frequencies_hz
+        self.done: Flags = stored.done.copy()
+        self.raw: Complexes = np.where(stored.done[..., None], stored.raw, np.nan)
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.path}: {self._stored.points_done} of {self._stored.points_total} points>"
+
+    def info(self) -> dict[str, Any]:
+        """What `catrlab info --json` prints."""
+        from catrlab.workflows.describing import describe
+
+        return describe(self._stored)
+
+    def correction(self, method: str | None = None) -> Correction:
+        """A stored correction, by default the newest."""
+        return Campaign(self.path)._stored.correction(method)
+
+    def diagnose(self, frequency_ghz: float | None = None) -> dict[str, Any]:
+        """Beam figures and the range's stray sources: what `--diagnose` adds to `catrlab info --json`."""
+        from catrlab.workflows.results import load_results
+
+        results = load_results(Campaign(self.path)._stored, None)
+        return results.summary(results.frequency_index(frequency_ghz))
+
+    def export(self, output: PathLike, method: str | None = None, *, force: bool = False) -> list[Path]:
+        """Write .csv, .cut or .mat, as `catrlab export` does, and return the files written."""
+        from catrlab.workflows.exchanging import export_campaign
+
+        exported = export_campaign(Campaign(self.path)._stored, Path(output), method, force=force)
+        _warn(exported.warnings)
+        return exported.paths
+
+
+def open_campaign(path: PathLike) -> Campaign:
+    """Read a campaign file."""
+    return Campaign(path)
+
+
+def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
+    """Acquire, store and correct, as `catrlab run` does. Unless `dry_run` is set, this moves the range."""
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.acquiring import run_campaign
+
+    loaded, noted = load_config(Path(config)), list[str]()
+    correction = run_campaign(loaded, Path(output), _session(noted, force=force), dry_run=dry_run)
+    _warn([*noted, *correction.warnings])
+    return Campaign(output)
+
+
+def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None) -> Campaign:
+    """Continue a campaign. `addresses` gives new ones for "analyzer", "stage" or "rotator"."""
+    from catrlab.workflows.acquiring import resume_campaign
+
+    noted = list[str]()
+    correction = resume_campaign(Path(path), _session(noted, force=False), addresses or {})
+    _warn([*noted, *correction.warnings])
+    return Campaign(path)
+
+
+def import_cuts(
+    inputs: PathLike | Sequence[PathLike],
+    output: PathLike,
+    *,
+    positions_mm: ArrayLike = (),
+    frequency_ghz: ArrayLike = (),
+    columns: Mapping[str, str | int] | None = None,
+    units: Mapping[str, str] | None = None,
+    where: Mapping[str, float] | None = None,
+    decimal: str | None = None,
+    pattern: str | None = None,
+    parameter: str | None = None,
+    phi_deg: float | None = None,
+    component: int | None = None,
+    near_field_angles: bool = False,
+    force: bool = False,
+) -> Campaign:
+    """Make a campaign from other files. The options are those of `catrlab import`."""
+    from catrlab.formats.samples import ImportOptions
+    from catrlab.workflows.exchanging import import_files
+
+    paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(each) for each in inputs]
+    options = ImportOptions(
+        np.ravel(positions_mm).tolist(), np.ravel(frequency_ghz).tolist(),
+        {role: str(column) for role, column in (columns or {}).items()}, units or {}, where or {}, decimal,
+        pattern, parameter, phi_deg, component, near_field_angles,
+    )  # fmt: skip
+    _warn(import_files(paths, Path(output), options, force=force).warnings)
+    return Campaign(output)
+
+
+def correct(
+    campaign: Campaign | PathLike,
+    method: str = "auto",
+    *,
+    handedness: int | None = None,
+    noise_db: float | None = None,
+    aperture_mm: float | None = None,
+    window: str = "hamming",
+    keep_drift: bool = False,
+    executor: Executor | None = None,
+) -> Correction:
+    """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies."""
+    from catrlab.correction.options import Options
+    from catrlab.workflows.correcting import correct_file
+
+    path = campaign.path if isinstance(campaign, Campaign) else Path(campaign)
+    options = Options(handedness, noise_db, aperture_mm, window)
+    correction = correct_file(path, method, options, executor, remove_drift=not keep_drift)
+    _warn(correction.warnings)
+    return correction
+
+
+def correct_arrays(
+    frequencies_hz: ArrayLike,
+    positions_mm: ArrayLike,
+    angles_deg: ArrayLike,
+    values: ArrayLike,
+    method: str = "auto",
+    *,
+    handedness: int | None = None,
+    noise_db: float | None = None,
+    aperture_mm: float | None = None,
+    window: str = "hamming",
+    executor: Executor | None = None,
+) -> Correction:
+    """Correct cuts held in memory.
+
+    Parameters
+    ----------
+    angles_deg
+        Shape (angle,), or (position, angle) where the cuts differ.
+    values
+        Linear complex values, shape (position, angle, frequency), or (position, angle) for one frequency.
+    """
+    from catrlab.correction.engine import correct_cuts
+    from catrlab.correction.options import Options
+
+    frequencies, positions = (np.ravel(each).astype(float) for each in (frequencies_hz, positions_mm))
+    angles, raw = np.atleast_1d(np.asarray(angles_deg, dtype=float)), np.atleast_3d(np.asarray(values))
+    shape = (len(positions), angles.shape[-1], len(frequencies))
+    if raw.shape != shape or angles.shape not in (shape[1:2], shape[:2]):
+        raise CorrectionError(f"The values have the shape {np.shape(values)}, but the coordinates call for {shape}.")
+    if not np.iscomplexobj(raw):
+        raise CorrectionError("The values are real, so the phase is missing. Give linear complex values.")
+    cuts = map(Cut, positions.tolist(), np.broadcast_to(angles, shape[:2]), raw.astype(complex))
+    options = Options(handedness, noise_db, aperture_mm, window)
+    correction = correct_cuts(CutSet(frequencies, tuple(cuts)), method, options, executor)
+    _warn(correction.warnings)
+    return correction
+
+
+def _session(noted: list[str], *, force: bool) -> "SessionOptions":
+    from catrlab.campaign.records import Event
+    from catrlab.workflows.acquiring import SessionOptions
+
+    def listen(update: object) -> None:
+        if isinstance(update, Event) and update.kind == "warning":
+            noted.append(update.message)
+
+    return SessionOptions([listen], force=force)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -1,0 +1,1 @@
+"""The campaign file. Private; docs/file-format.md describes it."""

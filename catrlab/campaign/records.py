@@ -1,0 +1,41 @@
+"""What a run stores, one at a time."""
+
+from dataclasses import dataclass
+
+from catrlab.patterns import Complexes
+
+DRIFT_REFERENCE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One sweep at one place of the plan, with its read-back coordinates."""
+
+    position_index: int
+    angle_index: int
+    position_mm: float
+    angle_deg: float
+    rate_deg_per_s: float
+    time_s: float
+    values: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A sweep at the drift reference angle, or the repeat of a stored point (`angle_index` of 0 or more)."""
+
+    position_index: int
+    angle_index: int
+    session: int
+    time_s: float
+    values: Complexes
+
+
+@dataclass(frozen=True)
+class Event:
+    """A line of the campaign's log."""
+
+    time_s: float
+    utc: str
+    kind: str
+    message: str

@@ -1,0 +1,159 @@
+"""The layout of a campaign file.
+
+Every array is contiguous and filled when the file is made. Storing a point therefore changes no HDF5
+metadata and needs no new disk space, so neither a kill nor a full disk can break the file.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from catrlab.patterns import Reals
+from catrlab.version import __version__
+
+FORMAT = "catrlab-campaign"
+FORMAT_VERSION = 1
+FIRST_LOG_ROWS = 128
+MESSAGE_BYTES = 480
+ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies were measured at different angles
+
+Origin = Literal["measured", "emulated", "dry-run", "imported"]
+
+# name: (type, value until it is written, description)
+POINT_FIELDS: dict[str, tuple[str, Any, str]] = {
+    "position_readback_mm": ("<f8", np.nan, "Stage position as read back"),
+    "angle_readback_deg": ("<f8", np.nan, "Rotator angle as read back, at the middle of the sweep"),
+    "angle_rate_deg_per_s": ("<f8", np.nan, "Speed of the rotator during the sweep"),
+    "time_s": ("<f8", np.nan, "Range time at the middle of the sweep"),
+    "session": ("<i4", -1, "0 for the first run, then one more for each resume"),
+    "done": ("<i1", 0, "1 once everything else of the point is stored"),
+}
+# A row of a log counts once its time is written, which is why the time comes last.
+LOGS: dict[str, dict[str, tuple[str, Any]]] = {
+    "events": {"utc": ("S32", b""), "kind": ("S16", b""), "message": (f"S{MESSAGE_BYTES}", b""), "time_s": ("<f8", np.nan)},
+    "references": {
+        "value": ("<c16", complex(np.nan, np.nan)),
+        "position_index": ("<i4", -1),
+        "angle_index": ("<i4", -1),
+        "session": ("<i4", -1),
+        "time_s": ("<f8", np.nan),
+    },
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """All that is known of a campaign before its first point."""
+
+    origin: Origin
+    positions_mm: Reals
+    angles_deg: Reals
+    frequencies_hz: Reals
+    sample_offsets_s: Reals
+    title: str = ""
+    operator: str = ""
+    notes: str = ""
+    config_text: str = ""
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    instruments: Mapping[str, Any] = field(default_factory=dict)
+    software_version: str = __version__
+    created_utc: str = field(default_factory=lambda: utc_now())
+
+    @property
+    def simulated(self) -> bool:
+        return self.origin in ("emulated", "dry-run")
+
+
+TEXT_ATTRIBUTES = ("origin", "title", "operator", "notes", "config_text", "software_version", "created_utc")
+JSON_ATTRIBUTES = ("descriptions", "instruments")
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def expected_bytes(points: int, frequencies: int) -> int:
+    """About the size of a campaign before any correction is stored."""
+    point_bytes = sum(np.dtype(kind).itemsize for kind, _, _ in POINT_FIELDS.values())
+    return points * (16 * frequencies + point_bytes) + FIRST_LOG_ROWS * (MESSAGE_BYTES + 90 + 16 * frequencies) + 30_000
+
+
+def lay_out(file: h5py.File, header: Header) -> None:
+    """Write the header, and make room for every point."""
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simulated=int(header.simulated))
+    for name in TEXT_ATTRIBUTES:
+        # HDF5 strings end at a NUL, and file names can hold bytes that are not Unicode.
+        file.attrs[name] = getattr(header, name).replace("\0", " ").encode(errors="replace").decode()
+    for name in JSON_ATTRIBUTES:
+        file.attrs[name] = json.dumps(getattr(header, name))
+    add_axes(file, header.positions_mm, header.angles_deg, header.frequencies_hz)
+    raw = add_filled(file, "raw", ("position", "angle", "frequency"), "<c16", complex(np.nan, np.nan))
+    raw.attrs["description"] = "Linear complex values as measured, exp(+jωt)"
+    for name, (kind, blank, description) in POINT_FIELDS.items():
+        add_filled(file, name, ("position", "angle"), kind, blank).attrs["description"] = description
+    add_array(file, "sample_offset_s", ("frequency",), header.sample_offsets_s, "Time from the middle of the sweep")
+    file.create_dataset("elapsed_s", data=0.0, dtype="<f8").attrs["description"] = "Range time of all sessions"
+    for name in LOGS:
+        add_log(file, name, FIRST_LOG_ROWS)
+    file.create_group("corrections", track_order=True)
+
+
+def add_axes(group: h5py.Group, positions_mm: Reals, angles_deg: Reals, frequencies_hz: Reals) -> None:
+    add_axis(group, "position", positions_mm, "mm")
+    add_axis(group, "angle", angles_deg, "deg")
+    add_axis(group, "frequency", frequencies_hz, "Hz")
+
+
+def add_axis(group: h5py.Group, name: str, values: NDArray[Any], units: str) -> None:
+    """A coordinate, as a dimension scale: that is how xarray learns the names."""
+    axis = group.create_dataset(name, data=values)
+    axis.make_scale(name)
+    axis.attrs["units"] = units
+
+
+def add_array(
+    group: h5py.Group, name: str, dimensions: tuple[str, ...], values: NDArray[Any], description: str
+) -> None:
+    dataset = _attach(group, group.create_dataset(name, data=values), dimensions)
+    if description:
+        dataset.attrs["description"] = description
+
+
+def add_filled(group: h5py.Group, name: str, dimensions: tuple[str, ...], kind: str, blank: Any) -> h5py.Dataset:
+    """An array whose space is really taken on the disk, a block at a time so that memory stays flat."""
+    shape = tuple(len(group[each]) for each in dimensions)
+    dataset = group.create_dataset(name, shape, kind)
+    for outer in np.ndindex(shape[:-2]):
+        inner = shape[len(outer) :]
+        rows = max(1, 65_536 // int(np.prod(inner[1:])))
+        for start in range(0, inner[0], rows):
+            count = min(rows, inner[0] - start)
+            dataset[(*outer, slice(start, start + count))] = np.full((count, *inner[1:]), blank, kind)
+    return _attach(group, dataset, dimensions)
+
+
+def add_log(file: h5py.File, name: str, rows: int) -> None:
+    """Make the log `name` with room for `rows`, keeping what it already holds."""
+    kept = {column: file[name][column][()] for column in LOGS[name]} if name in file else {}
+    if kept:
+        del file[name]
+    group = file.create_group(name, track_order=True)
+    add_axis(group, "row", np.arange(rows, dtype="<i4"), "1")
+    if "value" in LOGS[name]:
+        add_axis(group, "frequency", file["frequency"][()], "Hz")
+    for column, (kind, blank) in LOGS[name].items():
+        dataset = add_filled(group, column, ("row", "frequency") if column == "value" else ("row",), kind, blank)
+        if kept:
+            dataset[: len(kept[column])] = kept[column]
+
+
+def _attach(group: h5py.Group, dataset: h5py.Dataset, dimensions: tuple[str, ...]) -> h5py.Dataset:
+    for axis, name in zip(dataset.dims, dimensions, strict=True):
+        axis.attach_scale(group[name])
+    return dataset

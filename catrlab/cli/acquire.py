@@ -1,0 +1,108 @@
+"""`run` and `resume`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from catrlab.cli.correct import say_correction
+from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, say, tell
+from catrlab.clocks import duration
+
+if TYPE_CHECKING:
+    from catrlab.patterns import Correction
+    from catrlab.workflows.acquiring import SessionOptions
+
+Pace = Annotated[
+    float | None, typer.Option(help="For a dry run: seconds spent on each second of range time [default: 0].")
+]
+Live = Annotated[bool, typer.Option("--live", help="Serve a live page on this machine.")]
+LivePort = Annotated[int, typer.Option(min=0, max=65535, help="The live page's port; 0 takes a free one.")]
+
+
+@contextmanager
+def _session(
+    pace: float | None, live: bool, port: int, transcript: Path | None, force: bool
+) -> Iterator["SessionOptions"]:
+    from catrlab.cli.progress import progress_listener
+    from catrlab.workflows.acquiring import SessionOptions
+
+    with ExitStack() as stack:
+        listeners = []
+        if live:
+            from catrlab.views.live import live_page
+
+            page, address = stack.enter_context(live_page(port))
+            listeners.append(page.__call__)
+            tell(f"Live page: {address}")
+        yield SessionOptions([*listeners, stack.enter_context(progress_listener())], pace, transcript, force)
+
+
+def _say_result(path: Path, correction: "Correction") -> None:
+    from catrlab.campaign.reader import open_campaign
+
+    campaign = open_campaign(path)
+    simulated = ", simulated" * campaign.header.simulated
+    say(f"{path}: complete, {campaign.points_done} points in {duration(campaign.elapsed_s)} of range time{simulated}.")
+    say_correction(campaign, correction)
+
+
+def run(
+    config: ConfigFile,
+    output: Output,
+    dry_run: DryRun = False,
+    pace: Pace = None,
+    live: Live = False,
+    live_port: LivePort = 0,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Acquire a campaign, store it and correct it.
+
+    The first Ctrl-C finishes the point and stops; a second stops the axes at once.
+    """
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.acquiring import run_campaign
+
+    loaded = load_config(config)
+    with _session(pace, live, live_port, transcript, force) as options:
+        correction = run_campaign(loaded, output, options, dry_run=dry_run)
+    _say_result(output, correction)
+
+
+def resume(
+    file: CampaignFile,
+    analyzer_resource: Annotated[str | None, typer.Option(help="The analyser's new VISA resource.")] = None,
+    stage_port: Annotated[str | None, typer.Option(help="The stage's new port.")] = None,
+    rotator_port: Annotated[str | None, typer.Option(help="The rotator's new port.")] = None,
+    addresses_from: Annotated[
+        Path | None, typer.Option(metavar="CONFIG", help="Take all three from this config.")
+    ] = None,
+    at_start_position: Annotated[
+        bool, typer.Option("--at-start-position", help="Axes with no read-back are at their start.")
+    ] = False,
+    pace: Pace = None,
+    live: Live = False,
+    live_port: LivePort = 0,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Continue an unfinished campaign, with the config stored in it."""
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.acquiring import resume_campaign
+
+    addresses = {}
+    if addresses_from is not None:
+        other = load_config(addresses_from).settings
+        addresses = {
+            "analyzer": other.analyzer.resource,
+            "stage": other.stage.port,
+            "rotator": other.rotator.port,
+        }
+    given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
+    addresses.update({role: address for role, address in given.items() if address})
+    with _session(pace, live, live_port, transcript, force) as options:
+        correction = resume_campaign(file, options, addresses, at_start_position=at_start_position)
+    _say_result(file, correction)

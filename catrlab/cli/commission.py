@@ -1,0 +1,138 @@
+"""`check`, `move` and `align`: getting the range ready."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from catrlab.cli.terminal import (
+    AsJson,
+    ConfigFile,
+    DryRun,
+    Force,
+    Transcript,
+    log_event,
+    say,
+    say_rows,
+    tell,
+    warn,
+)
+from catrlab.clocks import duration
+from catrlab.errors import CatrlabError, ConfigError
+
+
+class Role(StrEnum):
+    stage = "stage"
+    rotator = "rotator"
+
+
+def check(
+    config: ConfigFile,
+    connect: Annotated[bool, typer.Option("--connect", help="Also ask each instrument. Nothing moves.")] = False,
+    as_json: AsJson = False,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Validate a config, and show what its plan will cost and give."""
+    from catrlab.acquisition.wiring import recorded
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.commissioning import check_config, check_instruments
+
+    loaded = load_config(config)
+    facts, findings = check_config(loaded), {}
+    if connect:
+        with recorded(transcript, force=force) as wiring:
+            findings = check_instruments(loaded, log_event, wiring)
+        facts["instruments"] = {role: vars(finding) for role, finding in findings.items()}
+    if as_json:
+        say(json.dumps(facts, indent=2))
+    else:
+        answers = {role.capitalize(): "; ".join([f.identity or "no answer", *f.facts]) for role, f in findings.items()}
+        say_rows({**_plan_rows(facts), **answers})
+    for warning in facts["warnings"]:
+        warn(warning)
+    if problems := [problem for finding in findings.values() for problem in finding.problems]:
+        raise CatrlabError("\n".join(["The range is not ready.", *problems]))
+    tell("The config is valid" + (", and the instruments are ready." if connect else "."))
+
+
+def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
+    speed = facts["scan_speed_deg_per_s"]
+    return {
+        "Points": f"{facts['points_total']} ({facts['positions']} positions, {facts['angles']} angles)",
+        "Frequencies": str(facts["frequencies"]),
+        "Mode": facts["mode"] + (f", at {speed:.3g}°/s" if speed else ""),
+        "Travel": "stage {:g} to {:g} mm, rotator {:.4g}° to {:.4g}°".format(
+            *facts["stage_travel_mm"], *facts["rotator_travel_deg"]
+        ),
+        "Correctable": ", ".join(f"{low:g}° to {high:g}°" for low, high in facts["correctable_deg"]) or "nowhere",
+        "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6]) or "none",
+        "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
+        "Range time": f"about {duration(facts['estimated_duration_s'])}",
+    }
+
+
+def move(
+    config: ConfigFile,
+    axis: Annotated[
+        Role | None, typer.Argument(help="Which axis. Without it, both are read.", show_default=False)
+    ] = None,
+    to: Annotated[float | None, typer.Option(help="Go to this position, in mm or degrees.")] = None,
+    by: Annotated[float | None, typer.Option(help="Go this far, in mm or degrees.")] = None,
+    home: Annotated[
+        bool, typer.Option("--home", help="Home first. This may run the whole travel: mind the cables.")
+    ] = False,
+    enable: Annotated[
+        bool, typer.Option("--enable", help="Power the motor and clear its faults, without moving.")
+    ] = False,
+    dry_run: DryRun = False,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Home, jog or read an axis. Ctrl-C stops it at once."""
+    from catrlab.acquisition.wiring import recorded
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.commissioning import Jog, jog
+
+    if to is not None and by is not None:
+        raise ConfigError("Give --to or --by, not both.")
+    if axis is None and (home or enable or to is not None or by is not None):
+        raise ConfigError(f"Say which axis, as in: catrlab move {config} rotator --to 5")
+    loaded = load_config(config)
+    with recorded(transcript, force=force) as wiring:
+        for role in Role if axis is None else [axis]:
+            say(jog(loaded, Jog(role.value, enable, home, to, by), log_event, wiring, dry_run=dry_run))
+
+
+def align(
+    config: ConfigFile,
+    span_deg: Annotated[
+        float | None, typer.Option(help="Search this far each way; by default the scan's span.")
+    ] = None,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Find the beam peak, and report the zero offset and the signal-to-noise ratio."""
+    from catrlab.acquisition.wiring import recorded
+    from catrlab.config.loading import load_config
+    from catrlab.workflows.commissioning import find_beam
+
+    loaded = load_config(config)
+    with recorded(transcript, force=force) as wiring:
+        tell("Searching for the beam. Ctrl-C stops the rotator.")
+        found = find_beam(loaded, span_deg, log_event, wiring, dry_run=dry_run)
+    if as_json:
+        say(json.dumps(vars(found), indent=2))
+        return
+    say_rows(
+        {
+            "Beam peak": f"{found.peak_deg:z.3f}° at {found.frequency_ghz:g} GHz; the rotator is left there",
+            "Half-power width": f"{found.beamwidth_deg:.3g}°",
+            "Level": f"{found.level_db:.1f} dB",
+            "Signal to noise": f"{found.signal_to_noise_db:.0f} dB",
+        }
+    )
+    say(f"To put the peak at 0°, set under [rotator]:\nzero_offset_deg = {found.zero_offset_deg:z.3f}")

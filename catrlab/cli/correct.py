@@ -1,0 +1,75 @@
+"""`correct`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from catrlab.cli.terminal import complain, say, warn
+from catrlab.errors import CatrlabError
+
+if TYPE_CHECKING:
+    from catrlab.campaign.reader import StoredCampaign
+    from catrlab.patterns import Correction
+    from catrlab.workflows.results import Results
+
+
+def correct(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="The campaigns.", show_default=False)],
+    method: Annotated[
+        str,
+        typer.Option(help="auto, joint, mvdr, adaptive, uniform, window, circle-fit, virtual-array or music."),
+    ] = "auto",
+    jobs: Annotated[int, typer.Option(min=1, help="Processes to spread frequencies and files over.")] = 1,
+    handedness: Annotated[int | None, typer.Option(help="1 or -1, in place of the detected sign.")] = None,
+    noise_db: Annotated[float | None, typer.Option(help="Noise from the peak, in place of the estimate.")] = None,
+    aperture_mm: Annotated[float | None, typer.Option(help="The aperture's size, in place of the estimate.")] = None,
+    window: Annotated[
+        str, typer.Option(help="For --method window: hann, hamming, chebyshev, taylor or kaiser.")
+    ] = "hamming",
+    keep_drift: Annotated[bool, typer.Option("--keep-drift", help="Ignore the drift references.")] = False,
+) -> None:
+    """Store a correction beside the raw data, in place of an earlier one by the same method."""
+    from catrlab.campaign.reader import open_campaign
+    from catrlab.correction.options import Options
+    from catrlab.workflows.correcting import correct_files
+
+    failed = False
+    options = Options(handedness, noise_db, aperture_mm, window)
+    for path, outcome in correct_files(files, method, options, jobs, remove_drift=not keep_drift):
+        if isinstance(outcome, CatrlabError):
+            complain(outcome)
+            failed = True
+        else:
+            say_correction(open_campaign(path), outcome)
+    if failed:
+        raise typer.Exit(1)
+
+
+def say_correction(campaign: "StoredCampaign", correction: "Correction") -> None:
+    from catrlab.correction.blind import spans
+    from catrlab.workflows.results import Results
+
+    results = Results(campaign, correction)
+    index = results.frequency_index(None)
+    say(f"{campaign.path}: corrected by {correction.method}, from {len(correction.positions_mm)} positions.")
+    for note in correction.notes:
+        say(note)
+    correctable = spans(correction.angles_deg, correction.correctable[:, index])
+    listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in correctable[:8]) + " ..." * (len(correctable) > 8)
+    say(f"Correctable: {listed or 'nowhere'}.")
+    say_beam_figures(results, index)
+    for warning in correction.warnings:
+        warn(f"{campaign.path}: {warning}")
+
+
+def say_beam_figures(results: "Results", index: int) -> None:
+    from catrlab.analysis.beam import figure_rows
+
+    columns = {name: figure_rows(each) for name, each in results.beam_figures(index).items()}
+    say(
+        f"{f'At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz':<24}"
+        + "".join(f"{name:>13}" for name in columns)
+    )
+    for label in columns["uncorrected"]:
+        say(f"  {label:<22}" + "".join(f"{column[label]:>13}" for column in columns.values()))

@@ -1,0 +1,107 @@
+"""`import` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from catrlab.cli.terminal import CampaignFile, Force, Output, numbers, say, warn
+from catrlab.errors import CatrlabError
+
+Repeated = list[str] | None
+
+
+def _pairs(option: str, texts: Repeated, example: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or ()]
+    if not all(name and value for name, _, value in pairs):
+        raise CatrlabError(f"{option} takes a name and a value, as in {option} {example}.")
+    return {name.strip().lower(): value.strip() for name, _, value in pairs}
+
+
+def import_(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Tables, .cut files, or with --pattern a folder.", show_default=False),
+    ],
+    output: Output,
+    positions_mm: Annotated[
+        Repeated, typer.Option(metavar="MM,MM,...", help="The position of each file, in their order.")
+    ] = None,
+    frequency_ghz: Annotated[
+        Repeated,
+        typer.Option(metavar="GHZ,...", help="The frequencies, where the files do not state them; else those to take."),
+    ] = None,
+    column: Annotated[
+        Repeated,
+        typer.Option(
+            metavar="QUANTITY=COLUMN",
+            help="By title or number: frequency, position, angle, amplitude, phase, real or imaginary.",
+        ),
+    ] = None,
+    unit: Annotated[
+        Repeated,
+        typer.Option(metavar="QUANTITY=UNIT", help="Such as frequency=Hz, angle=deg or amplitude=linear."),
+    ] = None,
+    where: Annotated[Repeated, typer.Option(metavar="COLUMN=VALUE", help="Take only these rows.")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")
+    ] = None,
+    pattern: Annotated[
+        str | None, typer.Option(help="Coordinates in the paths, such as 'x{position_mm}/{angle_deg}.s2p'.")
+    ] = None,
+    parameter: Annotated[str | None, typer.Option(help="Which S-parameter, where a file has several.")] = None,
+    phi_deg: Annotated[float | None, typer.Option(help="Which cut of a .cut file.")] = None,
+    component: Annotated[
+        int | None,
+        typer.Option(min=1, max=3, help="Which component of a .cut file; by default the stronger."),
+    ] = None,
+    near_field_angles: Annotated[
+        bool, typer.Option("--near-field-angles", help="A near-field .cut file sweeps an angle.")
+    ] = False,
+    force: Force = False,
+) -> None:
+    """Make a campaign from cuts measured elsewhere."""
+    from catrlab.formats.samples import ImportOptions
+    from catrlab.workflows.exchanging import import_files
+
+    rows = {name: numbers("--where", [value]) for name, value in _pairs("--where", where, "phi=90").items()}
+    if any(len(values) != 1 for values in rows.values()):
+        raise CatrlabError("--where takes one number, with a decimal point, as in --where phi=22.5.")
+    options = ImportOptions(
+        positions_mm=numbers("--positions-mm", positions_mm),
+        frequencies_ghz=numbers("--frequency-ghz", frequency_ghz),
+        columns=_pairs("--column", column, "angle=2"),
+        units=_pairs("--unit", unit, "frequency=GHz"),
+        where={name: values[0] for name, values in rows.items()},
+        decimal=decimal,
+        pattern=pattern,
+        parameter=parameter,
+        phi_deg=phi_deg,
+        component=component,
+        near_field_angles=near_field_angles,
+    )
+    imported = import_files(inputs, output, options, force=force)
+    say("\n".join([*imported.understood, f"Wrote {output}."]))
+    for warning in imported.warnings:
+        warn(warning)
+
+
+def export(
+    file: CampaignFile,
+    output: Output,
+    method: Annotated[
+        str | None,
+        typer.Option(help="A stored correction, by default the newest; or raw for the measured cuts."),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a pattern as .csv, GRASP .cut or MATLAB .mat."""
+    from catrlab.campaign.reader import open_campaign
+    from catrlab.workflows.exchanging import export_campaign
+
+    campaign = open_campaign(file)
+    exported = export_campaign(campaign, output, method, force=force)
+    for path in exported.paths:
+        say(f"Wrote {path} ({exported.method}{', simulated' * campaign.header.simulated}).")
+    for warning in exported.warnings:
+        warn(warning)

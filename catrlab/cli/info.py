@@ -1,0 +1,79 @@
+"""`info`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from catrlab.cli.correct import say_beam_figures
+from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, say, say_rows
+from catrlab.clocks import duration
+
+if TYPE_CHECKING:
+    from catrlab.workflows.results import Results
+
+
+def info(
+    file: CampaignFile,
+    as_json: AsJson = False,
+    diagnose: Annotated[
+        bool, typer.Option("--diagnose", help="Add beam figures, stray sources and quiet-zone ripple.")
+    ] = False,
+    frequency_ghz: Frequency = None,
+) -> None:
+    """Describe a campaign, even while it is being measured."""
+    from catrlab.campaign.reader import open_campaign
+    from catrlab.workflows.describing import describe
+
+    campaign = open_campaign(file)
+    facts = describe(campaign)
+    if not as_json:
+        say_rows(_rows(facts))
+    if diagnose:
+        from catrlab.workflows.results import load_results
+
+        results = load_results(campaign, None)
+        index = results.frequency_index(frequency_ghz)
+        facts.update(results.summary(index))
+        if not as_json:
+            _say_diagnosis(results, index, facts["diagnosis"])
+    if as_json:
+        say(json.dumps(facts, indent=2))
+
+
+def _rows(facts: dict[str, Any]) -> dict[str, str]:
+    from catrlab.formats.samples import listed
+
+    events = [f"{duration(e['time_s'])}, {e['kind']}: {e['message']}" for e in facts["events"]]
+    return {
+        "Title": facts["title"],
+        "Status": f"{facts['status']}, {facts['points_done']} of {facts['points_total']} points",
+        "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
+        "Operator": facts["operator"],
+        "Notes": facts["notes"],
+        "Positions": f"{listed(facts['positions_mm'])} mm",
+        "Angles": "{}, from {:g}° to {:g}°".format(facts["angles"], *facts["span_deg"]),
+        "Frequencies": f"{listed(facts['frequencies_ghz'])} GHz",
+        "Range time": duration(facts["elapsed_s"]) if facts["elapsed_s"] else "",
+        **{role.capitalize(): each["identity"] for role, each in facts["instruments"].items()},
+        "Drift": "up to {drift_phase_deg:.1f}° and {drift_amplitude_db:.2f} dB in a cut".format(**facts)
+        if "drift_phase_deg" in facts
+        else "",
+        "Corrections": ", ".join(facts["corrections"]) or "none",
+        "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),
+    }
+
+
+def _say_diagnosis(results: "Results", index: int, found: dict[str, Any] | None) -> None:
+    say_beam_figures(results, index)
+    if found is None:
+        say(f"No diagnosis of the range. {results.reason}")
+        return
+    say(
+        "Stray sources, at the angle where the antenna looks at them:"
+        + " none above the noise" * (not found["sources"])
+    )
+    for source in found["sources"]:
+        say("  {angle_deg:8.2f}°  {level_db:6.1f} dB".format(**source))
+    if found["ripple_db"] is not None:
+        say("Quiet-zone ripple: {ripple_db:.2f} dB and {ripple_deg:.1f}° peak to peak.".format(**found))

@@ -1,0 +1,102 @@
+"""`plot` and `report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from catrlab.cli.terminal import CampaignFile, Force, Frequency, Output, numbers, say, warn
+from catrlab.errors import FileError
+
+if TYPE_CHECKING:
+    from catrlab.workflows.reference import ReferencePattern
+    from catrlab.workflows.results import Results
+
+Method = Annotated[str | None, typer.Option(help="By default the newest correction; raw shows the measured cuts.")]
+Reference = Annotated[Path | None, typer.Option(help="A .cut file or table to lay over the pattern.")]
+ReferenceFrequency = Annotated[
+    list[str] | None,
+    typer.Option(metavar="GHZ,...", help="The reference's frequencies, if it does not state them."),
+]
+ReferencePhi = Annotated[float | None, typer.Option(help="Which cut of a reference .cut file.")]
+
+
+def _load(
+    file: Path,
+    method: str | None,
+    reference: Path | None,
+    frequencies: list[str] | None,
+    phi_deg: float | None,
+) -> tuple["Results", "ReferencePattern | None"]:
+    from catrlab.campaign.reader import open_campaign
+    from catrlab.formats.samples import ImportOptions
+    from catrlab.workflows.reference import read_reference
+    from catrlab.workflows.results import load_results
+
+    campaign, overlay = open_campaign(file), None
+    if reference is not None:
+        options = ImportOptions(frequencies_ghz=numbers("--reference-frequency-ghz", frequencies), phi_deg=phi_deg)
+        overlay = read_reference(reference, options, campaign.header.frequencies_hz)
+    results = load_results(campaign, method)
+    warnings = (
+        results.correction.warnings
+        if results.correction
+        else []
+        if method == "raw"
+        else [f"Not corrected. {results.reason}"]
+    )
+    for warning in (*warnings, *(overlay.warnings if overlay else ())):
+        warn(warning)
+    return results, overlay
+
+
+def plot(
+    file: CampaignFile,
+    output: Output,
+    method: Method = None,
+    frequency_ghz: Frequency = None,
+    polar: Annotated[bool, typer.Option("--polar", help="Polar axes.")] = False,
+    floor_db: Annotated[float | None, typer.Option(help="The lowest level shown, such as -60.")] = None,
+    reference: Reference = None,
+    reference_frequency_ghz: ReferenceFrequency = None,
+    reference_phi_deg: ReferencePhi = None,
+    force: Force = False,
+) -> None:
+    """Draw the pattern as .png, .pdf or .svg."""
+    from catrlab.output_files import check_output
+    from catrlab.views.figures import figure_format, plot_pattern
+
+    figure_format(output)
+    check_output(output, force=force)
+    results, overlay = _load(file, method, reference, reference_frequency_ghz, reference_phi_deg)
+    plot_pattern(
+        results,
+        output,
+        frequency_ghz=frequency_ghz,
+        polar=polar,
+        reference=overlay,
+        floor_db=floor_db,
+        force=force,
+    )
+    say(f"Wrote {output}.")
+
+
+def report(
+    file: CampaignFile,
+    output: Output,
+    method: Method = None,
+    reference: Reference = None,
+    reference_frequency_ghz: ReferenceFrequency = None,
+    reference_phi_deg: ReferencePhi = None,
+    force: Force = False,
+) -> None:
+    """Write one HTML page that works offline."""
+    from catrlab.output_files import check_output
+    from catrlab.views.report import write_report
+
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise FileError(f"A report is an HTML page, so name it {output.stem}.html. `catrlab plot` makes PDF figures.")
+    check_output(output, force=force)
+    results, overlay = _load(file, method, reference, reference_frequency_ghz, reference_phi_deg)
+    write_report(results, output, overlay, force=force)
+    say(f"Wrote {output}.")

@@ -1,0 +1,44 @@
+"""`sim serve`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from catrlab.cli.terminal import ConfigFile, Force, say, say_rows, tell
+from catrlab.errors import FileError
+
+app = typer.Typer(help="Emulated instruments.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.command()
+def serve(
+    config: ConfigFile,
+    write_config: Annotated[
+        Path, typer.Option(metavar="COPY", help="Where to write the config that points at the emulators.")
+    ],
+    pace: Annotated[float, typer.Option(help="Seconds spent on each second of range time; 0 never waits.")] = 1.0,
+    force: Force = False,
+) -> None:
+    """Serve an emulator of each instrument on loopback, until Ctrl-C."""
+    from catrlab.acquisition.interrupts import StopRequest
+    from catrlab.acquisition.wiring import check_pace, real_bench
+    from catrlab.config.loading import load_config
+    from catrlab.output_files import check_output, new_output
+    from catrlab_sim.emulators.bench import emulate
+
+    loaded, stop = load_config(config), StopRequest()
+    if write_config.resolve() == config.resolve():
+        raise FileError(f"The copy would replace {config} itself. Choose another name.")
+    check_output(write_config, force=force)
+    check_pace(pace)
+    real_bench(loaded)  # checks the options that the emulators read too
+    with stop.listening(), emulate(loaded, pace) as emulated:
+        with new_output(write_config, force=force) as scratch:
+            scratch.write_text(emulated.config_copy(config), encoding="utf-8")
+        say_rows({role.capitalize(): address for role, address in emulated.addresses.items()})
+        say(f"Wrote {write_config}. In another terminal: catrlab run {write_config} -o emulated.h5")
+        tell("Serving until Ctrl-C.")
+        while not stop.is_set:
+            time.sleep(0.1)

@@ -1,0 +1,61 @@
+"""Reading a config, with the controller descriptions that it names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from catrlab.config.campaign import Settings
+from catrlab.config.table import parse_toml, validated
+from catrlab.errors import ConfigError
+from catrlab.text_files import read_text
+
+_LIMIT_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Config:
+    """Settings, and all the text that they came from, so that a campaign can carry it."""
+
+    settings: Settings
+    text: str
+    source: str
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+
+
+def examples_folder() -> Path:
+    """The shipped configs: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def parse_config(text: str, source: str, descriptions: Mapping[str, str] | None = None) -> Config:
+    """A config from its text. `source` names it in messages."""
+    tables = parse_toml(text, source)
+    if not tables:
+        raise ConfigError(f"{source} is empty. `catrlab init` writes a config to start from.")
+    return Config(validated(Settings, tables, source), text, source, descriptions or {})
+
+
+def load_config(path: Path) -> Config:
+    """A config from a file."""
+    config = parse_config(read_text(path, limit_bytes=_LIMIT_BYTES)[0], str(path))
+    descriptions = {
+        role: read_text(find_description(axis.description, path), limit_bytes=_LIMIT_BYTES)[0]
+        for role, axis in (("stage", config.settings.stage), ("rotator", config.settings.rotator))
+        if axis.description is not None
+    }
+    return Config(config.settings, config.text, config.source, descriptions)
+
+
+def find_description(name: str, config_path: Path) -> Path:
+    """A file relative to the config, or else the shipped description of that name."""
+    shipped = {each.stem: each for each in (examples_folder() / "controllers").glob("*.toml")}
+    beside = config_path.parent / name
+    if beside.is_file():
+        return beside
+    if name in shipped:
+        return shipped[name]
+    raise ConfigError(
+        f"{config_path}: the description {beside} does not exist. Give a path from the config's folder, "
+        f"or one of: {', '.join(sorted(shipped))}."
+    )

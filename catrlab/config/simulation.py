@@ -1,0 +1,54 @@
+"""The [simulation] table: the range that dry runs and emulators measure. A real run ignores it."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from catrlab.config.table import NotNegative, Number, Positive, Table
+
+ExchangeFault = Literal["silence", "late", "garbled", "cut-off", "dropped"]
+Decibels = Annotated[float, Field(ge=-300, le=100)]
+
+
+class ScattererTable(Table):
+    kind: Literal["strip", "point", "plane-wave"] = "strip"
+    angle_deg: Number
+    level_db: Decibels
+    distance_mm: Positive = 1800.0
+    height_mm: Number = 0.0
+    phase_deg: Number = 0.0
+    delay_ns: Number = 0.0
+
+
+class FaultsTable(Table):
+    exchange_rate: float = Field(0.0, ge=0, le=1)
+    exchange_kinds: list[ExchangeFault] = Field(default_factory=lambda: list(get_args(ExchangeFault)), min_length=1)
+    axis: Literal["stage", "rotator"] = "rotator"
+    limit_switch_at_s: NotNegative | None = None
+    stall_at_s: NotNegative | None = None
+    lost_homing_at_s: NotNegative | None = None
+    signal_loss_at_s: NotNegative | None = None
+    not_finite_at_s: NotNegative | None = None
+    analyzer_error_at_s: NotNegative | None = None
+
+
+class SimulationTable(Table):
+    seed: int = Field(1, ge=0)
+    edge_taper_db: float = Field(-12.0, ge=-60, le=0)
+    aperture_ahead_mm: Number = 0.0
+    aperture_aside_mm: Number = 0.0
+    pointing_deg: Number = 0.0
+    peak_db: Decibels = -20.0
+    noise_db_per_hz: Decibels = -100.0
+    cable_phase_deg: NotNegative = 20.0
+    restart_phase_deg: Number = 0.0
+    drift_phase_deg: NotNegative = 0.0
+    drift_amplitude_db: NotNegative = Field(0.0, le=60)
+    drift_period_s: Positive = 600.0
+    stage_error_mm: NotNegative = 0.0
+    rotator_error_deg: NotNegative = 0.0
+    stage_backlash_mm: NotNegative = 0.0
+    rotator_backlash_deg: NotNegative = 0.0
+    homed: bool = True
+    scatterers: list[ScattererTable] = Field(default_factory=list, max_length=100)
+    faults: FaultsTable = FaultsTable()

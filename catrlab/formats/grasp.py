@@ -1,0 +1,149 @@
+"""GRASP .cut files: a title line, seven numbers, then the rows, for each cut. They state no frequency."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from catrlab.errors import FileError
+from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
+from catrlab.formats.table import NO_PHASE
+from catrlab.patterns import Complexes, Reals
+from catrlab.text_files import read_text
+
+_COMPONENTS = {1: ("E-theta", "E-phi"), 2: ("right-hand", "left-hand"), 3: ("co-polar", "cross-polar")}
+
+
+@dataclass(frozen=True, eq=False)
+class _GraspCut:
+    line: int
+    angles_deg: Reals
+    constant_deg: float
+    kind: int
+    is_conical: bool
+    fields: Complexes
+
+
+def read_grasp(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
+    """One plane and one component, at each of the frequencies that `options` lists."""
+    cuts = _parse(path)
+    constants = list(dict.fromkeys(each.constant_deg for each in cuts))
+    wanted = options.phi_deg if options.phi_deg is not None else 0.0 if 0.0 in constants else constants[0]
+    chosen = [each for each in cuts if abs(each.constant_deg - wanted) < 1e-4]
+    if not chosen:
+        raise FileError(f"{path} has no cut at {wanted:g}°. Give --phi-deg one of: {listed(constants)}.")
+    first, where = chosen[0], f"{path}, line {chosen[0].line}"
+    _check_kinds(chosen, where, options, needs_phase=needs_phase)
+    if (options.frequencies_ghz or len(chosen) > 1) and len(options.frequencies_ghz) != len(chosen):
+        raise FileError(
+            f"{where}: the file holds this cut at {len(chosen)} frequencies, but does not state them. "
+            f"List {len(chosen)}, in the file's order, with --frequency-ghz."
+        )
+
+    peaks = np.max([np.abs(each.fields[:, :2]).max(axis=0) for each in chosen], axis=0)
+    component = options.component or (2 if peaks[1] > 1.001 * peaks[0] and abs(first.kind) != 9 else 1)
+    if not 1 <= component <= first.fields.shape[1]:
+        raise FileError(
+            f"{where}: there are {first.fields.shape[1]} components, so --component {component} is none of them."
+        )
+    name = (*_COMPONENTS.get(abs(first.kind), ("magnitude", "ratio")), "radial")[component - 1]
+    plane = f"{'theta' if first.is_conical else 'phi'} = {wanted:g}°"
+    samples = Samples(
+        np.concatenate([each.fields[:, component - 1] for each in chosen]),
+        angles_deg=np.concatenate([each.angles_deg for each in chosen]),
+        understood=[
+            f"GRASP cut at {plane}, component {component} ({name}{'' if options.component else ', the stronger'})"
+        ],
+    )
+    if options.frequencies_ghz:
+        samples.frequencies_hz = np.repeat(1e9 * np.array(options.frequencies_ghz), [len(c.angles_deg) for c in chosen])
+    if options.phi_deg is None and len(constants) > 1:
+        samples.warnings.append(
+            f"Of the cuts at {listed(constants)}°, that at {plane} was taken. --phi-deg chooses another."
+        )
+    return samples
+
+
+def _check_kinds(cuts: list[_GraspCut], where: str, options: ImportOptions, *, needs_phase: bool) -> None:
+    first = cuts[0]
+    if len({(each.kind, each.is_conical, each.fields.shape[1]) for each in cuts}) > 1:
+        raise FileError(f"{where}: the cuts are of different kinds. Keep one kind in a file.")
+    if abs(first.kind) not in _COMPONENTS and (needs_phase or abs(first.kind) != 9):
+        raise FileError(
+            f"{where}: ICOMP {first.kind} holds magnitudes or ratios, not the field. {NO_PHASE} "
+            "Export linear, circular or theta-phi components."
+        )
+    if first.fields.shape[1] == 3 and not options.near_field_angles:
+        raise FileError(
+            f"{where}: three components mean a near-field cut, and the file does not say whether it sweeps an angle "
+            "or a length. If it is an angle in degrees, add --near-field-angles."
+        )
+
+
+def _numbers(line: str) -> list[float] | None:
+    # Fortran runs a negative number into the one before, and drops the E from a three-digit exponent.
+    line = re.sub(r"(?<=\.\d{10})([+-]\d{3})(?![\d.])", r"E\1", line.upper().replace("D", "E").replace("−", "-"))
+    try:
+        numbers = [float(word) for word in re.sub(r"(?<=\d)-", " -", line).split()]
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def _header(line: str) -> list[float] | None:
+    numbers = _numbers(line) or []
+    is_header = (
+        len(numbers) == 7 and numbers[2] >= 1 and numbers[2] % 1 == 0 and numbers[5] in (1, 2) and numbers[6] in (2, 3)
+    )
+    return numbers if is_header else None
+
+
+def _parse(path: Path) -> list[_GraspCut]:
+    text = read_text(path, limit_bytes=MAX_INPUT_BYTES)[0]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    cuts, at = [], 0
+    while at < len(lines):
+        # The title is free text, and may be blank: so the header is this line or the next.
+        if at + 1 < len(lines) and _header(lines[at + 1][1]):
+            at += 1
+        line, header = lines[at][0], _header(lines[at][1])
+        if header is None:
+            raise FileError(
+                f"{path}, line {line}: a GRASP cut should begin here, with a title and then seven numbers "
+                "(V_INI V_INC V_NUM C ICOMP ICUT NCOMP). Check the row count of the cut before, if there is one."
+            )
+        start, step, count, constant, kind, sweep, components = header
+        rows = []
+        for number, row_text in lines[at + 1 : at + 1 + int(count)]:
+            row = _numbers(row_text)
+            if row is None or len(row) != 2 * components:
+                raise FileError(
+                    f"{path}, line {number}: {2 * components:.0f} finite numbers should stand here, with no NaN."
+                )
+            rows.append(row)
+        if len(rows) < count:
+            raise FileError(
+                f"{path}, line {line}: the cut should have {count:.0f} rows, but the file ends after {len(rows)}."
+            )
+        angles_deg = np.round(start + step * np.arange(len(rows)), 9) + 0.0
+        cuts.append(_GraspCut(line, angles_deg, constant, int(kind), sweep == 2, np.array(rows).view(complex)))
+        at += 1 + len(rows)
+    if not cuts:
+        raise FileError(f"{path} is empty.")
+    return cuts
+
+
+def write_grasp(
+    path: Path, angles_deg: Reals, frequencies_hz: Sequence[float] | Reals, values: Complexes, remark: str
+) -> None:
+    """A polar cut at phi = 0 for each frequency, with the values as the co-polar component. Angles are even."""
+    step_deg = (angles_deg[-1] - angles_deg[0]) / max(1, len(angles_deg) - 1)
+    with path.open("x", encoding="ascii", newline="\n") as stream:
+        for frequency_hz, column in zip(frequencies_hz, values.T, strict=True):
+            # Some readers insist on these first words, and take a title of seven words for the header.
+            stream.write(f"Field data in cuts; written by catrlab; {frequency_hz / 1e9:.12g} GHz; {remark}\n")
+            stream.write(f" {angles_deg[0]: .12E} {step_deg: .12E} {len(column):4d} {0: .10E}    3    1    2\n")
+            zeros = np.zeros(len(column))
+            np.savetxt(stream, np.column_stack([column.real, column.imag, zeros, zeros]), " % .10E", delimiter="")

@@ -1,0 +1,95 @@
+"""What every reader yields, the options that guide it, and putting its samples together as cuts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from catrlab.errors import FileError
+from catrlab.patterns import Complexes, Cut, CutSet, Reals
+
+MAX_INPUT_BYTES = 300_000_000
+MAX_POSITIONS = 1000
+_SAME_POSITION_MM = 0.02  # read-backs this close belong to one cut
+_TOLERATED_REPEATS = 0.1
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What the user says where the files do not. Columns are given by name, or by number from 1."""
+
+    positions_mm: Sequence[float] = ()
+    frequencies_ghz: Sequence[float] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, float] = field(default_factory=dict)
+    decimal: str | None = None
+    pattern: str | None = None
+    parameter: str | None = None
+    phi_deg: float | None = None
+    component: int | None = None
+    near_field_angles: bool = False
+
+
+@dataclass(eq=False)
+class Samples:
+    """One file's values, one a row. A coordinate that the file does not hold is `None`."""
+
+    values: Complexes
+    frequencies_hz: Reals | None = None
+    positions_mm: Reals | None = None
+    angles_deg: Reals | None = None
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def listed(values: Sequence[float] | Reals, most: int = 9) -> str:
+    """Numbers for a message; a long list is cut in the middle."""
+    words = [f"{each:.10g}" for each in (values if len(values) <= most else [*values[:2], values[-1]])]
+    return ", ".join(words) if len(values) <= most else f"{words[0]}, {words[1]} ... {words[2]} ({len(values)} in all)"
+
+
+def as_cuts(
+    frequencies_hz: Reals, positions_mm: Reals, angles_deg: Reals, values: Complexes
+) -> tuple[CutSet, list[str]]:
+    """Rows in any order as cuts, with warnings."""
+    unique_hz, columns = np.unique(np.round(frequencies_hz, 2), return_inverse=True)
+    if unique_hz[0] <= 0 or unique_hz[-1] > 1e13:
+        raise FileError(
+            f"The frequencies, {listed(unique_hz / 1e9)} GHz, are not all between 0 and 10 THz. "
+            "If the unit is wrong, give it with --unit frequency=Hz (or kHz, MHz, GHz)."
+        )
+    if np.abs(angles_deg).max() > 720:
+        raise FileError(f"The angles reach {np.abs(angles_deg).max():g}°. Check their column and its unit.")
+    order = np.argsort(positions_mm, kind="stable")
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(positions_mm[order]) > _SAME_POSITION_MM))
+    if len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * _SAME_POSITION_MM:
+        raise FileError(
+            "The position changes from row to row, so the rows do not form cuts. Check the position's column "
+            "and its unit (--column position=NAME, --unit position=mm)."
+        )
+    cuts, warnings = [], []
+    for rows in groups:
+        position_mm = float(np.median(positions_mm[rows]))
+        counts = np.bincount(columns[rows], minlength=len(unique_hz))
+        if counts.min() != counts.max():
+            raise FileError(
+                f"At {position_mm:g} mm there are {counts.max()} angles at {unique_hz[counts.argmax()] / 1e9:.10g} GHz "
+                f"but {counts.min()} at {unique_hz[counts.argmin()] / 1e9:.10g} GHz. Every frequency needs as many; "
+                "add the missing rows, or choose frequencies with --frequency-ghz."
+            )
+        grid = rows[np.lexsort((angles_deg[rows], columns[rows]))].reshape(len(unique_hz), -1).T
+        angles = angles_deg[grid]
+        repeats = np.flatnonzero((np.diff(angles, axis=0) == 0).any(axis=1))
+        if len(repeats) > _TOLERATED_REPEATS * len(angles):
+            raise FileError(
+                f"The position {position_mm:g} mm is repeated: it has the angle {angles[repeats[0], 0]:g}° and others "
+                "more than once. Give each cut its own position, or choose rows with --where COLUMN=VALUE."
+            )
+        if len(repeats):
+            warnings.append(
+                f"At {position_mm:g} mm, {len(repeats)} angles occur twice, the first at {angles[repeats[0], 0]:g}°. "
+                "All rows are kept, and a correction averages them."
+            )
+        cuts.append(Cut(position_mm, angles[:, 0] if (angles == angles[:, :1]).all() else angles, values[grid]))
+    return CutSet(unique_hz, tuple(cuts)), warnings

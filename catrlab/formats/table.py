@@ -1,0 +1,148 @@
+"""Reading CSV, TSV and plain-text tables, Keysight's CSV among them."""
+
+import math
+import re
+from array import array
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from catrlab.errors import FileError
+from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
+from catrlab.formats.table_columns import UNITS, Column, assign, find_column, is_header, read_header
+from catrlab.formats.table_text import TextTable, find_table, is_numeric, split_line, uncommented
+from catrlab.patterns import Complexes, Reals
+from catrlab.text_files import read_text
+
+_ENCODINGS = {"utf-8-sig": "UTF-8 with BOM", "cp1252": "Windows-1252"}
+NO_PHASE = "The phase is missing, and without it stray signals cannot be told from the antenna."
+
+
+def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
+    """The table's rows, with a sentence on how they were understood."""
+    text, encoding = read_text(path, limit_bytes=MAX_INPUT_BYTES)
+    table = find_table(text, str(path), options.decimal)
+    columns, header_line = read_header(table)
+    where = f"{path}, line {header_line}"
+    filters = {find_column(columns, name, where): value for name, value in options.where.items()}
+    roles = assign(columns, options, _constant(table, columns) | {each.number for each in filters}, where)
+    _require_values(roles, columns, where, needs_phase=needs_phase)
+
+    numbers, lines, skipped = _read_numbers(table, [*roles.values(), *filters], header_line)
+    kept = np.isclose(numbers[:, len(roles) :], list(filters.values()), rtol=1e-9, atol=1e-6).all(axis=1)
+    if not kept.any():
+        raise FileError(f"{path} has no row{' that matches --where' if filters else 's of numbers'}.")
+    data = {
+        role: numbers[kept, index] * UNITS[role].get(column.unit or "", 1.0)
+        for index, (role, column) in enumerate(roles.items())
+    }
+    described = ", ".join(
+        f"{role} = {column}" + (f" in {column.unit}" if column.unit else "") for role, column in roles.items()
+    )
+    values = _values(data, roles, lines[kept], path, needs_phase)
+    samples = Samples(values, data.get("frequency"), data.get("position"), data.get("angle"))
+    samples.understood.append(f"{_ENCODINGS.get(encoding, encoding.upper())}, {table.layout}; {described}")
+    if skipped:
+        samples.warnings.append(
+            f"{path}: {len(skipped)} lines of text among the rows were passed over, from line {skipped[0]}."
+        )
+    return samples
+
+
+def _constant(table: TextTable, columns: list[Column]) -> set[int]:
+    rivals = [each for each in columns if each.role == "angle"]
+    if len(rivals) < 2:
+        return set()
+
+    def distinct(column: Column) -> set[str]:
+        return {
+            cells[column.cell]
+            for _, cells in table.rows()
+            if column.cell < len(cells) and is_numeric(cells[column.cell])
+        }
+
+    return {each.number for each in rivals if len(distinct(each)) == 1}
+
+
+def _require_values(roles: dict[str, Column], columns: list[Column], where: str, *, needs_phase: bool) -> None:
+    if {"real", "imaginary"} <= set(roles) or ("amplitude" in roles and ("phase" in roles or not needs_phase)):
+        return
+    if "amplitude" in roles:
+        raise FileError(
+            f"{where}: no column holds the phase. {NO_PHASE} If one does, name it with --column phase=NUMBER."
+        )
+    too_few = f" {NO_PHASE} That is so if the columns are only angle and level." if len(columns) < 5 else ""
+    raise FileError(
+        f"{where}: no title names the amplitude and phase, or the real and imaginary parts. Name the {len(columns)} "
+        "columns, as in --column angle=1 --column amplitude=2 --column phase=3 --unit angle=deg "
+        f"--unit amplitude=db --unit phase=deg.{too_few}"
+    )
+
+
+def _read_numbers(table: TextTable, columns: list[Column], header_line: int) -> tuple[Reals, Reals, list[int]]:
+    """Shape (row, column), the line of each row, and the lines of text between them."""
+    header = [cell for cell in split_line(uncommented(table.lines[header_line - 1]), table.delimiter) if cell]
+    numbers, lines = array("d"), array("d")
+    skipped: list[int] = []
+    pending: list[int] = []
+    places, width = [each.cell for each in columns], table.used[-1] + 1
+    first_numeric = next(
+        (is_numeric(cells[table.used[0]]) for _, cells in islice(table.rows(), 1) if table.used[0] < len(cells)),
+        True,
+    )
+    for line, cells in table.rows():
+        values = [table.number(cells[at]) if at < len(cells) else None for at in places]
+        is_whole = len(cells) == width or (table.delimiter != " " and not any(cells[width:]))
+        if is_whole and all(value is not None and math.isfinite(value) for value in values):
+            numbers.extend(values)  # type: ignore[arg-type]
+            lines.append(line)
+            skipped += pending  # text after the last row is a footer, and not worth a warning
+            pending = []
+            continue
+        filled = [cell for cell in cells if cell]
+        if filled == header:
+            continue
+        if is_header(filled) and len(filled) == len(header):
+            raise FileError(
+                f"{table.source}, line {line}: a second table with other columns begins. Keep one in a file."
+            )
+        is_text = not any(map(is_numeric, cells)) or (
+            first_numeric
+            and len(filled) < len(table.used) - 1
+            and re.match(r"[^\W\d]{3}", filled[0])
+            and not is_numeric(filled[0])
+        )
+        if not is_text:
+            raise FileError(f"{table.source}, line {line}: {_problem(table, columns, cells, values)}")
+        pending.append(line)
+    return np.array(numbers).reshape(-1, len(columns)), np.array(lines), skipped
+
+
+def _problem(table: TextTable, columns: list[Column], cells: list[str], values: list[float | None]) -> str:
+    for column, value in zip(columns, values, strict=True):
+        cell = cells[column.cell] if column.cell < len(cells) else ""
+        if not cell:
+            return f"{column} is empty. Fill it in, or delete the row."
+        if value is None and is_numeric(cell):
+            return f"'{cell}' in {column} does not fit the other numbers' {table.layout.split(', ')[1]}. Correct it, or add --decimal point or --decimal comma."
+        if value is None or not math.isfinite(value):
+            return f"{column} is '{cell[:40]}', not a finite number (NaN). Correct it, or delete the row."
+    return f"the row has {len(cells)} cells and the others have {table.used[-1] + 1}. Correct it, or delete it."
+
+
+def _values(data: dict[str, Reals], roles: dict[str, Column], lines: Reals, path: Path, needs_phase: bool) -> Complexes:
+    if "real" in data and "imaginary" in data:
+        values = data["real"] + 1j * data["imaginary"]
+    else:
+        level, is_db = data["amplitude"], roles["amplitude"].unit == "db"
+        is_wrong = level > 400 if is_db else level < 0
+        if is_wrong.any():
+            raise FileError(
+                f"{path}, line {lines[is_wrong.argmax()]:.0f}: an amplitude of {level[is_wrong.argmax()]:g} cannot be "
+                f"{'in dB' if is_db else 'linear'}. Correct it, or add --unit amplitude={'linear' if is_db else 'db'}."
+            )
+        values = (10 ** (level / 20) if is_db else level) * np.exp(1j * np.radians(data.get("phase", 0.0)))
+    if needs_phase and len(values) > 20 and not values.imag.any() and (values.real >= 0).all():
+        raise FileError(f"{path}: the phase is zero in every row. {NO_PHASE}")
+    return np.asarray(values)

@@ -1,0 +1,154 @@
+"""Finding the rows and numbers in a text table, however it was saved."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from catrlab.errors import FileError
+
+_DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
+_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|N/V|NV\b|VALUE|DIV|NUM|REF|#{3,}\s*[,;\t])|!|%|//)""")
+_LOOKS_NUMERIC = re.compile(
+    r"[+-]?(?:(?:\d+(?:[.,'’ ]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?<!,)(?:[eEdD][+-]?\d+)?|nan|inf(?:inity)?)",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
+_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_SAMPLED_LINES = 400
+_MAX_LINE = 1_000_000
+
+
+def is_numeric(cell: str) -> bool:
+    return _LOOKS_NUMERIC.fullmatch(cell) is not None
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells, without quotes, padding or the apostrophe that spreadsheets put before text."""
+    if '"' in line:
+        cells = next(
+            csv.reader(
+                [line.replace("\t", " ").strip() if delimiter == " " else line],
+                delimiter=delimiter,
+                skipinitialspace=True,
+            )
+        )
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
+    return [cell.strip().strip("'") for cell in cells]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """`used` are the cells that hold anything; `above` are the lines before the data, with their numbers."""
+
+    source: str
+    lines: list[str]
+    delimiter: str
+    decimal: str
+    is_decimal_given: bool
+    first_row: int
+    used: list[int]
+    above: list[tuple[int, str]]
+
+    @property
+    def layout(self) -> str:
+        return f"cells between {_DELIMITERS[self.delimiter]}, decimal {'point' if self.decimal == '.' else 'comma'}"
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each line from the first row on that is neither empty nor a comment, with its number."""
+        for number, line in enumerate(islice(self.lines, self.first_row, None), start=self.first_row + 1):
+            if not _COMMENT.match(line):
+                cells = split_line(line, self.delimiter)
+                if any(cells):
+                    yield number, cells
+
+    def number(self, cell: str) -> float | None:
+        """The cell's value, or `None` if it is no number, or could be read in two ways."""
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
+        group = "," if self.decimal == "." else "."
+        if grouped := re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}((?:[{group}'’ ]\d{{3}})+)([{self.decimal}]\d*)?", cell):
+            if grouped[1].count(group) == 1 and not grouped[2] and not self.is_decimal_given:
+                return None
+            cell = re.sub(f"[{group}'’ ]", "", cell)
+        elif group in cell:
+            return None
+        cell = cell.replace(",", ".").lower().replace("d", "e")
+        return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def find_table(text: str, source: str, decimal: str | None) -> TextTable:
+    """Work the layout out from the rows themselves."""
+    if decimal not in (None, "point", "comma"):
+        raise FileError(f"The decimal mark is 'point' or 'comma', not '{decimal}'.")
+    lines = (text if text.isascii() else text.translate(_TIDY)).split("\n")
+    if max(map(len, lines)) > min(_MAX_LINE, csv.field_size_limit()):
+        raise FileError(
+            f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."
+        )
+    step = max(1, len(lines) // _SAMPLED_LINES) | 1  # odd, lest every other line be empty
+    sample = [line for line in lines[::step] + lines[-20:] if not _COMMENT.match(line)]
+    delimiter = max(_DELIMITERS, key=lambda each: _score(sample, each))
+    rows = [cells for cells in (split_line(line, delimiter) for line in sample) if _is_row(cells)]
+    if not rows:
+        raise FileError(f"{source} holds no rows of numbers. It should be a table with one row for each angle.")
+    shape = Counter(tuple(bool(cell) for cell in _trimmed(cells)) for cells in rows).most_common(1)[0][0]
+    numeric = Counter(sum(map(is_numeric, cells)) for cells in rows).most_common(1)[0][0]
+
+    def is_first_row(line: str) -> bool:
+        # A row with a bad or missing cell is still a row: it must be reported, not taken for a title.
+        cells = split_line(line, delimiter)
+        found = sum(map(is_numeric, cells))
+        return (
+            not _COMMENT.match(line)
+            and found >= max(2, numeric - 2)
+            and len(shape) - 2 <= len(_trimmed(cells))
+            and 2 * found >= sum(map(bool, cells))
+        )
+
+    first = next(index for index, line in enumerate(lines) if is_first_row(line))
+    above = [(index + 1, line) for index, line in enumerate(lines[:first]) if line.strip(' \t,;"')]
+    width = max(len(_trimmed(cells)) for cells in rows if sum(map(is_numeric, cells)) == numeric)
+    used = [i for i in range(width) if any(i < len(cells) and cells[i] for cells in rows)]
+    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
+    return TextTable(source, lines, delimiter, mark, decimal is not None, first, used, above[-200:])
+
+
+def uncommented(line: str) -> str:
+    return re.sub(r"^\s*(?:[#!%]+|//)", "", line)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_row(cells: list[str]) -> bool:
+    found = sum(map(is_numeric, cells))
+    return found >= 2 and 3 * found >= sum(map(bool, cells))
+
+
+def _score(sample: list[str], delimiter: str) -> float:
+    """The share of cells that are numbers, summed over the lines that look like rows."""
+    rows = filter(_is_row, (split_line(line, delimiter) for line in sample))
+    total = sum(sum(map(is_numeric, cells)) / sum(map(bool, cells)) for cells in rows)
+    # Blanks also cut up the text in a cell, and so make numbers that are none.
+    return total * (0.9 if delimiter == " " else 1.0)
+
+
+def _decimal_mark(rows: list[list[str]], source: str, line: int) -> str:
+    """By the numbers that cannot be groups of thousands."""
+    marked = [cell for cells in rows for cell in cells if is_numeric(cell) and re.search("[.,]", cell)]
+    sure = Counter(
+        re.findall("[.,]", cell)[-1] for cell in marked if not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)
+    )
+    if sure:
+        return str(sure.most_common(1)[0][0])
+    if doubtful := next((cell for cell in marked if cell.count(",") == 1), None):
+        raise FileError(
+            f"{source}, from line {line}: the comma in {doubtful} may mark decimals or thousands. "
+            "Add --decimal comma or --decimal point."
+        )
+    return "."

@@ -1,0 +1,149 @@
+"""What the live page shows, kept from the sequencer's events alone: the campaign file is never read."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from catrlab.acquisition.events import Corrected, Measured, Started, Update, Withdrawn
+from catrlab.campaign.records import DRIFT_REFERENCE, Event, Reference
+from catrlab.campaign.schema import Header
+from catrlab.clocks import duration
+from catrlab.correction.blind import spans
+from catrlab.patterns import Correction, to_db
+from catrlab.views.page import floats, hundredths, spread_over
+
+_MAX_FINAL_VALUES = 1_500_000
+_ENDINGS = {"complete": "Correcting", "stop": "Stopped", "error": "Failed"}
+
+
+class LiveState:
+    """A listener. It holds its lock only to copy, so a reader never keeps the run waiting."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._header: Header | None = None
+        self._values = np.zeros((0, 0, 0), dtype=np.complex64)
+        self._references: list[Reference] = []
+        self._messages: deque[Event] = deque(maxlen=30)
+        self._correction: Correction | None = None
+        self._progress: dict[str, Any] = {
+            "status": "Connecting",
+            "done": 0,
+            "cut": -1,
+            "left_s": 0.0,
+            "elapsed_s": 0.0,
+        }
+        self.has_ended = False
+
+    def __call__(self, update: Update) -> None:
+        with self._lock:
+            match update:
+                case Measured(point, done, elapsed_s, left_s):
+                    self._values[point.position_index, point.angle_index] = point.values
+                    self._progress.update(done=done, cut=point.position_index, left_s=left_s, elapsed_s=elapsed_s)
+                case Started(campaign, left_s):
+                    self._header, self._references = campaign.header, list(campaign.references)
+                    self._values = np.where(campaign.done[..., None], campaign.raw, np.nan).astype(np.complex64)
+                    self._progress.update(
+                        status="Measuring",
+                        done=campaign.points_done,
+                        left_s=left_s,
+                        elapsed_s=campaign.elapsed_s,
+                    )
+                case Withdrawn(places):
+                    for place in places:
+                        self._values[place] = np.nan
+                    self._progress["done"] -= len(places)
+                case Reference():
+                    self._references.append(update)
+                case Event(kind=kind):
+                    self._progress["status"] = _ENDINGS.get(kind, self._progress["status"])
+                    if kind not in ("start", "complete"):
+                        self._messages.append(update)
+                case Corrected(correction):
+                    self._correction = correction
+                    self._progress.update(status="Complete", cut=-1)
+                    self._messages.extend(
+                        Event(self._progress["elapsed_s"], "", "warning", text) for text in correction.warnings
+                    )
+
+    def end(self, problem: str | None) -> None:
+        """Nothing more will change."""
+        with self._lock:
+            if problem is not None and self._progress["status"] not in ("Stopped", "Failed"):
+                self._progress["status"] = "Not corrected" if self._progress["status"] == "Correcting" else "Failed"
+                self._messages.append(Event(self._progress["elapsed_s"], "", "error", problem))
+            self.has_ended = True
+
+    def snapshot(self, frequency: int | None) -> dict[str, Any]:
+        """JSON values for one frequency; after the end for all, so that the page outlives the server."""
+        with self._lock:
+            header, progress, messages, has_ended = (
+                self._header,
+                dict(self._progress),
+                list(self._messages),
+                self.has_ended,
+            )
+        state = {
+            **progress,
+            "ended": has_ended,
+            "left": duration(progress["left_s"]),
+            "elapsed": duration(progress["elapsed_s"]),
+            "messages": [[duration(each.time_s), each.kind, each.message] for each in reversed(messages)],
+        }
+        if header is None:
+            return state
+        count, points = len(header.frequencies_hz), len(header.positions_mm) * len(header.angles_deg)
+        chosen = count // 2 if frequency is None else min(max(frequency, 0), count - 1)
+        indices = {chosen, *(spread_over(count, _MAX_FINAL_VALUES // points) if has_ended else ())}
+        return {
+            **state,
+            "title": header.title,
+            "simulated": header.simulated,
+            "total": points,
+            "positions_mm": header.positions_mm.tolist(),
+            "angles": floats(header.angles_deg),
+            "frequencies_ghz": (header.frequencies_hz / 1e9).tolist(),
+            "chosen": chosen,
+            "curves": {index: self._curves(index) for index in indices},
+        }
+
+    def _curves(self, index: int) -> dict[str, Any]:
+        with self._lock:
+            values, references, correction = (
+                self._values[:, :, index].copy(),
+                list(self._references),
+                self._correction,
+            )
+        runs: dict[tuple[int, int], list[Reference]] = {}
+        for each in references:
+            if each.angle_index == DRIFT_REFERENCE:
+                runs.setdefault((each.position_index, each.session), []).append(each)
+        drift = []
+        for run in runs.values():
+            change = np.array([each.values[index] / run[0].values[index] for each in run])
+            minutes = [each.time_s / 60 for each in run]
+            drift.append(
+                {
+                    "minutes": floats(minutes),
+                    "level": floats(to_db(change)),
+                    "phase": floats(np.degrees(np.unwrap(np.angle(change)))),
+                }
+            )
+        curves: dict[str, Any] = {
+            "cuts": [{"level": hundredths(to_db(cut)), "phase": hundredths(np.angle(cut, deg=True))} for cut in values],
+            "drift": drift,
+        }
+        if correction is not None:
+            curves["corrected"] = {
+                "method": correction.method,
+                "angles": floats(correction.angles_deg),
+                "level": hundredths(to_db(correction.pattern[:, index])),
+                "bound": None
+                if correction.error_bound is None
+                else hundredths(to_db(correction.error_bound[:, index])),
+                "blind": spans(correction.angles_deg, ~correction.correctable[:, index]),
+            }
+        return curves

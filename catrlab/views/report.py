@@ -1,0 +1,63 @@
+"""The report: one HTML file that needs no network."""
+
+from pathlib import Path
+
+from catrlab.clocks import duration
+from catrlab.formats.samples import listed
+from catrlab.output_files import check_output, new_output
+from catrlab.views.page import render
+from catrlab.views.report_data import report_data
+from catrlab.workflows.conditioning import drift_figures
+from catrlab.workflows.reference import ReferencePattern
+from catrlab.workflows.results import Results
+
+_MAX_EVENTS = 300
+_ROLES = {"analyzer": "Analyser", "stage": "Stage", "rotator": "Rotator"}
+
+
+def write_report(
+    results: Results, path: Path, reference: ReferencePattern | None = None, *, force: bool = False
+) -> None:
+    check_output(path, force=force)
+    campaign, header = results.campaign, results.campaign.header
+    events = campaign.events
+    page = render(
+        "report.html",
+        title=header.title or campaign.path.name,
+        campaign=campaign,
+        header=header,
+        correction=results.correction,
+        reason=results.reason,
+        central_mm=f"{results.central_cut.position_mm:z.4g}",
+        data=report_data(results, reference),
+        drift=drift_figures(campaign),
+        setup=_setup_rows(results),
+        events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
+        events_left_out=max(0, len(events) - _MAX_EVENTS),
+    )
+    with new_output(path, force=force) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _setup_rows(results: Results) -> dict[str, str]:
+    campaign, header = results.campaign, results.campaign.header
+    rows = {
+        "File": f"{campaign.path.name} ({header.origin}, catrlab {header.software_version})",
+        "Begun": header.created_utc,
+        "Operator": header.operator,
+        "Notes": header.notes,
+        "Positions": f"{listed(header.positions_mm, 15)} mm",
+        "Angles": f"{len(header.angles_deg)}, from {header.angles_deg.min():g}° to {header.angles_deg.max():g}°",
+        "Frequencies": f"{listed(header.frequencies_hz / 1e9)} GHz",
+        "Points": f"{campaign.points_done} of {campaign.points_total}",
+        "Range time": duration(campaign.elapsed_s) if campaign.elapsed_s else "",
+    }
+    for role, instrument in header.instruments.items():
+        rows[_ROLES[role]] = instrument["identity"]
+        if settings := instrument.get("settings"):
+            power = "" if settings["power_dbm"] is None else f", {settings['power_dbm']:g} dBm"
+            rows["Sweep, as read back"] = (
+                f"{instrument['parameter']}, {settings['if_bandwidth_hz']:g} Hz IF bandwidth, "
+                f"averaging {settings['averages']}{power}"
+            )
+    return {name: value for name, value in rows.items() if value}

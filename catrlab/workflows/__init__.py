@@ -1,0 +1,1 @@
+"""Whole jobs on files, shared by the command line and the Python API. Private."""

@@ -1,0 +1,140 @@
+"""Checking a config and its instruments, jogging an axis, and finding the beam."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from catrlab.acquisition.alignment import Alignment, align
+from catrlab.acquisition.forecast import correctable_angles, estimated_duration_s, plan_warnings
+from catrlab.acquisition.interrupts import StopRequest
+from catrlab.acquisition.plan import Plan, check_travel, make_plan, travel
+from catrlab.acquisition.positioner import Positioner
+from catrlab.acquisition.rig import Log, Rig
+from catrlab.acquisition.wiring import dry_rig, real_bench, real_rig
+from catrlab.campaign.schema import expected_bytes
+from catrlab.config.loading import Config
+from catrlab.correction import blind
+from catrlab.errors import CatrlabError, ConfigError
+from catrlab.instruments import Wiring
+from catrlab.patterns import wavelength_mm
+
+
+def check_config(config: Config) -> dict[str, Any]:
+    """What the plan holds, costs and can correct, as JSON values."""
+    plan = make_plan(config)
+    real_bench(config)
+    frequencies_hz = plan.sweep.frequencies_hz
+    spans = blind.spans(plan.angles_deg, correctable_angles(plan))
+    return {
+        "mode": config.settings.scan.mode,
+        "positions": len(plan.positions_mm),
+        "angles": len(plan.angles_deg),
+        "frequencies": len(frequencies_hz),
+        "points_total": plan.points_total,
+        "stage_travel_mm": travel(plan, plan.stage),
+        "rotator_travel_deg": travel(plan, plan.rotator),
+        "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
+        "smallest_correctable_deg": blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0])),
+        "grating_lobes_deg": [
+            math.degrees(math.asin(sine))
+            for sine in blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
+            if sine <= 1
+        ],
+        "correctable_deg": sorted(sorted(span) for span in spans),
+        "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
+        "estimated_duration_s": round(estimated_duration_s(plan), 2),
+        "warnings": plan_warnings(plan),
+    }
+
+
+@dataclass
+class Finding:
+    """What one instrument said, and what stands in the way of a run."""
+
+    identity: str | None = None
+    facts: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def check_instruments(config: Config, log: Log, wiring: Wiring) -> dict[str, Finding]:
+    """Ask each instrument in turn, so that one report shows every problem. Nothing is moved or set."""
+    plan, rig = make_plan(config), real_rig(config, log, StopRequest(), wiring)
+    findings = {role: Finding() for role in rig.devices}
+    try:
+        for role, finding in findings.items():
+            try:
+                finding.identity = rig.identify(role)
+                if role != "analyzer":
+                    _inspect_axis(plan, rig, getattr(rig, role), finding)
+            except CatrlabError as error:
+                finding.problems.append(str(error))
+    finally:
+        for device in rig.devices.values():
+            device.close()
+    return findings
+
+
+def _inspect_axis(plan: Plan, rig: Rig, positioner: Positioner, finding: Finding) -> None:
+    motion, homed = positioner.motion, rig.attempt(positioner.axis.is_homed)
+    try:
+        rig.attempt(positioner.require_ready)
+    except CatrlabError as error:
+        finding.problems.append(str(error))
+    if homed is False:
+        return  # some controllers answer nothing else until they are homed
+    finding.facts.append("homed" if homed else "cannot tell whether it is homed")
+    finding.facts.append(f"at {motion.show(rig.attempt(positioner.read))}")
+    if limits := rig.attempt(positioner.controller_limits):
+        finding.facts.append(f"limits {motion.show(limits[0])} to {motion.show(limits[1])}")
+        check_travel(plan, motion, limits, f"The {positioner.axis.name} has limits of its own")
+
+
+@dataclass(frozen=True)
+class Jog:
+    """What to do with one axis, in this order. With nothing set, it is only read."""
+
+    role: str
+    enable: bool = False
+    home: bool = False
+    to: float | None = None
+    by: float | None = None
+
+
+def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool) -> str:
+    """Carry the request out, and say where the axis stands."""
+    stop = StopRequest(at_once=True)
+    rig = dry_rig(config, log, stop) if dry_run else real_rig(config, log, stop, wiring)
+    positioner: Positioner = getattr(rig, request.role)
+    if request.to is not None:
+        positioner.check_target(request.to)
+    with stop.listening(), rig.connected(request.role):
+        if request.enable:
+            rig.attempt(positioner.axis.enable)
+        if request.home:
+            positioner.home()  # not retried: the operator is present, and homing is not to be repeated unasked
+        if request.to is not None or request.by is not None:
+            rig.make_ready(request.role)
+            target = request.to if request.to is not None else rig.attempt(positioner.read) + (request.by or 0)
+            rig.attempt(lambda: positioner.move_to(target, None))
+        homed, motion = rig.attempt(positioner.axis.is_homed), positioner.motion
+        if homed is False:
+            return f"{request.role}: not homed"
+        here = rig.attempt(positioner.read)
+        state = "homed" if homed else "homing unknown"
+        return f"{request.role}: {motion.show(here)} (controller {motion.show(motion.to_controller(here))}, {state})"
+
+
+def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool) -> Alignment:
+    """Search the planned span, or ±`span_deg` within the limits. The stage stays where it is."""
+    plan, stop = make_plan(config), StopRequest(at_once=True)
+    low_deg, high_deg = float(plan.angles_deg.min()), float(plan.angles_deg.max())
+    if span_deg is not None:
+        limits, margin = plan.rotator.limits, plan.rotator.backlash
+        low_deg, high_deg = max(-span_deg, limits[0] + margin), min(span_deg, limits[1] - margin)
+        if not (span_deg > 0 and low_deg < high_deg):
+            raise ConfigError(f"A span of ±{span_deg:g}° leaves nothing to search within rotator.limits_deg.")
+    rig = dry_rig(config, log, stop) if dry_run else real_rig(config, log, stop, wiring)
+    with stop.listening(), rig.connected("analyzer", "rotator"):
+        rig.make_ready("rotator")
+        rig.make_ready("analyzer")
+        return align(plan, rig, low_deg, high_deg)

@@ -1,0 +1,123 @@
+"""A campaign with its correction, ready to be shown."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
+from catrlab.analysis.diagnosis import Diagnosis, diagnose
+from catrlab.campaign.reader import StoredCampaign
+from catrlab.correction.engine import correct_cuts
+from catrlab.correction.options import METHODS, Options, check_choice
+from catrlab.errors import CorrectionError, FileError
+from catrlab.formats.samples import listed
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals
+from catrlab.workflows.conditioning import condition
+from catrlab.workflows.correcting import correct_campaign
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Where there is no correction, `reason` says why."""
+
+    campaign: StoredCampaign
+    correction: Correction | None
+    reason: str = ""
+
+    @cached_property
+    def measured(self) -> CutSet:
+        return self.campaign.cuts()
+
+    @cached_property
+    def conditioned(self) -> CutSet:
+        remove_drift = self.correction is None or self.correction.parameters.get("remove_drift", True)
+        return condition(self.campaign, remove_drift=remove_drift).measured
+
+    @cached_property
+    def central_cut(self) -> Cut:
+        """What an ordinary measurement would have given: the complete cut nearest the middle of the travel."""
+        indices = self.campaign.cut_indices(complete_only=True) or self.campaign.cut_indices(complete_only=False)
+        positions_mm = self.campaign.header.positions_mm
+        middle_mm = (positions_mm.max() + positions_mm.min()) / 2
+        return self.campaign.cut(min(indices, key=lambda index: abs(positions_mm[index] - middle_mm)))
+
+    def frequency_index(self, frequency_ghz: float | None) -> int:
+        """The nearest frequency, or the middle one."""
+        frequencies_ghz = self.campaign.header.frequencies_hz / 1e9
+        if frequency_ghz is None:
+            return len(frequencies_ghz) // 2
+        index = int(np.abs(frequencies_ghz - frequency_ghz).argmin())
+        if not abs(frequencies_ghz[index] - frequency_ghz) <= 0.01 * frequencies_ghz[index]:
+            raise FileError(
+                f"{self.campaign.path} has nothing at {frequency_ghz:g} GHz, only at {listed(frequencies_ghz)} GHz."
+            )
+        return index
+
+    def curve(self, cut: Cut, index: int) -> tuple[Reals, Complexes]:
+        """A cut in one piece, on the same turn as the corrected pattern."""
+        angles_deg, values = in_one_piece(cut.angles_at(index), cut.values[:, index])
+        if self.correction is not None:
+            angles_deg = angles_deg + 360 * round((self.correction.angles_deg.mean() - angles_deg.mean()) / 360)
+        return angles_deg, values
+
+    def beam_figures(self, index: int) -> dict[str, BeamFigures]:
+        """Under "uncorrected", and "corrected" where there is a correction."""
+        figures = {"uncorrected": beam_figures(*self.curve(self.central_cut, index))}
+        if self.correction is not None:
+            figures["corrected"] = beam_figures(self.correction.angles_deg, self.correction.pattern[:, index])
+        return figures
+
+    def diagnosis(self, index: int) -> Diagnosis:
+        if self.correction is None:
+            raise CorrectionError(self.reason)
+        return diagnose(self.conditioned, index, self.correction.parameters["handedness"])
+
+    def summary(self, index: int) -> dict[str, Any]:
+        """Beam figures and diagnosis as JSON values. With no correction there is no diagnosis."""
+        found = self.correction and self.diagnosis(index)
+        return {
+            "beam": {name: vars(each) for name, each in self.beam_figures(index).items()},
+            "diagnosis": found
+            and {
+                "frequency_ghz": found.frequency_hz / 1e9,
+                "sources": [vars(each) for each in found.sources],
+                "ripple_db": found.ripple_db,
+                "ripple_deg": found.ripple_deg,
+                "angle_deg": found.angles_deg.tolist(),
+                "reflectivity_db": found.reflectivity_db.round(2).tolist(),
+            },
+        }
+
+    def by_method(self, method: str, indices: list[int]) -> Correction:
+        """Another method at some frequencies, with the same handedness; made now, and not stored."""
+        assert self.correction is not None
+        cuts = (
+            replace(
+                c,
+                angles_deg=c.angles_deg[:, indices] if c.angles_deg.ndim == 2 else c.angles_deg,
+                values=c.values[:, indices],
+            )
+            for c in self.conditioned.cuts
+        )
+        some = CutSet(self.conditioned.frequencies_hz[indices], tuple(cuts))
+        return correct_cuts(some, method, Options(handedness=self.correction.parameters["handedness"]))
+
+
+def load_results(campaign: StoredCampaign, method: str | None) -> Results:
+    """The stored correction, by default the newest. One that is not stored is made, and the file left alone."""
+    if not campaign.points_done:
+        raise FileError(f"{campaign.path} has no points yet. `catrlab resume` continues it.")
+    if method is not None:
+        check_choice("method", method, ("raw", *METHODS))
+    if method == "raw":
+        return Results(campaign, None, "The measured cuts were asked for.")
+    if method in campaign.methods or (method is None and campaign.methods):
+        return Results(campaign, campaign.correction(method))
+    try:
+        return Results(campaign, correct_campaign(campaign, method or "auto", Options()))
+    except CorrectionError as error:
+        if method is not None:
+            raise
+        return Results(campaign, None, str(error).removeprefix(f"{campaign.path}: "))

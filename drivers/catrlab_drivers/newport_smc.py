@@ -1,0 +1,159 @@
+"""Newport SMC100CC, SMC100PP and CONEX-CC. No query names the unit, so the config is trusted for it."""
+
+import time
+from typing import ClassVar
+
+from catrlab.config.table import NotNegative, Table
+from catrlab.instruments import AxisSetup, CommunicationError, InstrumentError, MotionFault
+from catrlab_drivers.serial_axis import SerialAxis, read_options
+from catrlab_drivers.serial_link import PortSettings, SerialLink
+from catrlab_drivers.wire_text import NUMBER, fixed
+
+_NOT_REFERENCED = range(0x0A, 0x15)  # with CONFIGURATION, 14
+_HOMING = (0x1E, 0x1F)
+_MOVING = (*_HOMING, 0x28, 0x46, 0x47)
+_READY = range(0x32, 0x39)
+_DISABLED = range(0x3C, 0x40)
+_END_SWITCHES = 0x3
+_FAULT_BITS = (
+    "negative limit switch", "positive limit switch", "peak current", "RMS current", "short circuit",
+    "stall (following error)", "homing time-out", "wrong stage", "low supply voltage", "output over 80 W",
+)  # fmt: skip
+_MOTION_ERRORS = {
+    "G": "the target is beyond its limits",
+    "H": "it is not homed",
+    "J": "its motor is off",
+    "N": "its position is outside its limits",
+}
+_OTHER_ERRORS = {
+    "A": "unknown command",
+    "C": "a value is out of range; check speed and acceleration",
+    "M": "it is moving",
+}
+_REBOOT_S = 15.0
+
+
+class SmcOptions(Table):
+    command_gap_s: NotNegative = 0.0
+
+
+class NewportSmc100(SerialAxis):
+    family = "a Newport SMC100"
+    send_end = reply_end = "\r\n"
+    ignored_bytes = b"\0\x11\x13"  # NULs follow a reset; XON and XOFF pass through a terminal server
+    version_pattern: ClassVar[str] = r"(?!.*CONEX)[ -~]+"
+    known_fault_bits: ClassVar[int] = 0x3FF
+
+    def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
+        super().__init__(link, setup)
+        self._gap_s = read_options(SmcOptions, setup).command_gap_s
+        self._faults = 0
+
+    @classmethod
+    def port_settings(cls, setup: AxisSetup) -> PortSettings:
+        return PortSettings(setup.baud_rate or 57600, xonxoff=True)
+
+    def _probe(self) -> tuple[bytes, str, bytes]:
+        return self._framed(f"{self._address}VE"), f"0?{self._address}VE{self.version_pattern}", b"\r\n"
+
+    def _introduce(self, answer: str) -> str:
+        self._query("TE", "[@A-Z]")  # empties the one error slot
+        self._state()
+        if not self._was_connected:
+            self._faults = 0
+        return answer.partition("VE")[2].strip()
+
+    def set_speed(self, speed: float, acceleration: float) -> None:
+        self._command(f"VA{fixed(speed)}")
+        self._command(f"AC{fixed(acceleration)}")
+
+    def start_move(self, target: float) -> None:
+        self._command(f"PA{fixed(target)}")
+
+    def is_moving(self) -> bool:
+        state = self._state()
+        faults, self._faults = self._faults, 0
+        if faults:
+            names = ", ".join(name for bit, name in enumerate(_FAULT_BITS) if faults >> bit & 1)
+            raise MotionFault(self.name, f"it reports a fault: {names}.")
+        if state in _NOT_REFERENCED:
+            raise MotionFault(
+                self.name, f"it has lost its homing (state {state:02X}), as after a limit switch or a reset."
+            )
+        if state in _DISABLED:
+            raise MotionFault(self.name, f"its motor has switched off (state {state:02X}), as after a stall.")
+        return state in _MOVING
+
+    def position(self) -> float:
+        return float(self._query("TP", NUMBER))
+
+    def stop(self) -> None:
+        self._tell(f"{self._address}ST")
+        self._query("TE", "[@A-Z]")  # it objects only in states where nothing moves
+
+    def limits(self) -> tuple[float, float]:
+        return float(self._query("SL?", NUMBER)), float(self._query("SR?", NUMBER))
+
+    def is_homed(self) -> bool:
+        state = self._state()
+        return state not in _NOT_REFERENCED and state not in _HOMING
+
+    def is_enabled(self) -> bool:
+        return self._state() not in _DISABLED
+
+    def enable(self) -> None:
+        if not self.is_enabled():
+            self._command("MM1")
+        self._faults = 0
+
+    def start_home(self) -> None:
+        if self._state() not in _NOT_REFERENCED:
+            self._reboot()  # OR is accepted in no other state
+        self._command("OR")
+        self._faults = 0
+
+    def _reboot(self) -> None:
+        self._tell(f"{self._address}RS")
+        deadline = time.monotonic() + _REBOOT_S
+        while True:
+            try:
+                if self._state() in _NOT_REFERENCED:
+                    return
+            except CommunicationError:
+                if time.monotonic() > deadline:
+                    raise
+            if time.monotonic() > deadline:
+                raise InstrumentError(self.name, "it did not reset, so it cannot be homed again.")
+            time.sleep(0.1)
+
+    def _query(self, query: str, pattern: str) -> str:
+        return self._ask(f"{self._address}{query}", rf"0?{self._address}{query[:2]}\s*({pattern})")[1]
+
+    def _state(self) -> int:
+        """Reading clears the fault bits, so they are kept until `is_moving` reports them."""
+        status = self._query("TS", "[0-9A-Fa-f]{6}")
+        faults, state = int(status[:4], 16) & self.known_fault_bits, int(status[4:], 16)
+        if not any(state in known for known in (_NOT_REFERENCED, _MOVING, _READY, _DISABLED)):
+            raise CommunicationError(self.name, f"it reports an unknown state, {status}.")
+        # Homing may touch an end switch on purpose; one that ends a move also ends the homed state.
+        self._faults |= faults if state in _NOT_REFERENCED else faults & ~_END_SWITCHES
+        return state
+
+    def _command(self, command: str) -> None:
+        self._tell(f"{self._address}{command}")
+        letter = self._query("TE", "[@A-Z]")
+        if letter in _MOTION_ERRORS:
+            raise MotionFault(self.name, f"it refused {command}: {_MOTION_ERRORS[letter]}.")
+        if letter != "@":
+            reason = _OTHER_ERRORS.get(letter, "see its manual")
+            raise InstrumentError(self.name, f"it refused {command} with error {letter}: {reason}.")
+
+
+class NewportConex(NewportSmc100):
+    family = "a Newport CONEX-CC"
+    version_pattern = r"[ -~]*CONEX-CC[ -~]*"
+    known_fault_bits = _END_SWITCHES  # the others are unconfirmed; its state still shows a fault
+
+    @classmethod
+    def port_settings(cls, setup: AxisSetup) -> PortSettings:
+        return PortSettings(setup.baud_rate or 921600)

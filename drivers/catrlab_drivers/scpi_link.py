@@ -1,0 +1,206 @@
+"""SCPI messages over any VISA resource, with total deadlines and no reply ever taken for another."""
+
+import re
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from catrlab.instruments import AnalyzerSetup, CommunicationError, InstrumentError
+from catrlab.patterns import Reals
+from catrlab_drivers.wire_text import NUMBER, is_printable, shown
+
+# A VISA time-out restarts with each byte, so read in pieces and watch the clock between them.
+_TEXT_PIECE = 256
+_BLOCK_PIECE = 16_384
+_SLOWEST_BYTES_PER_S = 50_000
+_MAX_REPLY_BYTES = 16_000_000
+
+
+class ScpiLink:
+    """Opens on first use. After any exchange that did not finish, it opens afresh, which sheds late replies."""
+
+    def __init__(self, setup: AnalyzerSetup, record: Callable[[str, str, bytes], None]) -> None:
+        self._setup, self._record = setup, record
+        self._resource: Any = None
+        self._in_step = False
+
+    def identify(self) -> str:
+        """Open afresh, and discard all input up to the answer to `*IDN?`."""
+        self.close()
+        self._open()
+        self._send("*IDN?")
+        deadline = time.monotonic() + self._setup.timeout_s
+        other = ""
+        while True:
+            try:
+                line = self._read_line("*IDN?", deadline).decode("latin-1").strip()
+            except CommunicationError:
+                if not other:
+                    raise
+                raise self._error(
+                    f"it answered *IDN? with {shown(other)}, which is no analyser's identity. Check the address."
+                ) from None
+            if re.fullmatch(r"[A-Za-z][^,]*(,[^,]*){3,}", line) and is_printable(line):
+                self._in_step = True
+                return line
+            other = line or other
+
+    def close(self) -> None:
+        resource, self._resource, self._in_step = self._resource, None, False
+        if resource is not None:
+            try:
+                with self._plain_errors("closing"):
+                    resource.close()
+            except CommunicationError as error:  # a dead link is as closed as it can be
+                self._record(self._setup.resource, "!", str(error).encode())
+
+    def write(self, message: str) -> None:
+        self._begin(message)
+        self._in_step = True
+
+    def query(self, message: str, pattern: str = ".*", extra_s: float = 0.0) -> str:
+        """The reply, which must match `pattern` as a whole."""
+        self._begin(message)
+        if extra_s:
+            self._set_timeout(self._setup.timeout_s + extra_s)
+        reply = self._read_line(message, time.monotonic() + self._setup.timeout_s + extra_s).decode("latin-1").strip()
+        if extra_s:
+            self._set_timeout(self._setup.timeout_s)
+        if not (is_printable(reply) and re.fullmatch(pattern, reply, re.DOTALL)):
+            raise self._garbled(message, reply)
+        self._in_step = True
+        return reply
+
+    def query_number(self, message: str) -> float:
+        return float(self.query(message, NUMBER))
+
+    def query_numbers(self, message: str, count: int | None = None) -> Reals:
+        """Little-endian float64 in a block, or ASCII from a server that ignores the format."""
+        self._begin(message)
+        deadline = time.monotonic() + self._setup.timeout_s
+        first = self._read(message, 1, deadline)
+        if first == b"#":
+            numbers = self._read_block(message, deadline)
+        else:
+            rest = (
+                b"" if first == b"\n" else self._read_line(message, deadline + 25 * (count or 0) / _SLOWEST_BYTES_PER_S)
+            )
+            words = [word.strip() for word in (first + rest).decode("latin-1").split(",")]
+            if not all(re.fullmatch(f"{NUMBER}|[+-]?(nan|inf)", word, re.IGNORECASE | re.ASCII) for word in words):
+                raise self._garbled(message, first + rest)
+            numbers = np.array(words, dtype=float)
+        if count is not None and len(numbers) != count:
+            raise self._error(f"it answered {message} with {len(numbers)} numbers instead of {count}.")
+        self._in_step = True
+        return numbers
+
+    def _read_block(self, message: str, deadline: float) -> Reals:
+        digits = self._read(message, 1, deadline)
+        length = self._read(message, int(digits), deadline) if digits.isdigit() and digits != b"0" else b""
+        if not length.isdigit() or int(length) % 8 or int(length) > _MAX_REPLY_BYTES:
+            raise self._garbled(message, b"#" + digits + length)
+        # By count, never to a terminator: the payload may hold LF.
+        payload = self._read(message, int(length) + 1, deadline + int(length) / _SLOWEST_BYTES_PER_S)
+        if payload[-1:] != b"\n":
+            raise self._error(f"its block in answer to {message} did not end where it should.")
+        return np.frombuffer(payload[:-1], "<f8").astype(float)
+
+    def _begin(self, message: str) -> None:
+        if not self._in_step:
+            self.identify()
+        self._in_step = False
+        self._send(message)
+
+    def _send(self, message: str) -> None:
+        data = message.encode("utf-8") + b"\n"
+        self._record(self._setup.resource, ">", data)
+        with self._plain_errors(message):
+            self._resource.write_raw(data)
+
+    def _read_line(self, message: str, deadline: float) -> bytes:
+        data = bytearray()
+        while not data.endswith(b"\n"):
+            data += self._read_piece(message, _TEXT_PIECE, deadline, to_line_end=True)
+        return bytes(data)
+
+    def _read(self, message: str, count: int, deadline: float) -> bytes:
+        data = bytearray()
+        while len(data) < count:
+            data += self._read_piece(message, min(_BLOCK_PIECE, count - len(data)), deadline, to_line_end=False)
+        return bytes(data)
+
+    def _read_piece(self, message: str, count: int, deadline: float, *, to_line_end: bool) -> bytes:
+        if time.monotonic() > deadline:
+            raise self._timed_out(message)
+        with self._plain_errors(message):
+            piece: bytes = self._resource.read_bytes(count, break_on_termchar=to_line_end)
+        self._record(self._setup.resource, "<", piece)
+        return piece
+
+    def _open(self) -> None:
+        import pyvisa
+
+        setup = self._setup
+        try:
+            manager = pyvisa.ResourceManager(setup.visa_backend)
+        except (OSError, ValueError, pyvisa.Error) as error:
+            raise InstrumentError(
+                setup.name,
+                f"the VISA back end '{setup.visa_backend}' cannot be loaded ({error}). \"@py\" needs no install.",
+            ) from error
+        with self._plain_errors("opening"):
+            self._resource = manager.open_resource(setup.resource, open_timeout=round(setup.timeout_s * 1e3))
+            self._resource.read_termination = "\n"
+            self._set_timeout(setup.timeout_s)
+            if self._resource.resource_class == "SOCKET":
+                self._switch_nagle_off()
+            elif not setup.resource.upper().startswith("ASRL"):
+                # These buses keep their output queue across connections. On a socket, clear() can spin for ever.
+                self._resource.clear()
+
+    def _switch_nagle_off(self) -> None:
+        """Else a write followed by a query stalls for 44 ms."""
+        from pyvisa.constants import VI_ATTR_TCPIP_NODELAY
+
+        # pyvisa-py refuses the attribute, so reach for its socket; vendors' libraries take the attribute.
+        session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+        if isinstance(getattr(session, "interface", None), socket.socket):
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        elif session is None:
+            self._resource.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
+
+    def _set_timeout(self, seconds: float) -> None:
+        self._resource.timeout = max(1, round(seconds * 1e3))
+
+    @contextmanager
+    def _plain_errors(self, doing: str) -> Iterator[None]:
+        from pyvisa.constants import StatusCode
+
+        try:
+            yield
+        except ConnectionRefusedError as error:
+            raise self._error(
+                "the connection was refused. Check the address and port, and that its socket server is switched on."
+            ) from error
+        except Exception as error:  # pyvisa-py raises plain Exception, among many others
+            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+                raise self._timed_out(doing) from error
+            raise self._error(
+                f"the link failed at {doing} ({error}). Check the resource string, the cable and the power."
+            ) from error
+
+    def _timed_out(self, message: str) -> CommunicationError:
+        return self._error(
+            f"no complete reply to {message} came within {self._setup.timeout_s:g} s. Check the cable, that the "
+            "driver suits the model, and that no other program is connected."
+        )
+
+    def _garbled(self, message: str, reply: bytes | str) -> CommunicationError:
+        return self._error(f"its reply to {message} makes no sense: {shown(reply)}.")
+
+    def _error(self, problem: str) -> CommunicationError:
+        return CommunicationError(self._setup.name, problem)

@@ -1,0 +1,1 @@
+"""Stateful stand-ins that speak each instrument's protocol. They share no table with the drivers."""

@@ -1,0 +1,143 @@
+"""One simulated range, which all simulated back ends and emulators of a config share."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from catrlab.clocks import Clock
+from catrlab.config.campaign import Settings
+from catrlab.config.equipment import Motion
+from catrlab.config.simulation import ExchangeFault
+from catrlab.patterns import Complexes, Reals
+from catrlab_sim.mechanism import Fault, Mechanism
+from catrlab_sim.physics import Aperture, Scatterer, Scene
+
+_CABLE_PERIOD_MM = 23.0
+
+
+def scene_of(settings: Settings) -> Scene:
+    """The antenna and the stray sources of a config."""
+    table = settings.simulation
+    aperture = Aperture(
+        settings.antenna.aperture_mm, table.edge_taper_db, table.aperture_ahead_mm, table.aperture_aside_mm
+    )
+    return Scene(aperture, tuple(Scatterer(**each.model_dump()) for each in table.scatterers))
+
+
+def true_pattern(settings: Settings, frequency_hz: float, angles_deg: Reals) -> Complexes:
+    """What a perfect range would measure, but for a common phase."""
+    table = settings.simulation
+    gain: float = 10 ** (table.peak_db / 20)
+    return gain * scene_of(settings).true_pattern(frequency_hz, angles_deg - table.pointing_deg)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """An acquisition: `sweeps` passes over the frequencies, one after the other."""
+
+    frequencies_hz: Reals
+    if_bandwidth_hz: float
+    sweeps: int
+    begins_s: float
+
+    @property
+    def ends_s(self) -> float:
+        return self.begins_s + self.sweeps * len(self.frequencies_hz) / self.if_bandwidth_hz
+
+
+class World:
+    """The range. Where `is_instant`, whatever takes time moves the clock to its end at once.
+
+    A world with a `start_s` is one that a dry run has resumed: faults due before then are over.
+    """
+
+    def __init__(self, settings: Settings, clock: Clock, *, is_instant: bool = False, start_s: float = 0.0) -> None:
+        self.settings, self.clock, self.scene = settings, clock, scene_of(settings)
+        self._is_instant = is_instant
+        self._table = table = settings.simulation
+        self._start_s = start_s
+        # What belongs to the range is the same after a resume; noise is not.
+        self._turns = np.random.default_rng(table.seed).uniform(0, 2 * np.pi, 5)
+        self._noise, self._link_faults, *errors = np.random.default_rng([table.seed, round(self._start_s * 1e3)]).spawn(
+            4
+        )
+        self.stage = self._mechanism(settings.stage.motion, errors[0], table.stage_backlash_mm, table.stage_error_mm)
+        self.rotator = self._mechanism(
+            settings.rotator.motion, errors[1], table.rotator_backlash_deg, table.rotator_error_deg
+        )
+        self._analyzer_error_at_s = self._due("analyzer_error")
+
+    def _due(self, fault: str) -> float:
+        at_s: float | None = getattr(self._table.faults, f"{fault}_at_s")
+        return at_s if at_s is not None and (at_s > self._start_s or not self._start_s) else np.inf
+
+    def _mechanism(self, motion: Motion, random: np.random.Generator, backlash: float, error: float) -> Mechanism:
+        faults = {kind: self._due(kind) for kind in get_args(Fault) if motion.role == self._table.faults.axis}
+        return Mechanism(
+            motion, self.clock, random, self.takes,
+            backlash=backlash, error=error, homed=self._table.homed, faults_at_s=faults,
+        )  # fmt: skip
+
+    def takes(self, seconds: float) -> None:
+        """Note that something has begun which takes this long."""
+        if self._is_instant:
+            self.clock.sleep(seconds + 1e-9)
+
+    def exchange_fault(self) -> ExchangeFault | None:
+        """What goes wrong with the next exchange, if anything."""
+        faults = self._table.faults
+        if faults.exchange_rate and self._link_faults.random() < faults.exchange_rate:
+            return faults.exchange_kinds[self._link_faults.integers(len(faults.exchange_kinds))]
+        return None
+
+    def analyzer_fails(self) -> bool:
+        """True once, when the configured analyser error is due."""
+        is_due = self.clock.now() >= self._analyzer_error_at_s
+        if is_due:
+            self._analyzer_error_at_s = np.inf
+        return is_due
+
+    def start_sweep(self, frequencies_hz: Reals, if_bandwidth_hz: float, sweeps: int, delay_s: float = 0.0) -> Sweep:
+        sweep = Sweep(frequencies_hz, if_bandwidth_hz, sweeps, self.clock.now() + delay_s)
+        self.takes(sweep.ends_s - self.clock.now())
+        return sweep
+
+    def result(self, sweep: Sweep) -> Complexes:
+        """The mean of the passes, each frequency taken wherever the axes were at its moment."""
+        table, count = self._table, len(sweep.frequencies_hz)
+        slots = np.arange(sweep.sweeps * count, dtype=float).reshape(-1, count) + 0.5
+        times_s: Reals = sweep.begins_s + slots / sweep.if_bandwidth_hz
+        position_mm, angle_deg = (_track(each, times_s) for each in (self.stage, self.rotator))
+        received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg - table.pointing_deg)
+        signal = np.where(
+            times_s < self._due("signal_loss"), np.multiply(received, self._chain(position_mm, times_s)), 0
+        )
+        noise_power = 10 ** (table.noise_db_per_hz / 10) * sweep.if_bandwidth_hz / sweep.sweeps
+        noise = self._noise.normal(0, np.sqrt(noise_power / 2), (count, 2)) @ [1, 1j]
+        values = 10 ** (table.peak_db / 20) * (signal.mean(axis=0) + noise)
+        return np.where(sweep.begins_s >= self._due("not_finite"), np.nan, values)
+
+    def _chain(self, position_mm: Reals, times_s: Reals) -> Complexes:
+        """The gain of cables and receiver: it bends with the stage, and drifts with time."""
+        table, turns = self._table, self._turns
+        cycle = 2 * np.pi * times_s / table.drift_period_s
+
+        def wander(first: float, second: float) -> Reals:
+            """Smooth, never quite repeating, and 1 from lowest to highest."""
+            return np.asarray(0.35 * np.sin(cycle + first) + 0.15 * np.sin(1.618 * cycle + second))
+
+        phase_deg = (
+            table.cable_phase_deg * np.sin(2 * np.pi * position_mm / _CABLE_PERIOD_MM + turns[0]) / 2
+            + table.drift_phase_deg * wander(turns[1], turns[2])
+            + (table.restart_phase_deg * (1 + self._start_s % 1) if self._start_s else 0.0)
+        )
+        level_db = table.drift_amplitude_db * wander(turns[3], turns[4])
+        return np.asarray(10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg)))
+
+
+def _track(mechanism: Mechanism, times_s: Reals) -> Reals:
+    first, last = (mechanism.true_coordinate(float(t)) for t in (times_s[0, 0], times_s[-1, -1]))
+    if first == last:
+        return np.full((1, 1), first)
+    return np.array([mechanism.true_coordinate(t) for t in times_s.ravel().tolist()]).reshape(times_s.shape)
