@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from typing import NoReturn, TypeVar
 
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
@@ -32,23 +31,11 @@ def raise_stopped(cause: BaseException, notes: list[str]) -> NoReturn:
 class Rig:
     """Stage, rotator and analyser, each behind its safe wrapper. `log` takes a kind and a message."""
 
-    def __init__(
-        self,
-        bench: Bench,
-        settings: Settings,
-        clock: Clock,
-        log: Log,
-        stop: StopRequest,
-        *,
-        pace: float = 1.0,
-    ) -> None:
-        """`pace` is that of the emulators, by which the config's settling times have been scaled."""
+    def __init__(self, bench: Bench, settings: Settings, clock: Clock, log: Log, stop: StopRequest) -> None:
         self.clock, self.log = clock, log
         self._stop, self._settings = stop, settings
-        self.stage, self.rotator = (
-            Positioner(axis, replace(table.motion, settle_s=table.settle_s / (pace or 1.0)), clock)
-            for axis, table in ((bench.stage, settings.stage), (bench.rotator, settings.rotator))
-        )
+        self.stage = Positioner(bench.stage, settings.motion("stage"), clock)
+        self.rotator = Positioner(bench.rotator, settings.motion("rotator"), clock)
         self.sweeper = Sweeper(bench.analyzer, settings.analyzer.sweep(), clock, settings.timing.trigger_latency_s)
         self.devices: dict[str, Analyzer | Axis] = {
             "analyzer": bench.analyzer,
@@ -98,7 +85,7 @@ class Rig:
                 raise AcquisitionError("\n".join(problems))
 
     def _refuse_emulator_timing(self) -> None:
-        if self._settings.emulation is not None and not self.is_simulated:
+        if self._settings.emulation is not None and "analyzer" in self.identities and not self.is_simulated:
             raise AcquisitionError(
                 "This config was written for the emulators, with scaled settling times, but real instruments "
                 "answer. Use the original config."

@@ -56,16 +56,15 @@ def dry_rig(config: Config, log: Log, stop: StopRequest, *, pace: float = 0.0, s
     check_pace(pace)
     real_bench(config)  # a dry run should meet every mistake in the config that the real one would
     clock = VirtualClock(pace, start_s)
-    emulation = config.settings.emulation
     bench = find_plugin("simulators", "range")(config.settings, clock)
-    return Rig(bench, config.settings, clock, log, stop, pace=emulation.pace if emulation else 1.0)
+    return Rig(bench, config.settings, clock, log, stop)
 
 
 def real_rig(config: Config, log: Log, stop: StopRequest, wiring: Wiring | None = None) -> Rig:
     """The config's drivers, on real time or on that of the emulators."""
     emulation = config.settings.emulation
     pace = emulation.pace if emulation else 1.0
-    return Rig(real_bench(config, wiring), config.settings, WallClock(pace), log, stop, pace=pace)
+    return Rig(real_bench(config, wiring), config.settings, WallClock(pace), log, stop)
 
 
 class _Transcript:

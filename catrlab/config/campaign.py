@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from catrlab.config.equipment import AnalyzerTable, RotatorTable, StageTable
+from catrlab.config.equipment import AnalyzerTable, Motion, RotatorTable, StageTable
 from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.patterns import Method, Window
@@ -81,6 +82,8 @@ class CorrectionTable(Table):
 
 class EmulationTable(Table):
     pace: NotNegative
+    stage_settle_s: NotNegative = 0.0
+    rotator_settle_s: NotNegative = 0.0
 
 
 class Settings(Table):
@@ -98,6 +101,14 @@ class Settings(Table):
     correction: CorrectionTable = CorrectionTable()
     simulation: SimulationTable = SimulationTable()
     emulation: EmulationTable | None = None
+
+    def motion(self, role: Literal["stage", "rotator"]) -> Motion:
+        """An axis's mechanics in range time: a copy for the emulators has its settling times scaled."""
+        motion: Motion = getattr(self, role).motion
+        if self.emulation is None:
+            return motion
+        pace = self.emulation.pace
+        return replace(motion, settle_s=motion.settle_s / pace if pace else getattr(self.emulation, f"{role}_settle_s"))
 
     @model_validator(mode="after")
     def _two_axes(self) -> Self:

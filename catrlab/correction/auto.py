@@ -40,7 +40,8 @@ def auto(data: Prepared, options: Options) -> Estimate:
     averaged_variance = np.maximum(smoothed(data, averaged_variance - filtered_out, 1.0), 1e-30)
 
     # Once the model is seen to fail, any gap between the two that mvdr cannot explain is the fit's error.
-    misfit = fit.misfit_power.mean()
+    beside_beam = np.abs(data.directions_deg) > min(2 * data.beam.width_deg, np.ptp(data.angles_deg) / 4)
+    misfit = fit.misfit_power[beside_beam].mean()
     failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(fit.strays) ** 2) + data.noise_power))
     gap = smoothed(data, np.abs(fit.pattern - averaged) ** 2, 1.0)
     fit_variance = _DISTRUST * (fit.variance + fit.misfit_power) + failure * np.maximum(gap - averaged_variance, 0)

@@ -218,14 +218,22 @@ class _Model:
         gradient = np.concatenate([by_cut[-1].sum(axis=0), (own[..., -1].T @ self.contrasts).ravel()])
         return normal, gradient
 
-    def _misfit_power(self, residual: Complexes) -> Reals:
-        """The residual's power inside the band, less what noise would leave there."""
-        in_band = np.mean(np.abs(residual @ self.smoother.conj() @ self.smoother.T) ** 2, axis=0)
-        noise_power = self.data.noise_power * np.sum(np.abs(self.smoother) ** 2, axis=1)
+    def _noise_and_misfit(self, residual: Complexes) -> tuple[Reals, Reals]:
+        """The white noise at each angle, and the residual's power inside the band beyond that.
+
+        Angle jitter is white too, but large on the flanks of the beam. It shows outside the band.
+        """
+        data, count = self.data, len(residual)
+        inside = residual @ self.smoother.conj() @ self.smoother.T
+        share = np.sum(np.abs(self.smoother) ** 2, axis=1)
+        noise_power = np.full(len(share), data.noise_power)
+        if share.mean() < 0.7:
+            outside = smoothed(data, np.mean(np.abs(residual - inside) ** 2, axis=0), 1.0) / (1 - share.mean())
+            noise_power += np.maximum(outside - 1.5 * data.noise_power, 0)
         # The fit itself takes up about one cut's worth of any misfit, and a part of another.
-        count = len(residual)
         restored = count / max(count - 1.5, 0.25)
-        return np.maximum(smoothed(self.data, restored * in_band - 1.5 * noise_power, 2.0), 0)
+        excess = restored * np.mean(np.abs(inside) ** 2, axis=0) - 1.5 * share * noise_power
+        return noise_power, np.maximum(smoothed(data, excess, 2.0), 0)
 
     def solve(self) -> Fit:
         data, mode_count = self.data, len(self.rates)
@@ -249,8 +257,8 @@ class _Model:
             self.spectrum, errors = np.split(values, [len(self.spectrum)])
             self.cut_errors = errors.reshape(self.cut_errors.shape)
             transfer, ideal, shapes, residual = self._predict()
-            misfit_power = self._misfit_power(residual)
-            self.weights = 1 / (data.noise_power + misfit_power / band_share)
+            noise_power, misfit_power = self._noise_and_misfit(residual)
+            self.weights = 1 / (noise_power + misfit_power / band_share)
             if 2 <= step < STEPS - 2:
                 # The trailing block of the factor alone gives the posterior of what it belongs to.
                 root = np.tril(lapack.ztrtri(factor[0][others, others], lower=1)[0]) * scale[others]

@@ -68,10 +68,17 @@ class Emulated:
                 found = find_description(axis.description, config_path)
                 if found == config_path.parent / axis.description:  # the copy may lie in another folder
                     tables[role]["description"] = found.resolve().as_posix()
-        return (
-            f"{tomlkit.dumps(document).rstrip()}\n\n# Written by `catrlab sim serve`. Real instruments are refused "
-            f"with this table.\n[emulation]\npace = {self.pace!r}\n"
-        )
+        lines = [
+            tomlkit.dumps(document).rstrip(),
+            "",
+            "# From `catrlab sim serve`. With it, real instruments are refused.",
+        ]
+        lines += ["[emulation]", f"pace = {self.pace!r}"]
+        if not self.pace:  # not waited for, but still counted as range time
+            lines += [
+                f"{role}_settle_s = {getattr(self.config.settings, role).settle_s!r}" for role in ("stage", "rotator")
+            ]
+        return "\n".join(lines) + "\n"
 
 
 @contextmanager
