@@ -32,7 +32,8 @@ def read_text(path: Path, *, limit_bytes: int) -> tuple[str, str]:
 
     for encoding in _candidate_encodings(data):
         try:
-            text = data.decode(encoding)
+            # The last resort never fails: the numbers are right in any code page, and the caller can warn.
+            text = data.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")
         except UnicodeDecodeError:
             continue
         if "\0" not in text:

@@ -36,7 +36,12 @@ POINT_FIELDS: dict[str, tuple[str, Any, str]] = {
 }
 # A row of a log counts once its time is written, which is why the time comes last.
 LOGS: dict[str, dict[str, tuple[str, Any]]] = {
-    "events": {"utc": ("S32", b""), "kind": ("S16", b""), "message": (f"S{MESSAGE_BYTES}", b""), "time_s": ("<f8", np.nan)},
+    "events": {
+        "utc": ("S32", b""),
+        "kind": ("S16", b""),
+        "message": (f"S{MESSAGE_BYTES}", b""),
+        "time_s": ("<f8", np.nan),
+    },
     "references": {
         "value": ("<c16", complex(np.nan, np.nan)),
         "position_index": ("<i4", -1),
@@ -44,7 +49,7 @@ LOGS: dict[str, dict[str, tuple[str, Any]]] = {
         "session": ("<i4", -1),
         "time_s": ("<f8", np.nan),
     },
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True, eq=False)

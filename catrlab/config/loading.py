@@ -20,6 +20,7 @@ class Config:
     text: str
     source: str
     descriptions: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def examples_folder() -> Path:
@@ -38,13 +39,23 @@ def parse_config(text: str, source: str, descriptions: Mapping[str, str] | None 
 
 def load_config(path: Path) -> Config:
     """A config from a file."""
-    config = parse_config(read_text(path, limit_bytes=_LIMIT_BYTES)[0], str(path))
+    warnings = []
+
+    def read(file: Path) -> str:
+        text, encoding = read_text(file, limit_bytes=_LIMIT_BYTES)
+        if encoding == "cp1252":
+            warnings.append(
+                f"{file} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, save it as UTF-8."
+            )
+        return text
+
+    config = parse_config(read(path), str(path))
     descriptions = {
-        role: read_text(find_description(axis.description, path), limit_bytes=_LIMIT_BYTES)[0]
+        role: read(find_description(axis.description, path))
         for role, axis in (("stage", config.settings.stage), ("rotator", config.settings.rotator))
         if axis.description is not None
     }
-    return Config(config.settings, config.text, config.source, descriptions)
+    return Config(config.settings, config.text, config.source, descriptions, tuple(warnings))
 
 
 def find_description(name: str, config_path: Path) -> Path:

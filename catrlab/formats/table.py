@@ -3,7 +3,6 @@
 import math
 import re
 from array import array
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +57,7 @@ def _constant(table: TextTable, columns: list[Column]) -> set[int]:
     def distinct(column: Column) -> set[str]:
         return {
             cells[column.cell]
-            for _, cells in table.rows()
+            for _, cells in table.rows(table.first_row)
             if column.cell < len(cells) and is_numeric(cells[column.cell])
         }
 
@@ -84,39 +83,34 @@ def _read_numbers(table: TextTable, columns: list[Column], header_line: int) -> 
     """Shape (row, column), the line of each row, and the lines of text between them."""
     header = [cell for cell in split_line(uncommented(table.lines[header_line - 1]), table.delimiter) if cell]
     numbers, lines = array("d"), array("d")
-    skipped: list[int] = []
-    pending: list[int] = []
+    text_lines = []
     places, width = [each.cell for each in columns], table.used[-1] + 1
-    first_numeric = next(
-        (is_numeric(cells[table.used[0]]) for _, cells in islice(table.rows(), 1) if table.used[0] < len(cells)),
-        True,
-    )
-    for line, cells in table.rows():
+    # From the header on, not from the first good row: a bad first row must be reported too.
+    for line, cells in table.rows(min(header_line, table.first_row)):
         values = [table.number(cells[at]) if at < len(cells) else None for at in places]
-        is_whole = len(cells) == width or (table.delimiter != " " and not any(cells[width:]))
-        if is_whole and all(value is not None and math.isfinite(value) for value in values):
-            numbers.extend(values)  # type: ignore[arg-type]
+        finite = [value for value in values if value is not None and math.isfinite(value)]
+        if len(finite) == len(places) and (len(cells) == width or (table.delimiter != " " and not any(cells[width:]))):
+            numbers.extend(finite)
             lines.append(line)
-            skipped += pending  # text after the last row is a footer, and not worth a warning
-            pending = []
             continue
         filled = [cell for cell in cells if cell]
-        if filled == header:
+        if filled == header and not any(map(is_numeric, filled)):
             continue
-        if is_header(filled) and len(filled) == len(header):
+        if lines and len(filled) == len(header) and is_header(filled):
             raise FileError(
                 f"{table.source}, line {line}: a second table with other columns begins. Keep one in a file."
             )
-        is_text = not any(map(is_numeric, cells)) or (
-            first_numeric
-            and len(filled) < len(table.used) - 1
-            and re.match(r"[^\W\d]{3}", filled[0])
-            and not is_numeric(filled[0])
-        )
-        if not is_text:
+        if not _is_text(filled, len(table.used)):
             raise FileError(f"{table.source}, line {line}: {_problem(table, columns, cells, values)}")
-        pending.append(line)
-    return np.array(numbers).reshape(-1, len(columns)), np.array(lines), skipped
+        text_lines.append(line)
+    between = [line for line in text_lines if lines and lines[0] < line < lines[-1]]
+    return np.array(numbers).reshape(-1, len(columns)), np.array(lines), between
+
+
+def _is_text(filled: list[str], column_count: int) -> bool:
+    """A line with no number, or a short one that begins with a word, as "Position; 5" does."""
+    begins_with_word = re.fullmatch(r"[^\W\d]{3}\D*", filled[0]) is not None and not is_numeric(filled[0])
+    return not any(map(is_numeric, filled)) or (begins_with_word and len(filled) < column_count - 1)
 
 
 def _problem(table: TextTable, columns: list[Column], cells: list[str], values: list[float | None]) -> str:
@@ -127,7 +121,7 @@ def _problem(table: TextTable, columns: list[Column], cells: list[str], values: 
         if value is None and is_numeric(cell):
             return f"'{cell}' in {column} does not fit the other numbers' {table.layout.split(', ')[1]}. Correct it, or add --decimal point or --decimal comma."
         if value is None or not math.isfinite(value):
-            return f"{column} is '{cell[:40]}', not a finite number (NaN). Correct it, or delete the row."
+            return f"{column} is '{cell[:40]}', not a finite number. Correct it, or delete the row."
     return f"the row has {len(cells)} cells and the others have {table.used[-1] + 1}. Correct it, or delete it."
 
 

@@ -57,9 +57,9 @@ class TextTable:
     def layout(self) -> str:
         return f"cells between {_DELIMITERS[self.delimiter]}, decimal {'point' if self.decimal == '.' else 'comma'}"
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each line from the first row on that is neither empty nor a comment, with its number."""
-        for number, line in enumerate(islice(self.lines, self.first_row, None), start=self.first_row + 1):
+    def rows(self, after_line: int) -> Iterator[tuple[int, list[str]]]:
+        """Each line after that one which is neither empty nor a comment, with its number."""
+        for number, line in enumerate(islice(self.lines, after_line, None), start=after_line + 1):
             if not _COMMENT.match(line):
                 cells = split_line(line, self.delimiter)
                 if any(cells):

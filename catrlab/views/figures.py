@@ -179,7 +179,7 @@ def plot_comparison(
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(7.2, 6.4), layout="constrained")
         upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-        upper.plot(angles_deg, to_db(true), color="black", linewidth=2.2, label="True")
+        upper.plot(angles_deg, to_db(true), color="black", linewidth=2.2, label="true")
         for (name, values), colour in zip(found.items(), (_ORANGE, _GREEN, _PINK, "#56b4e9"), strict=False):
             upper.plot(angles_deg, to_db(values), color=colour, linewidth=0.9, label=name)
             lower.plot(angles_deg, to_db(values - true), color=colour, linewidth=0.9)
@@ -189,7 +189,12 @@ def plot_comparison(
 
 
 def _save(figure: Figure, path: Path, kind: str, *, force: bool) -> None:
-    count = len(figure.axes[0].get_legend_handles_labels()[1])
-    figure.legend(loc="outside lower center", ncols=count if count <= 4 else 3 if count < 7 else 7, columnspacing=1.4)
+    labels = figure.axes[0].get_legend_handles_labels()[1]
+    count, is_long = len(labels), len("".join(labels)) > 65
+    figure.legend(
+        loc="outside lower center",
+        ncols=count if count <= 5 and not is_long else 3 if count < 7 else 7,
+        columnspacing=1.4,
+    )
     with new_output(path, force=force) as scratch:
         figure.savefig(scratch, format=kind, dpi=200)

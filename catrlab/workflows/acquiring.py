@@ -46,7 +46,7 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     plan = make_plan(config)
     check_output(path, force=options.force, is_campaign=True)
     journal, stop = Journal(options.listeners), StopRequest()
-    for warning in plan_warnings(plan):
+    for warning in (*config.warnings, *plan_warnings(plan)):
         journal.log("warning", warning)
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         if dry_run:

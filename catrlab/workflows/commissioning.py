@@ -43,7 +43,7 @@ def check_config(config: Config) -> dict[str, Any]:
         "correctable_deg": sorted(sorted(span) for span in spans),
         "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
-        "warnings": plan_warnings(plan),
+        "warnings": [*config.warnings, *plan_warnings(plan)],
     }
 
 

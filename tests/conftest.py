@@ -1,0 +1,28 @@
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from support import SHORT, ok, write_config
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _dry_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dry-run")
+    config = write_config(folder, SHORT, analyzer={"frequency_ghz": [305, 310, 315]}, drift={"interval_s": 15})
+    ok("run", config, "--dry-run", "-o", folder / "c.h5")
+    return folder / "c.h5"
+
+
+@pytest.fixture
+def campaign(_dry_run, tmp_path):
+    """A short corrected dry run: 3 positions, 81 angles, 3 frequencies, with drift references."""
+    return shutil.copy(_dry_run, tmp_path / "c.h5")

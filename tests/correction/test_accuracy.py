@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+
+from catrlab.analysis.accuracy import accuracy
+from catrlab.correction.engine import correct_cuts
+from catrlab.correction.options import Options
+from catrlab.errors import CorrectionError
+from catrlab.patterns import to_db
+from catrlab_sim.physics import Aperture, Scatterer, Scene
+from catrlab_sim.trials import measure, random_trial
+from support import (
+    ANGLES,
+    SEVEN,
+    STRIPS,
+    TARGETS,
+    ZONE,
+    is_within_bound,
+    scene_accuracy,
+    scene_cuts,
+    trial_accuracy,
+)
+
+TRUE = STRIPS.true_pattern(310e9, ANGLES)
+
+
+@pytest.mark.parametrize(("name", "method"), [(n, m) for n, each in TARGETS.items() for m in each if m != "zone_deg"])
+def test_reference_scene_meets_its_target(name, method):
+    correction = correct_cuts(scene_cuts(name), method)
+    score, zone = scene_accuracy(name, correction)
+    assert score.peak_db <= TARGETS[name][method]
+    assert score.level_db <= 0.4
+    if method == "auto":
+        assert is_within_bound(correction, score)[zone].mean() >= 0.9
+        assert np.median(to_db(correction.error_bound[zone] * score.gain)) - score.rms_db <= 18
+
+
+@pytest.mark.parametrize("name", [name for name, each in TARGETS.items() if "adaptive" not in each])
+def test_adaptive_is_no_worse_than_uniform_where_it_has_no_target(name):
+    adaptive, uniform = (scene_accuracy(name, correct_cuts(scene_cuts(name), m))[0] for m in ("adaptive", "uniform"))
+    assert adaptive.peak_db <= uniform.peak_db + 1
+
+
+def test_auto_on_random_ranges_keeps_its_bound_and_is_never_much_worse():
+    coverage = []
+    for trial in map(random_trial, range(20)):
+        corrections = {method: correct_cuts(trial.measured, method) for method in ("uniform", "mvdr", "auto")}
+        scores = {method: trial_accuracy(trial, each) for method, each in corrections.items()}
+        assert scores["auto"].peak_db <= min(scores["uniform"].peak_db, scores["mvdr"].peak_db) + 3
+        coverage.append(
+            is_within_bound(corrections["auto"], scores["auto"])[corrections["auto"].correctable[:, 0]].mean()
+        )
+    assert np.mean(coverage) >= 0.95
+
+
+def test_the_bound_widens_and_auto_says_so_when_the_model_fails():
+    fitting, failing = (correct_cuts(scene_cuts(name)) for name in ("strips", "off-plane"))
+    assert np.median(failing.error_bound) > 3 * np.median(fitting.error_bound)
+    assert "chose the joint fit" in fitting.notes[0]
+    assert "blended" in failing.notes[0]
+
+
+def test_a_source_on_a_grating_lobe_is_flagged_and_inside_the_bound():
+    scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 11.15, -25),))
+    correction = correct_cuts(measure(scene, 310e9, SEVEN, ANGLES))
+    score, at = accuracy(correction.pattern[:, 0], TRUE, ZONE), np.abs(ANGLES - 11.15).argmin()
+    assert to_db(score.error[at]) > -35  # no method can remove it
+    assert not correction.correctable[at, 0]
+    assert is_within_bound(correction, score)[at]
+
+
+@pytest.mark.parametrize("first_deg", [-180, 0])
+def test_a_full_turn_in_tenths_of_a_degree(first_deg):
+    scene = Scene(Aperture(200, ahead_mm=50), (Scatterer("strip", 35, -25, 4000), Scatterer("strip", -120, -30, 4000)))
+    measured = measure(scene, 28e9, [-40, -28, -9, 13, 40], first_deg + np.arange(3601) / 10)
+    correction = correct_cuts(measured)
+    score = accuracy(
+        correction.pattern[:, 0], scene.true_pattern(28e9, correction.angles_deg), correction.correctable[:, 0]
+    )
+    assert correction.angles_deg[0] == -180
+    assert score.peak_db < -80
+
+
+def test_pattern_from_far_off_the_aperture_is_kept():
+    """A weak radiator on the mount belongs to the antenna, and a tight band would cut it off."""
+    measured = measure(Scene(Aperture(76.2)), 310e9, SEVEN, ANGLES)
+    extra = 1e-3 * Scene(Aperture(10, aside_mm=120)).true_pattern(310e9, ANGLES)
+    for cut in measured.cuts:
+        cut.values[:, 0] += extra * cut.values[120, 0] / abs(cut.values[120, 0])
+    for options in (Options(), Options(aperture_mm=76.2)):
+        assert accuracy(correct_cuts(measured, options=options).pattern[:, 0], TRUE + extra, ZONE).peak_db < -76
+
+
+def test_angle_jitter_does_not_make_auto_distrust_three_positions():
+    measured = measure(STRIPS, 310e9, [-12.7, -8.5, 12.7], np.linspace(-12, 12, 481), angle_error_deg=0.0015, seed=3)
+    assert accuracy(correct_cuts(measured).pattern[::2, 0], TRUE, ZONE).level_db < 0.2
+
+
+def test_a_coarse_step_is_warned_of_and_auto_falls_back():
+    measured = measure(STRIPS, 310e9, SEVEN, np.linspace(-12, 12, 33))
+    correction = correct_cuts(measured)
+    assert "too coarse" in correction.warnings[0]
+    assert correction.notes[0].startswith("auto chose mvdr, because the angle step")
+    with pytest.raises(CorrectionError, match="too coarse"):
+        correct_cuts(measured, "joint")
+
+
+@pytest.mark.parametrize("method", ["circle-fit", "virtual-array", "music"])
+def test_prior_art_removes_the_far_source_that_it_was_designed_for(method):
+    scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 4.1, -22),))
+    measured, at_source = measure(scene, 310e9, SEVEN, ANGLES), np.abs(ANGLES - 4.1) < 0.06
+    errors = [accuracy(correct_cuts(measured, m).pattern[:, 0], TRUE, at_source).peak_db for m in (method, "uniform")]
+    assert errors[0] < -70
+    assert errors[1] > -45
+
+
+def test_music_removes_two_far_sources_and_refuses_uneven_positions():
+    scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 4.1, -22), Scatterer("plane-wave", -3.2, -25)))
+    assert accuracy(correct_cuts(measure(scene, 310e9, SEVEN, ANGLES), "music").pattern[:, 0], TRUE, ZONE).peak_db < -62
+    with pytest.raises(CorrectionError, match="evenly spaced"):
+        correct_cuts(scene_cuts("grating"), "music")
+
+
+def test_circle_fit_flags_a_short_arc():
+    scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 0.3, -20),))
+    from catrlab.correction.circle_fit import circle_fit
+    from catrlab.correction.engine import sample_frequencies
+    from catrlab.correction.preparation import Layout
+
+    measured = measure(scene, 310e9, SEVEN, ANGLES)
+    estimate = circle_fit(sample_frequencies(measured, Layout.of(measured), Options())[0], Options())
+    assert estimate.doubtful[np.abs(ANGLES - 0.9).argmin()]
+
+
+@pytest.mark.parametrize("window", ["hann", "hamming", "chebyshev", "taylor", "kaiser"])
+def test_windows_use_every_cut_and_beat_uniform_beside_their_main_lobe(window):
+    measured = measure(Scene(Aperture(76.2), (Scatterer("plane-wave", 5.55, -22),)), 310e9, SEVEN, ANGLES)
+    tapered, uniform = correct_cuts(measured, "window", Options(window=window)), correct_cuts(measured, "uniform")
+    assert (tapered.details["weights"].values.real > 0.01).all()
+    assert (
+        accuracy(tapered.pattern[:, 0], TRUE, ZONE).peak_db < accuracy(uniform.pattern[:, 0], TRUE, ZONE).peak_db - 10
+    )

@@ -1,0 +1,97 @@
+import json
+import re
+
+import pytest
+
+from catrlab.config.loading import load_config
+from support import ROOT, ok, refused, write_config
+
+EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
+APC7 = (ROOT / "configs" / "apc7.toml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_is_valid_and_points_at_no_network(example):
+    ok("init", "mine.toml", "--example", example.stem)
+    assert "Warning" not in ok("check", "mine.toml").err
+    settings = load_config(example).settings
+    for address in (settings.analyzer.resource, settings.stage.port, settings.rotator.port):
+        assert re.match(r"YOUR_|TCPIP0::127\.0\.0\.1::|socket://127\.0\.0\.1:", address)
+
+
+def test_check_reports_the_papers_campaign():
+    facts = json.loads(ok("check", ROOT / "configs" / "apc7.toml", "--json").out)
+    assert facts["points_total"] == 7 * 481
+    assert facts["smallest_correctable_deg"] == pytest.approx(1.85, abs=0.01)
+    assert facts["grating_lobes_deg"][0] == pytest.approx(11.15, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            {"scan": {"step_deg": None, "stepdeg": 0.05}},
+            "config.toml: unknown key 'scan.stepdeg'. Did you mean 'step_deg'?",
+        ),
+        ({"scann": {}}, "Did you mean 'scan'?"),
+        ({"scan": {"frequency_ghz": 310}}, "belongs under [analyzer]"),
+        (
+            {"simulation": {"scatterers": [{"angle_deg": 1, "level_db": -9, "hight_mm": 1}]}},
+            "Did you mean 'height_mm'?",
+        ),
+        ({"analyzer": {"frequency_ghz": {"start": 1, "stop": 2, "point": 3}}}, "Did you mean 'points'?"),
+        ({"analyzer": {"frequency_ghz": 310e9}}, "Is the value in Hz"),
+        ({"analyzer": {"frequency_ghz": [310, 310]}}, "repeated"),
+        ({"analyzer": {"driver": "keysight_pna"}}, "Did you mean 'keysight-pna'?"),
+        ({"analyzer": {"parameter": "S21;*RST"}}, "neither an S-parameter"),
+        ({"stage": {"options": {"rtsctss": False}}}, "Did you mean 'rtscts'?"),
+        ({"stage": {"limits_mm": None}}, "'stage.limits_mm' is missing"),
+        ({"stage": {"address": 2}}, "same axis"),
+        ({"stage": {"sign": True}}, "stage.sign"),
+        ({"scan": {"step_deg": float("nan")}}, "scan.step_deg"),
+        ({"scan": {"step_deg": 0}}, "scan.step_deg"),
+        ({"scan": {"step_deg": "0.05"}}, "should be a valid number"),
+        ({"scan": {"positions_mm": [0]}}, "only one position"),
+        ({"scan": {"positions_mm": [0, 5, 5.0]}}, "position 5 mm is repeated"),
+        ({"scan": {"positions_mm": [0, 40]}}, "to 40 mm, overshoot and run-up included, beyond the limit of 25 mm"),
+        ({"scan": {"start_deg": -29.9}}, "rotator to -30.1°"),
+        ({"scan": {"stop_deg": 29.8, "mode": "continuous"}}, "beyond the limit of 30°"),
+        ({"drift": {"interval_s": 9, "reference_deg": 31}}, "beyond the limit of 30°"),
+        ({"scan": {"step_deg": 1e-8}}, "limit is 2,000,000 points"),
+        ({"analyzer": {"frequency_ghz": {"start": 1, "stop": 2, "points": 100001}}}, "100,000,000 values"),
+        ({"scan": {"mode": "continuous", "speed_deg_per_s": 4}}, "allows at most"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(tmp_path, change, message):
+    config = write_config(tmp_path, change)
+    assert message in refused("check", config)
+    assert message in refused("run", config, "--dry-run", "-o", "c.h5")
+    assert list(tmp_path.iterdir()) == [config]
+
+
+def test_a_coarse_step_is_warned_of(tmp_path):
+    assert "too coarse" in ok("check", write_config(tmp_path, scan={"step_deg": 0.5})).err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_config_from_a_windows_editor_loads_the_same(tmp_path, encoding):
+    text = APC7.replace('notes = ""', 'notes = """Räisänen, 5 µm\nsecond line"""')
+    (tmp_path / "clean.toml").write_text(text, encoding="utf-8")
+    (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    saved = load_config(tmp_path / "saved.toml")
+    assert saved.settings == load_config(tmp_path / "clean.toml").settings
+    assert bool(saved.warnings) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\lab\state.csa", r"C:\temp\new.csa"])
+def test_a_backslash_path_gets_advice(tmp_path, path):
+    (tmp_path / "c.toml").write_text(APC7.replace("averages = 1", f'recall = "{path}"'), encoding="utf-8")
+    assert "single quotes" in refused("check", "c.toml")
+
+
+def test_init_overwrites_only_with_force(tmp_path):
+    (tmp_path / "catrlab.toml").write_text("mine")
+    assert "--force" in refused("init")
+    assert (tmp_path / "catrlab.toml").read_text() == "mine"
+    ok("init", "--force")
+    assert (tmp_path / "catrlab.toml").read_text(encoding="utf-8") == APC7
