@@ -22,7 +22,7 @@ def test_xarray_opens_it_with_names_and_complex_values(campaign):
         assert abs(data.raw.sel(position=12.7, angle=0, frequency=310e9)) == pytest.approx(0.1, rel=0.01)
         assert data.raw.dtype == complex
     with xarray.open_datatree(campaign, engine="h5netcdf") as tree:
-        assert tree["corrections/auto"].weights.dims == ("angle", "position", "frequency")
+        assert tree["corrections/auto"].weights.dims == ("grid_angle", "cut_position", "frequency")
         assert tree["references"].value.dims == ("row", "frequency")
 
 

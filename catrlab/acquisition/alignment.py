@@ -13,6 +13,7 @@ from catrlab.patterns import Complexes, Reals, to_db
 
 _REPEATS = 16
 _LEAST_SNR_DB = 20.0
+_WIDTH_RATIO = 1.4  # tapers move a main beam's width by less; a side lobe is about half as wide
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,18 @@ def align(plan: Plan, rig: Rig, low_deg: float, high_deg: float) -> Alignment:
         raise AcquisitionError("The level does not peak where it did a moment ago. Check that the signal is steady.")
     peak_deg = float(np.clip(coarse_deg[best] - slope / (2 * curve), fine_deg[0], fine_deg[-1]))
     repeats = scan(np.full(_REPEATS, peak_deg))
-    level_db = float(to_db(repeats.mean()))
+    level_db, beamwidth_deg = float(to_db(repeats.mean())), 2 * math.sqrt(-3.0103 / curve)
+    expected_deg = plan.beamwidth_deg * plan.sweep.frequencies_hz[-1] / plan.sweep.frequencies_hz[middle]
+    if not 1 / _WIDTH_RATIO < beamwidth_deg / expected_deg < _WIDTH_RATIO:
+        rig.log(
+            "warning",
+            f"This lobe is {beamwidth_deg:.3g}° wide, but antenna.aperture_mm calls for about {expected_deg:.3g}°. "
+            "It may be a side lobe or a stray signal: search wider with --span-deg.",
+        )
     return Alignment(
         peak_deg=peak_deg,
         zero_offset_deg=plan.rotator.to_controller(peak_deg),
-        beamwidth_deg=2 * math.sqrt(-3.0103 / curve),
+        beamwidth_deg=beamwidth_deg,
         level_db=level_db,
         signal_to_noise_db=level_db - float(to_db(np.std(repeats, ddof=1))),
         frequency_ghz=plan.sweep.frequencies_hz[middle] / 1e9,

@@ -8,7 +8,7 @@ import numpy as np
 from catrlab.campaign import schema
 from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.errors import FileError
-from catrlab.patterns import MAX_VALUES, Correction, CutSet
+from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray
 from catrlab.version import __version__
 
 
@@ -53,17 +53,22 @@ def store_correction(path: Path, correction: Correction, points_done: int) -> No
             created_utc=schema.utc_now(),
             **{name: json.dumps(getattr(correction, name)) for name in ("parameters", "notes", "warnings")},
         )
-        schema.add_axes(group, correction.positions_mm, correction.angles_deg, correction.frequencies_hz)
-        axes = ("angle", "frequency")
-        schema.add_array(group, "pattern", axes, correction.pattern, "Linear complex values, on the raw scale")
-        schema.add_array(
-            group,
-            "correctable",
-            axes,
-            correction.correctable.astype("<i1"),
-            "0 near the beam and where blind",
-        )
-        if correction.error_bound is not None:
-            schema.add_array(group, "error_bound", axes, correction.error_bound, "Linear 95 % bound on |error|")
-        for name, detail in correction.details.items():
-            schema.add_array(group, name, detail.dimensions, detail.values, detail.description)
+        axes = schema.CORRECTION_AXES
+        schema.add_axis(group, axes["position"], correction.positions_mm, "mm")
+        schema.add_axis(group, axes["angle"], correction.angles_deg, "deg")
+        schema.add_axis(group, axes["frequency"], correction.frequencies_hz, "Hz")
+        for name, array in _arrays(correction).items():
+            schema.add_array(
+                group, name, tuple(axes[each] for each in array.dimensions), array.values, array.description
+            )
+
+
+def _arrays(correction: Correction) -> dict[str, NamedArray]:
+    axes = ("angle", "frequency")
+    arrays = {
+        "pattern": NamedArray(axes, correction.pattern, "Linear complex values, on the raw scale"),
+        "correctable": NamedArray(axes, correction.correctable.astype("<i1"), "0 near the beam and where blind"),
+    }
+    if correction.error_bound is not None:
+        arrays["error_bound"] = NamedArray(axes, correction.error_bound, "Linear 95 % bound on |error|")
+    return {**arrays, **correction.details}

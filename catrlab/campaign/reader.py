@@ -16,7 +16,7 @@ from catrlab.campaign.records import Event, Reference
 from catrlab.errors import FileError
 from catrlab.patterns import MAX_VALUES, Complexes, Correction, Cut, CutSet, Flags, NamedArray
 
-_NOT_DETAILS = ("position", "angle", "frequency", "pattern", "correctable", "error_bound")
+_NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +79,8 @@ class StoredCampaign:
         chosen = method or next(reversed(self.methods), None)
         if chosen not in self.methods:
             command = f"catrlab correct {self.path}" + (f" --method {method}" if method else "")
-            problem = (
-                "was made before the last points were measured" if chosen in self.corrected_from else "is not stored"
-            )
+            is_stale = method in self.corrected_from if method else bool(self.corrected_from)
+            problem = "was made before the last points were measured" if is_stale else "is not stored"
             raise FileError(f"{self.path}: the {method + ' ' if method else ''}correction {problem}. Run `{command}`.")
         with reading(self.path) as file:
             return _read_correction(file["corrections"][chosen], str(chosen))
@@ -163,16 +162,17 @@ def _rows(file: h5py.File, log: str) -> list[dict[str, Any]]:
 
 
 def _read_correction(group: h5py.Group, method: str) -> Correction:
+    axes = {stored: axis for axis, stored in schema.CORRECTION_AXES.items()}
     details = {
-        name: NamedArray(tuple(axis.keys()[0] for axis in item.dims), item[()], item.attrs.get("description", ""))
+        name: NamedArray(tuple(axes[each.keys()[0]] for each in item.dims), item[()], item.attrs.get("description", ""))
         for name, item in group.items()
         if name not in _NOT_DETAILS
     }
     return Correction(
         method=method,
         frequencies_hz=group["frequency"][()],
-        angles_deg=group["angle"][()],
-        positions_mm=group["position"][()],
+        angles_deg=group[schema.CORRECTION_AXES["angle"]][()],
+        positions_mm=group[schema.CORRECTION_AXES["position"]][()],
         pattern=group["pattern"][()],
         correctable=group["correctable"][()] == 1,
         error_bound=group["error_bound"][()] if "error_bound" in group else None,

@@ -23,6 +23,9 @@ FIRST_LOG_ROWS = 128
 MESSAGE_BYTES = 480
 ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies were measured at different angles
 
+# A correction has a grid and positions of its own, and xarray lets no group reuse its parent's names for those.
+CORRECTION_AXES = {"position": "cut_position", "angle": "grid_angle", "frequency": "frequency"}
+
 Origin = Literal["measured", "emulated", "dry-run", "imported"]
 
 # name: (type, value until it is written, description)
@@ -97,7 +100,9 @@ def lay_out(file: h5py.File, header: Header) -> None:
         file.attrs[name] = getattr(header, name).replace("\0", " ").encode(errors="replace").decode()
     for name in JSON_ATTRIBUTES:
         file.attrs[name] = json.dumps(getattr(header, name))
-    add_axes(file, header.positions_mm, header.angles_deg, header.frequencies_hz)
+    add_axis(file, "position", header.positions_mm, "mm")
+    add_axis(file, "angle", header.angles_deg, "deg")
+    add_axis(file, "frequency", header.frequencies_hz, "Hz")
     raw = add_filled(file, "raw", ("position", "angle", "frequency"), "<c16", complex(np.nan, np.nan))
     raw.attrs["description"] = "Linear complex values as measured, exp(+jωt)"
     for name, (kind, blank, description) in POINT_FIELDS.items():
@@ -107,12 +112,6 @@ def lay_out(file: h5py.File, header: Header) -> None:
     for name in LOGS:
         add_log(file, name, FIRST_LOG_ROWS)
     file.create_group("corrections", track_order=True)
-
-
-def add_axes(group: h5py.Group, positions_mm: Reals, angles_deg: Reals, frequencies_hz: Reals) -> None:
-    add_axis(group, "position", positions_mm, "mm")
-    add_axis(group, "angle", angles_deg, "deg")
-    add_axis(group, "frequency", frequencies_hz, "Hz")
 
 
 def add_axis(group: h5py.Group, name: str, values: NDArray[Any], units: str) -> None:

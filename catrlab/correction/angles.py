@@ -60,9 +60,7 @@ def common_grid(cuts: tuple[Cut, ...], lowest_deg: float) -> Reals:
                 f"a correction needs at least {MIN_ANGLES}."
             )
     low, high = max(a[0] for a in each), min(a[-1] for a in each)
-    steps = np.concatenate([np.diff(a) for a in each])
-    usual = np.quantile(steps, 0.25)
-    step = float(steps[np.abs(steps - usual) < 0.5 * usual].mean())
+    step = _usual_step_deg(np.concatenate([np.diff(a) for a in each]))
     if high - low < (MIN_ANGLES - 1.5) * step:
         raise CorrectionError("The cuts share too few angles. Measure the same span at every position.")
     if (high - low) / step > _MAX_GRID:
@@ -76,6 +74,12 @@ def common_grid(cuts: tuple[Cut, ...], lowest_deg: float) -> Reals:
     rounded = float(f"{step:.2g}")
     step = rounded if abs(rounded / step - 1) < 0.01 else step
     return np.round(np.arange(np.ceil(low / step - 0.3), np.floor(high / step + 0.3) + 1) * step, 9)
+
+
+def _usual_step_deg(steps: Reals) -> float:
+    """The mean step of the finest part. Scatter must average out, while holes and coarser parts are left out."""
+    fine = np.quantile(steps, 0.25)
+    return float(steps[(steps > 0.25 * fine) & (steps < 1.9 * fine)].mean())
 
 
 def resample(angles_deg: Reals, values: Complexes, grid_deg: Reals) -> Complexes:

@@ -93,9 +93,11 @@ def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool
         fits = {sign: fit_model(replace(data, handedness=sign), options) for sign in (1, -1)}
     except FitError:
         return found  # the method meets the same error, and reports it
-    misfit = {sign: fit.misfit_power.mean() + data.noise_power * fit.band_share for sign, fit in fits.items()}
-    best = min(misfit, key=lambda sign: misfit[sign])
-    return Handedness(best, is_certain=True) if misfit[-best] > 1.5 * misfit[best] else found
+    left = {sign: 1 + fit.misfit_power.mean() / (data.noise_power * fit.band_share) for sign, fit in fits.items()}
+    best = min(left, key=lambda sign: left[sign])
+    # Of two models that both fail, the better one says little.
+    is_decided = left[-best] > 1.5 * left[best] and (left[best] < 3 or left[-best] > 5 * left[best])
+    return Handedness(best, is_certain=True) if is_decided else found
 
 
 @cache

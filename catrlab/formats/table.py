@@ -119,7 +119,10 @@ def _problem(table: TextTable, columns: list[Column], cells: list[str], values: 
         if not cell:
             return f"{column} is empty. Fill it in, or delete the row."
         if value is None and is_numeric(cell):
-            return f"'{cell}' in {column} does not fit the other numbers' {table.layout.split(', ')[1]}. Correct it, or add --decimal point or --decimal comma."
+            return (
+                f"'{cell}' in {column} does not fit the other numbers' {table.decimal_name}. Correct it, or add "
+                "--decimal point or --decimal comma."
+            )
         if value is None or not math.isfinite(value):
             return f"{column} is '{cell[:40]}', not a finite number. Correct it, or delete the row."
     return f"the row has {len(cells)} cells and the others have {table.used[-1] + 1}. Correct it, or delete it."

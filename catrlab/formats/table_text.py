@@ -18,7 +18,6 @@ _LOOKS_NUMERIC = re.compile(
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 _SAMPLED_LINES = 400
-_MAX_LINE = 1_000_000
 
 
 def is_numeric(cell: str) -> bool:
@@ -55,7 +54,11 @@ class TextTable:
 
     @property
     def layout(self) -> str:
-        return f"cells between {_DELIMITERS[self.delimiter]}, decimal {'point' if self.decimal == '.' else 'comma'}"
+        return f"cells between {_DELIMITERS[self.delimiter]}, {self.decimal_name}"
+
+    @property
+    def decimal_name(self) -> str:
+        return "decimal point" if self.decimal == "." else "decimal comma"
 
     def rows(self, after_line: int) -> Iterator[tuple[int, list[str]]]:
         """Each line after that one which is neither empty nor a comment, with its number."""
@@ -85,7 +88,7 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
     if decimal not in (None, "point", "comma"):
         raise FileError(f"The decimal mark is 'point' or 'comma', not '{decimal}'.")
     lines = (text if text.isascii() else text.translate(_TIDY)).split("\n")
-    if max(map(len, lines)) > min(_MAX_LINE, csv.field_size_limit()):
+    if max(map(len, lines)) > csv.field_size_limit():
         raise FileError(
             f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."
         )

@@ -14,6 +14,7 @@ from catrlab.workflows.reference import ReferencePattern
 from catrlab.workflows.results import Results
 
 _MAX_VALUES = 1_500_000  # of the cuts; beyond it frequencies are thinned, to keep the page quick to open
+_MOST_STUDIES = 7
 _STUDIED_ANGLES = 3500  # times frequencies, for what needs a fit or a synthesis of its own
 
 
@@ -21,7 +22,8 @@ def report_data(results: Results, reference: ReferencePattern | None) -> dict[st
     campaign, correction = results.campaign, results.correction
     frequencies_hz = campaign.header.frequencies_hz
     shown = spread_over(len(frequencies_hz), _MAX_VALUES // campaign.done.size)
-    studied = [shown[i] for i in spread_over(len(shown), _STUDIED_ANGLES // len(campaign.header.angles_deg))]
+    studies = min(_MOST_STUDIES, _STUDIED_ANGLES // len(campaign.header.angles_deg))
+    studied = [shown[index] for index in spread_over(len(shown), studies)]
     others = _other_methods(results, shown)
     runs = drift_runs(campaign)
     pages = [_frequency(results, index, reference) for index in shown]

@@ -200,10 +200,17 @@ def _acquire(
                 journal.log(kind, message)
         except FileError as unlogged:
             problems.append(f"The reason could not be logged. {unlogged}")
+        try:
+            _close(writer, journal)
+        except FileError as unsynced:  # the first cause is the one to lead with
+            problems.append(f"The last points may not have reached the disk. {unsynced}")
         raise_stopped(cause, [*problems, advice])
-    finally:
-        journal.detach()
-        writer.close(journal.range_time())
+    _close(writer, journal)
+
+
+def _close(writer: CampaignWriter, journal: Journal) -> None:
+    journal.detach()
+    writer.close(journal.range_time())
 
 
 def _quoted(path: Path) -> str:

@@ -50,7 +50,8 @@ class NewportEsp(SerialAxis):
         return b"VE?\r", r"[ -~]*ESP[ -~]*", b"\r\n"
 
     def _is_chatter(self, line: str, command: str) -> bool:
-        return not line or line == command or re.fullmatch(r"E\d\d", line) is not None
+        # An ESP301 can be set to echo, and then repeats the commands that have no reply as well.
+        return not line or line == command or re.fullmatch(r"E\d\d|\d[A-Z]{2}[-.\d]*", line) is not None
 
     def _introduce(self, answer: str) -> str:
         # No flag tells of homing, so it is known only for as long as this connection lasts.

@@ -1,3 +1,4 @@
+import io
 import json
 from pathlib import Path
 
@@ -83,14 +84,19 @@ def test_any_exit_stops_both_axes_and_keeps_the_points(tmp_path, calls, monkeypa
 def test_a_write_error_stops_the_axes_and_is_told_plainly(tmp_path, calls, monkeypatch):
     write_point = CampaignWriter.write_point
 
+    class BrokenDisk(io.FileIO):
+        def write(self, data):
+            raise OSError(5, "Input/output error")
+
     def failing(writer, point):
         if point.position_index == 1:
-            writer._stream = PATH.open("rb", buffering=0)
+            writer._stream.close()
+            writer._stream = BrokenDisk(PATH, "r+")
         write_point(writer, point)
 
     monkeypatch.setattr(CampaignWriter, "write_point", failing)
     message = refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
-    assert "Cannot write c.h5" in message
+    assert "Cannot write c.h5: Input/output error" in message
     assert "catrlab resume" in message
     assert calls[-2:] == [("rotator", "stop"), ("stage", "stop")]
     assert open_campaign(PATH).points_done == 25
@@ -140,7 +146,7 @@ def test_an_axis_that_is_not_homed_is_refused_and_never_homed_unasked(tmp_path, 
     ],
 )  # fmt: skip
 def test_a_fault_stops_the_run_with_only_right_points_and_it_resumes(tmp_path, mode, fault, message):
-    faults = {f"{fault}_at_s": 58 if mode == "stepped" else 14}
+    faults = {f"{fault}_at_s": 58 if mode == "stepped" else 23}
     config = write_config(tmp_path, SHORT, scan={"mode": mode}, simulation={"faults": faults})
     assert message in refused("run", config, "--dry-run", "-o", PATH)
     stopped = open_campaign(PATH)

@@ -79,11 +79,12 @@ def test_corrected_csv_has_the_fixed_columns(campaign):
 
 
 def test_an_independent_reader_gets_the_same_values_from_our_cut(campaign):
-    from pycra.fields.cutfile import readcut
+    from pycra_tools.fields.cutfile import readcut
 
     ok("export", campaign, "-o", "e.cut")
     data = readcut(
-        Path("e.cut"), userdict={"class_name": "spherical", "field_type": "e_field", "freqs_Hz": [305e9, 310e9, 315e9]}
+        Path("e.cut"),
+        userdict={"class_name": "spherical", "field_type": "e_field", "freqs_Hz": np.array([305e9, 310e9, 315e9])},
     )
     correction = open_campaign(campaign).correction()
     assert data.values[:, 0, 0, :] == pytest.approx(correction.pattern, rel=1e-9)
@@ -149,7 +150,10 @@ def test_public_files_give_their_refusals(kind, options, message):
     assert message in refused("import", PUBLIC / EXAMPLE.format(kind), *options, "-o", "c.h5")
 
 
-CUT = "1 2 3 4 5 1 2\n-1.0 1.0 2 0.0 1 1 2\n0.1E+01-0.2E+01 0 0\n0.5D+00 0.1000000000-101 0 0\n\n-1.0 1.0 2 90.0 1 1 2\n0 0 3 4\n0 0 5 6\n"
+CUT = (
+    "1 2 3 4 5 1 2\n-1.0 1.0 2 0.0 1 1 2\n0.1E+01-0.2E+01 0 0\n0.5D+00 0.1000000000-101 0 0\n"
+    "\n-1.0 1.0 2 90.0 1 1 2\n0 0 3 4\n0 0 5 6\n"
+)
 
 
 def test_a_cut_is_found_by_counting_whatever_its_title():
@@ -179,7 +183,8 @@ def test_a_broken_cut_is_refused(text, message):
 FILES = {
     "S2P": "! Messung für Horn\n# MHz S MA R 50\n914 0.5 0 9 9 0.7 0 0.5 0\n915.008 0.5 0 {m} {p} 0.7 0 0.5 0\n",
     "s1p": "# hz s ma r 50\n914000000 9 9\n915008000 {m} {p}\n",
-    "csv": "!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG),S21(DB),S21(DEG)\n914000000,1,1,9,9\n915008000,1,1,{db},{p}\nEND\n",
+    "csv": "!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG),S21(DB),S21(DEG)\n"
+    "914000000,1,1,9,9\n915008000,1,1,{db},{p}\nEND\n",
 }
 
 

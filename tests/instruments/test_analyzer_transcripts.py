@@ -190,7 +190,8 @@ def test_cmt_in_ascii_and_ena_in_padded_blocks(driver):
     [
         (b"", "no complete reply"), (block(1, 2)[:9], "no complete reply"), (b"1.5,2.", "no complete reply"),
         (block(1, 2)[:-1] + b"x\n", "did not end"), (b"#0\n", "no sense"), (b"#213" + b"x" * 13 + b"\n", "no sense"),
-        (b"1.5,2x\n", "no sense"), (b"\n", "no sense"), (block(1, 2, 3, 4), "4 numbers instead of 2"), (b"#10\n", "0 numbers"),
+        (b"1.5,2x\n", "no sense"), (b"\n", "no sense"),
+        (block(1, 2, 3, 4), "4 numbers instead of 2"), (b"#10\n", "0 numbers"),
     ],
 )  # fmt: skip
 def test_a_bad_reply_is_an_error_and_the_next_answer_is_right(reply, message):

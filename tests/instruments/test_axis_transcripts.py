@@ -30,7 +30,8 @@ def test_esp_converts_its_unit_and_checks_after_every_command():
     steps = [
         VERSION, FINE, (b"2SN?\r", b"3\r\n"), (b"2ID?\r", b"TS50DC.5, SN1263\r\n"),
         b"2VA2000.000000\r", FINE, b"2AC8000.000000\r", FINE, b"2AG8000.000000\r", FINE,
-        b"2PA0.010000\r", FINE, (b"2MD?\r", b"2MD?\r\nE35\r\n0\r\n"), (b"2MD?\r", b"1\r\n"), FINE, (b"2MO?\r", b"1\r\n"),
+        b"2PA0.010000\r", FINE, (b"2MD?\r", b"2MD?\r\nE35\r\n0\r\n"),
+        (b"2MD?\r", b"1\r\n"), FINE, (b"2MO?\r", b"1\r\n"),
         (b"2TP\r", b" -12500.00000\r\n"), b"2MO\r", FINE, b"2OR\r", FINE, b"2ST\r", (b"2MD?\r", b"0\r\n"),
         (b"2MD?\r", b"1\r\n"), (b"TB?\r", b"204, 451339, POSITIVE HARDWARE LIMIT DETECTED\r\n"), FINE,
     ]  # fmt: skip

@@ -15,7 +15,6 @@ from support import (
     SHORT,
     TINY,
     campaign_accuracy,
-    cli,
     ok,
     refused,
     served,
@@ -210,7 +209,7 @@ def test_align_finds_the_zero_offset_and_the_noise(tmp_path):
     )
     with served(config) as (_, copy):
         found = json.loads(ok("align", copy, "--json").out)
-        assert cli("align", copy, "--span-deg", 2).code == 1
+        assert "may be a side lobe or a stray signal" in ok("align", copy, "--span-deg", 2).err
     assert found["zero_offset_deg"] == pytest.approx(86.79, abs=0.005)
     assert found["signal_to_noise_db"] == pytest.approx(80, abs=4)
     assert found["beamwidth_deg"] == pytest.approx(0.855, abs=0.02)

@@ -62,9 +62,12 @@ def test_users_text_stays_text_and_201_frequencies_stay_usable(tmp_path):
 @needs_browser
 def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path):
     changes = {"analyzer": {"frequency_ghz": [300, 320]}, "drift": {"interval_s": 15}, "campaign": {"title": HOSTILE}}
-    with started(
-        "run", write_config(tmp_path, SHORT, changes), "--dry-run", "--pace", 0.15, "--live", "-o", "c.h5"
-    ) as process, opened(process.stderr.readline().split()[-1]) as page:
+    with (
+        started(
+            "run", write_config(tmp_path, SHORT, changes), "--dry-run", "--pace", 0.15, "--live", "-o", "c.h5"
+        ) as process,
+        opened(process.stderr.readline().split()[-1]) as page,
+    ):
         first = drawn(page, "level")["-12.7 mm"]
         assert page.inner_text("#status") == "Measuring"
         assert page.inner_text("h1") == HOSTILE

@@ -32,6 +32,9 @@ function errorBand(x, level, bound) {
   ];
 }
 
+// The answer is drawn last, so that it lies on top, and listed first.
+const FIRST = { legendrank: 1 };
+
 function shading(spans) {
   return spans.map(([x0, x1], i) => ({
     type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", layer: "below", line: { width: 0 },
@@ -48,7 +51,7 @@ function chart(id, traces, xTitle, yTitle, { range, xRange, shapes = [], legend 
     margin: { l: 58, r: 10, t: legend ? 34 : 10, b: 44 },
     xaxis: { ...axis(xTitle), range: xRange },
     yaxis: { ...axis(yTitle), range, dtick: step },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" },
     showlegend: legend, shapes, hovermode: "x unified", uirevision: "kept",
   }, { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] });
 }

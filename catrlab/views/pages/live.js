@@ -45,9 +45,9 @@ function showCurves() {
   const middle = curves.cuts[Math.floor(curves.cuts.length / 2)], peak = level.reduce((a, b) => Math.max(a, b));
   byId("result").hidden = false;
   chart("corrected", [
-    line(`Corrected (${method})`, angles, level, BLUE, 2, { zorder: 1 }),
     ...(bound ? errorBand(angles, level, hundredths(bound)) : []),
     line("Uncorrected", x, hundredths(middle.level), ORANGE, 1),
+    line(`Corrected (${method})`, angles, level, BLUE, 2, FIRST),
   ], ANGLE, "Level (dB)", { xRange, range: [peak - 80, peak + 3], shapes: shading(blind) });
 }
 

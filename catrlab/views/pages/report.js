@@ -10,10 +10,10 @@ const levelLine = (name, curve, ...style) => line(name, angleSets[curve.angles],
 
 function drawPattern(page, view) {
   const x = angleSets[page.main.angles];
-  const traces = [levelLine(data.method ? "Corrected" : "Measured", page.main, BLUE, 2, { zorder: 1 })];
-  if (page.bound) traces.push(...errorBand(x, hundredths(page.main.level), hundredths(page.bound)));
+  const traces = page.bound ? errorBand(x, hundredths(page.main.level), hundredths(page.bound)) : [];
   if (data.method) traces.push(levelLine("Uncorrected", page.uncorrected, ORANGE, 1));
-  if (page.main.reference) traces.push(line("Reference", x, hundredths(page.main.reference), INK, 1, { dash: "4px,3px", zorder: 2 }));
+  traces.push(levelLine(data.method ? "Corrected" : "Measured", page.main, BLUE, 2, FIRST));
+  if (page.main.reference) traces.push(line("Reference", x, hundredths(page.main.reference), INK, 1, { dash: "4px,3px" }));
   chart("pattern", traces, ANGLE, LEVEL, view);
   const { uncorrected, corrected } = page.figures;
   fillTable("figures", uncorrected.map((row, i) => (corrected ? [...row, corrected[i][1]] : row)), true);
@@ -47,7 +47,7 @@ function drawRange(view) {
   const found = study.sources.length ? "" : "No source stands out of the noise. ";
   byId("zone").hidden = !x.length;
   byId("ripple").textContent = found + (x.length
-    ? `Quiet-zone ripple from sources in the span: ${study.ripple_db.toFixed(2)} dB and ${study.ripple_deg.toFixed(1)}° peak to peak, over ${(x.at(-1) - x[0]).toFixed(0)} mm.`
+    ? `Quiet-zone ripple from sources in the span: ${study.ripple_db.toFixed(2)}\u00a0dB and ${study.ripple_deg.toFixed(1)}° peak to peak, over ${(x.at(-1) - x[0]).toFixed(0)} mm.`
     : "The quiet-zone field needs the joint fit, which does not suit these cuts.");
   for (const [what, title] of x.length ? [["level", "Quiet zone (dB)"], ["phase", "Quiet zone (°)"]] : []) {
     chart(`zone-${what}`, [line("", x, floats(study[`zone_${what}`]), BLUE)], "Position across the range (mm)", title, { legend: false });
