@@ -15,6 +15,7 @@ from catrlab.patterns import Complexes, Reals
 from catrlab.text_files import read_text
 
 _ENCODINGS = {"utf-8-sig": "UTF-8 with BOM", "cp1252": "Windows-1252"}
+_SYMBOLS = {symbol.lower(): symbol for symbol in ("Hz", "kHz", "MHz", "GHz", "THz", "dB")}
 NO_PHASE = "The phase is missing, and without it stray signals cannot be told from the antenna."
 
 
@@ -37,7 +38,8 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
         for index, (role, column) in enumerate(roles.items())
     }
     described = ", ".join(
-        f"{role} = {column}" + (f" in {column.unit}" if column.unit else "") for role, column in roles.items()
+        f"{role} = {column}" + (f" in {_SYMBOLS.get(column.unit, column.unit)}" if column.unit else "")
+        for role, column in roles.items()
     )
     values = _values(data, roles, lines[kept], path, needs_phase)
     samples = Samples(values, data.get("frequency"), data.get("position"), data.get("angle"))

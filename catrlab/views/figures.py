@@ -8,16 +8,16 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from catrlab.correction.blind import spans
 from catrlab.errors import FileError
 from catrlab.output_files import new_output
-from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db
+from catrlab.patterns import Complexes, Correction, Reals, to_db
+from catrlab.views.level_axes import LevelAxes, fan_within
 from catrlab.workflows.reference import ReferencePattern
 from catrlab.workflows.results import Results
 
 FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_BLUE, _ORANGE, _GREEN, _PINK, _GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e6e8eb"
+_BLUE, _ORANGE, _GREEN, _PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 _STYLE: Any = {
     "font.size": 9, "axes.grid": True, "grid.color": "#d8dbe0", "grid.linewidth": 0.5, "axes.linewidth": 0.7,
     "lines.linewidth": 1.2, "legend.frameon": False, "axes.titlesize": 10, "pdf.fonttype": 42,
@@ -63,9 +63,14 @@ def plot_pattern(
         raise FileError(f"{reference.name} has nothing at {frequency_hz / 1e9:g} GHz. Choose another --frequency-ghz.")
 
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(7.2, (5.6 if polar else 4.2) + 1.5 * (matched is not None)), layout="constrained")
-        grid = figure.add_gridspec(1 + (matched is not None), height_ratios=[3, 1][: 1 + (matched is not None)])
-        axes = _Levels(figure.add_subplot(grid[0], polar=polar), angles_deg, peak_db, floor_db)
+        is_fan = polar and 90 <= np.ptp(angles_deg) <= 190
+        heights_in = [4.6 if is_fan else 5.6 if polar else 4.2, *[1.5] * (matched is not None)]
+        figure = Figure(figsize=(7.2, sum(heights_in)), layout="constrained")
+        grid = figure.add_gridspec(len(heights_in), height_ratios=heights_in)
+        frame = figure.add_subplot(grid[0], polar=polar and not is_fan)
+        axes = LevelAxes(
+            fan_within(frame, float(np.ptp(angles_deg))) if is_fan else frame, angles_deg, peak_db, floor_db
+        )
         if correction is None:
             cuts = results.measured.cuts
             for number, cut in enumerate(cuts):
@@ -81,6 +86,7 @@ def plot_pattern(
                 color="black",
                 linewidth=0.9,
                 linestyle=(0, (4, 2)),
+                zorder=3,
             )
             _draw_difference(figure.add_subplot(grid[1]), results, index, reference, angles_deg, pattern)
         parts = (
@@ -89,60 +95,15 @@ def plot_pattern(
             "simulated" * header.simulated,
         )
         figure.suptitle("  |  ".join(part[:70].replace("\n", " ") for part in parts if part), fontsize=10)
-        _save(figure, path, kind, force=force)
+        _save(figure, axes.axes, path, kind, force=force)
 
 
-class _Levels:
-    """Rectangular or polar axes for levels in dB from a peak."""
-
-    def __init__(self, axes: Any, angles_deg: Reals, peak_db: float, floor_db: float) -> None:
-        self.axes, self._peak_db, self._floor_db = axes, peak_db, floor_db
-        self._scale = np.pi / 180 if axes.name == "polar" else 1.0
-        low, high = float(angles_deg[0]), float(angles_deg[-1]) + 1e-9
-        axes.set_ylim(floor_db, 3)
-        if axes.name != "polar":
-            axes.set(xlim=(low, high), xlabel="Rotation angle (°)", ylabel="Level from the peak (dB)")
-            return
-        axes.set(theta_zero_location="N", theta_direction=-1)
-        if high - low < 350:
-            axes.set_thetalim(np.radians([low, high]))
-            axes.set_theta_offset(np.radians(90 + (low + high) / 2))  # upright, wherever the span lies
-        else:
-            ticks = np.arange(0, 360, 30)
-            axes.set_thetagrids(ticks, [f"{(tick - 360 * (tick > 180) if low < -90 else tick)}°" for tick in ticks])
-        axes.yaxis.set_major_formatter("{x:g} dB")
-
-    def _level(self, values: Complexes | Reals) -> Reals:
-        # Clipped, since polar axes would draw a level below the floor on the far side of the centre.
-        return np.maximum(to_db(values) - self._peak_db, self._floor_db - (self._scale == 1))
-
-    def line(self, angles_deg: Reals, values: Complexes | Reals, label: str, **style: Any) -> None:
-        self.axes.plot(self._scale * angles_deg, self._level(values), label=label, **style)
-
-    def band(self, angles_deg: Reals, low: Reals, high: Reals, label: str) -> None:
-        self.axes.fill_between(
-            self._scale * angles_deg,
-            self._level(low),
-            self._level(high),
-            color=_BLUE,
-            alpha=0.2,
-            linewidth=0,
-            label=label,
-        )
-
-    def shade(self, angles_deg: Reals, flags: Flags) -> None:
-        for number, (first, last) in enumerate(spans(angles_deg, flags)):
-            edge = self._scale * np.linspace(first, last, 60)
-            label = None if number else "Not correctable"
-            self.axes.fill_between(edge, self._floor_db, 3, color=_GREY, linewidth=0, zorder=0, label=label)
-
-
-def _draw_correction(axes: _Levels, results: Results, correction: Correction, index: int) -> None:
+def _draw_correction(axes: LevelAxes, results: Results, correction: Correction, index: int) -> None:
     angles_deg, level = correction.angles_deg, np.abs(correction.pattern[:, index])
     axes.line(angles_deg, level, f"Corrected ({correction.method})", color=_BLUE, linewidth=1.4, zorder=2.5)
     if correction.error_bound is not None:
         bound = correction.error_bound[:, index]
-        axes.band(angles_deg, np.maximum(level - bound, 0), level + bound, "95 % error bound")
+        axes.band(angles_deg, np.maximum(level - bound, 0), level + bound, "95 % error bound", _BLUE)
     axes.line(*results.curve(results.central_cut, index), "Uncorrected", color=_ORANGE, linewidth=0.8)
     axes.shade(angles_deg, ~correction.correctable[:, index])
 
@@ -185,13 +146,15 @@ def plot_comparison(
             lower.plot(angles_deg, to_db(values - true), color=colour, linewidth=0.9)
         upper.set(ylim=(-70, 3), xlim=angles_deg[[0, -1]], ylabel="Level from the peak (dB)", title=title)
         lower.set(ylim=(-110, -10), xlabel="Rotation angle (°)", ylabel="Error from the peak (dB)")
-        _save(figure, path, figure_format(path), force=force)
+        _save(figure, upper, path, figure_format(path), force=force)
 
 
-def _save(figure: Figure, path: Path, kind: str, *, force: bool) -> None:
-    labels = figure.axes[0].get_legend_handles_labels()[1]
+def _save(figure: Figure, named: Any, path: Path, kind: str, *, force: bool) -> None:
+    handles, labels = named.get_legend_handles_labels()
     count, is_long = len(labels), len("".join(labels)) > 65
     figure.legend(
+        handles,
+        labels,
         loc="outside lower center",
         ncols=count if count <= 5 and not is_long else 3 if count < 7 else 7,
         columnspacing=1.4,

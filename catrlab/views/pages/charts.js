@@ -50,7 +50,7 @@ function chart(id, traces, xTitle, yTitle, { range, xRange, shapes = [], legend 
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: INK },
     margin: { l: 58, r: 10, t: legend ? 34 : 10, b: 44 },
     xaxis: { ...axis(xTitle), range: xRange },
-    yaxis: { ...axis(yTitle), range, dtick: step },
+    yaxis: { ...axis(yTitle), range, dtick: step, automargin: true },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" },
     showlegend: legend, shapes, hovermode: "x unified", uirevision: "kept",
   }, { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] });
