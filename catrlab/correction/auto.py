@@ -11,9 +11,10 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation import Prepared
 from catrlab.patterns import Complexes, Reals
 
-# These three were set on random simulated ranges other than those that benchmarks/ scores.
+# These four were set on random simulated ranges other than those that benchmarks/ scores.
 _DISTRUST = 3.0  # the fit learns its own priors, so its variance is too hopeful by about this
 _MISFIT_ONSET = 1e-4  # misfit power, from that of the strays, at which the model begins to fail
+_LIKELY_LEAKAGE = 0.2  # mvdr takes each source for a beamwidth wide, and so overrates what gets past its nulls
 _BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
 
 _CHOSE_JOINT = "auto chose the joint fit, because its model explains the cuts down to the noise."
@@ -35,21 +36,24 @@ def auto(data: Prepared, options: Options) -> Estimate:
         note = f"auto chose mvdr, because {error.reason}."
         return Estimate(averaged, weights, bound, curves=_share_curve(np.zeros(len(bound))), note=note)
 
-    averaged = fit.band_limited(averaged)
-    filtered_out = (1 - fit.band_share) * data.noise_power * np.sum(np.abs(weights) ** 2, axis=1)
-    averaged_variance = np.maximum(smoothed(data, averaged_variance - filtered_out, 1.0), 1e-30)
+    lead = averaged - fit.pattern
+    noise = smoothed(data, data.noise_power * np.sum(np.abs(weights) ** 2, axis=1), 1.0)
+    leakage = np.maximum(smoothed(data, averaged_variance, 1.0) - noise, 0)
 
     # Once the model is seen to fail, any gap between the two that mvdr cannot explain is the fit's error.
     beside_beam = np.abs(data.directions_deg) > min(2 * data.beam.width_deg, np.ptp(data.angles_deg) / 4)
     misfit = fit.misfit_power[beside_beam].mean()
     failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(fit.strays) ** 2) + data.noise_power))
-    gap = smoothed(data, np.abs(fit.pattern - averaged) ** 2, 1.0)
+    averaged_variance = fit.band_share * noise + leakage * (1 - failure * (1 - _LIKELY_LEAKAGE))
+    gap = smoothed(data, np.abs(fit.band_limited(lead)) ** 2, 1.0)
     fit_variance = _DISTRUST * (fit.variance + fit.misfit_power) + failure * np.maximum(gap - averaged_variance, 0)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, fit)
-    pattern = averaged + share * (fit.pattern - averaged) + beyond
-    variance = share * fit_variance + fit.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
+    # Filtered after blending, or mvdr's large errors in blind directions would ring across the span.
+    pattern = fit.pattern + fit.band_limited((1 - share) * lead) + beyond
+    variance = (1 - share) ** 2 * (fit.band_share * noise + leakage) + share**2 * fit_variance
+    variance += fit.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
     return Estimate(
         pattern,
         weights,

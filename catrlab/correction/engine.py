@@ -42,6 +42,7 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
 }
 _USE_HANDEDNESS = ("auto", "joint", "mvdr", "adaptive", "virtual-array")
 _FREQUENCIES_FOR_HANDEDNESS = 7
+_DECISIVE = 5.0  # ratio of the two signs' residuals; an off-plane source can favour the wrong one by a little
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,7 @@ def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool
         return found  # the method meets the same error, and reports it
     left = {sign: 1 + fit.misfit_power.mean() / (data.noise_power * fit.band_share) for sign, fit in fits.items()}
     best = min(left, key=lambda sign: left[sign])
-    # Of two models that both fail, the better one says little.
-    is_decided = left[-best] > 1.5 * left[best] and (left[best] < 3 or left[-best] > 5 * left[best])
-    return Handedness(best, is_certain=True) if is_decided else found
+    return Handedness(best, is_certain=True) if left[-best] > _DECISIVE * left[best] else found
 
 
 @cache
