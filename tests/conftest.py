@@ -3,7 +3,9 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from support import SHORT, ok, write_config
+pytest.register_assert_rewrite("support", "kills", "scripted", "browsing")
+
+from support import SHORT, ok, write_config  # noqa: E402 - after the line above, so that its asserts explain themselves
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")

@@ -22,7 +22,8 @@ def kill_and_resume(config, path, kills, seed):
             time.sleep(chance.uniform(0, 0.01))
             hits += process.poll() is None
         after = open_campaign(path)
-        assert worst_raw_error(path) < 5e-3
+        # Six times the scatter from noise, or in a continuous cut from the simulated trigger's jitter.
+        assert worst_raw_error(path) < (1.5e-2 if after.points["angle_rate_deg_per_s"][after.done].any() else 1e-3)
         assert_nothing_lost(before, after)
         before = after
     ok("resume", path)

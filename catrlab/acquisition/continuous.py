@@ -52,6 +52,7 @@ class ContinuousScanner:
             spent_s.append(self.rig.sweeper.measure().spent_s)
             cycles_s.append(clock.now() - started_s)
         self.usual_s.extend(spent_s)
+        self._check_sweep_time(median(spent_s))
         fastest = self.plan.settings.scan.step_deg / (1.05 * median(cycles_s))
         if fastest < self.speed:
             self.speed = self._planned_speed = fastest / 1.5
@@ -59,6 +60,21 @@ class ContinuousScanner:
                 "warning",
                 f"A sample takes {median(cycles_s) * 1e3:.0f} ms, longer than planned, so the rotator turns at "
                 f"{self.speed:.3g}°/s. Raise timing.exchange_s for a true forecast.",
+            )
+
+    def _check_sweep_time(self, spent_s: float) -> None:
+        """A sample is dated by the sweep time that the analyser states, which leaves out a reverse sweep."""
+        timing, stated_s = self.plan.settings.timing, self.rig.sweeper.duration_s
+        unexplained_s = spent_s - stated_s - timing.trigger_latency_s - 3 * timing.exchange_s
+        if (
+            unexplained_s > stated_s / 2
+            and unexplained_s * self.speed > 2 * _DOUBT_BEAMWIDTHS * self.plan.beamwidth_deg
+        ):
+            self.rig.log(
+                "warning",
+                f"A sweep takes {spent_s * 1e3:.0f} ms, though the analyser states {stated_s * 1e3:.0f} ms, so all "
+                f"angles may be off by up to {unexplained_s * self.speed:.2g}°. Switch off two-port calibration and "
+                "reverse traces, or set timing.trigger_latency_s.",
             )
 
     def _after_gap(self, what: str, stored: int) -> None:

@@ -20,6 +20,8 @@ class Positioner:
         self._loaded = 0
         self._speed: float | None = None
         self._has_moved = False
+        self._whereabouts: tuple[float, float] | None = None  # the stretch in which it must be
+        self.may_be_moving = False
 
     def forget(self) -> None:
         """The controller may have been disturbed."""
@@ -50,6 +52,18 @@ class Positioner:
                 f"`{command} --home`, or `--enable` if its zero still holds.",
             )
 
+    def require_same_zero(self) -> None:
+        """After a lost link, for a controller that cannot tell of homing: a power cut restarts its count."""
+        if self._whereabouts is None or not self.axis.reads_position or self.axis.is_homed() is not None:
+            return
+        (low, high), reading, show = self._whereabouts, self.read(), self.motion.show
+        if not low - self.motion.tolerance <= reading <= high + self.motion.tolerance:
+            raise MotionFault(
+                self.axis.name,
+                f"since its link was lost it reads {show(reading)}, where it was not sent. It has probably "
+                "restarted and lost its zero: home it, or set its zero again.",
+            )
+
     def check_target(self, target: float) -> None:
         low, high = self.motion.limits
         if not low - 1e-9 <= target <= high + 1e-9:
@@ -75,7 +89,9 @@ class Positioner:
     def launch(self, target: float, speed: float) -> None:
         """Begin a move from rest, and return at once."""
         self.check_target(target)
-        self._here, self._loaded, self._has_moved = None, 0, True
+        self._here, self._loaded, self._has_moved, self.may_be_moving = None, 0, True, True
+        if self._whereabouts is not None:
+            self._whereabouts = min(*self._whereabouts, target), max(*self._whereabouts, target)
         if speed != self._speed:
             self._speed = None
             self.axis.set_speed(speed, self.motion.acceleration)
@@ -91,7 +107,7 @@ class Positioner:
         for _ in range(2):
             self._reading = self.read()
             if abs(self._reading - target) <= self.motion.tolerance:
-                self._here = target
+                self._here, self._whereabouts = target, (target, target)
                 return
         show = self.motion.show
         raise MotionFault(
@@ -104,19 +120,37 @@ class Positioner:
         """Home, allowing for a search of the whole travel, or a whole turn, at a fraction of the speed."""
         self.forget()
         distance = 360.0 if self.motion.unit == "deg" else self.motion.limits[1] - self.motion.limits[0]
+        self._whereabouts, self.may_be_moving = None, True
         self.axis.start_home()
         self._wait(60 + 5 * self.motion.time_s(distance), "homing")
         if self.axis.is_homed() is False:
             raise MotionFault(self.axis.name, "homing ended without finding the reference. Check its switch.")
 
+    def comes_to_rest(self) -> bool:
+        """After a stop: whether it stands still in time. Few controllers acknowledge the stop itself."""
+        deadline_s = self._clock.now() + self._stopping_s
+        try:
+            while self.may_be_moving and self.axis.is_moving():
+                if self._clock.now() > deadline_s:
+                    return False
+                self._clock.sleep(0.02)
+        except MotionFault:
+            return True  # a fault has shut it down, and the next start will be refused for that
+        return True
+
+    @property
+    def _stopping_s(self) -> float:
+        return 2 * self.motion.speed / self.motion.acceleration + _GRACE_S
+
     def _known_place(self) -> float:
         if self._here is None:
             if self.axis.is_moving():
-                self._has_moved = True
+                self._has_moved = self.may_be_moving = True
                 self.axis.stop()
-                self._wait(2 * self.motion.speed / self.motion.acceleration + _GRACE_S, "stopping")
+                self._wait(self._stopping_s, "stopping")
             self._clock.sleep(self.motion.settle_s if self._has_moved else 0)
             self._here = self._reading = self.read()
+            self._whereabouts = self._here, self._here
         return self._here
 
     def _wait(self, allowed_s: float, what: str) -> None:
@@ -124,6 +158,7 @@ class Positioner:
         while True:
             waited_s = self._clock.now() - started_s  # taken before the poll, so that a slow PC is no stall
             if not self.axis.is_moving():
+                self.may_be_moving = False
                 return
             if waited_s > allowed_s:
                 raise MotionFault(

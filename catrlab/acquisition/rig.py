@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import NoReturn, TypeVar
 
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
@@ -26,6 +27,16 @@ def raise_stopped(cause: BaseException, notes: list[str]) -> NoReturn:
     for note in notes:
         error.add_note(note)
     raise error
+
+
+def _succeeds(step: Callable[[], bool], role: str, reasons: dict[str, str]) -> bool:
+    """One step of stopping an axis. Why it failed, should it have, is left in `reasons`."""
+    reasons[role] = "It still reports motion."
+    try:
+        return step()
+    except InstrumentError as error:
+        reasons[role] = str(error)
+        return False
 
 
 class Rig:
@@ -98,22 +109,15 @@ class Rig:
             return []
         self._is_stopped = True
         pending = [role for role in self._positioners if role in self.identities]
-        failures: dict[str, InstrumentError] = {}
-        # Each axis has its turn before any is tried again, so that a dead one cannot hold the other up.
+        pending.sort(key=lambda role: not self._positioners[role].may_be_moving)
+        reasons: dict[str, str] = {}
+        # Each axis has its turn before any is waited for or tried again, so that none holds the other up.
         for attempt in range(_STOP_ATTEMPTS):
-            for role in list(pending):
-                axis = self._positioners[role].axis
-                try:
-                    if attempt:
-                        axis.close()
-                    if attempt > 1:
-                        axis.connect()
-                    axis.stop()
-                    pending.remove(role)
-                except InstrumentError as error:
-                    failures[role] = error
+            told = [role for role in pending if _succeeds(partial(self._send_stop, role, attempt), role, reasons)]
+            still = [role for role in told if _succeeds(self._positioners[role].comes_to_rest, role, reasons)]
+            pending = [role for role in pending if role not in still]
         problems = [
-            f"The {role} did not confirm the stop: make sure that it stands still. {failures[role]}" for role in pending
+            f"The {role} did not confirm the stop: make sure that it stands still. {reasons[role]}" for role in pending
         ]
         if "analyzer" in self._ready:
             try:
@@ -121,6 +125,15 @@ class Rig:
             except InstrumentError as error:
                 self.log("note", f"The last sweep could not be aborted. {error}")
         return problems
+
+    def _send_stop(self, role: str, attempt: int) -> bool:
+        axis = self._positioners[role].axis
+        if attempt:
+            axis.close()
+        if attempt > 1:
+            axis.connect()
+        axis.stop()
+        return True
 
     def attempt(self, operation: Callable[[], T], progress: Callable[[], object] = lambda: None) -> T:
         """Run `operation` until it gets through. The count of retries starts afresh when `progress` changes."""
@@ -168,5 +181,6 @@ class Rig:
         positioner = self._positioners[role]
         if role in self._ready:
             positioner.axis.is_moving()  # raises a fault that happened while the link was down
+            positioner.require_same_zero()
         positioner.forget()
         positioner.require_ready()

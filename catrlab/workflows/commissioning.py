@@ -107,6 +107,10 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
     positioner: Positioner = getattr(rig, request.role)
     if request.to is not None:
         positioner.check_target(request.to)
+    if not positioner.axis.reads_position and not request.home:
+        if request.to is not None:
+            raise ConfigError(f"The {positioner.axis.name} cannot report where it is. Use --by, or add --home.")
+        _warn_of_counting(positioner, log)
     with stop.listening(), rig.connected(request.role):
         if request.enable:
             rig.attempt(positioner.axis.enable)
@@ -124,6 +128,14 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
         return f"{request.role}: {motion.show(here)} (controller {motion.show(motion.to_controller(here))}, {state})"
 
 
+def _warn_of_counting(positioner: Positioner, log: Log) -> None:
+    log(
+        "warning",
+        f"The {positioner.axis.name} cannot report where it is, so it is taken to be at its start position now. "
+        "Bring it back there, or change that option, before the next command.",
+    )
+
+
 def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool) -> Alignment:
     """Search the planned span, or ±`span_deg` within the limits. The stage stays where it is."""
     plan, stop = make_plan(config), StopRequest(at_once=True)
@@ -134,6 +146,8 @@ def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, 
         if not (span_deg > 0 and low_deg < high_deg):
             raise ConfigError(f"A span of ±{span_deg:g}° leaves nothing to search within rotator.limits_deg.")
     rig = dry_rig(config, log, stop) if dry_run else real_rig(config, log, stop, wiring)
+    if not rig.rotator.axis.reads_position:
+        _warn_of_counting(rig.rotator, log)
     with stop.listening(), rig.connected("analyzer", "rotator"):
         rig.make_ready("rotator")
         rig.make_ready("analyzer")

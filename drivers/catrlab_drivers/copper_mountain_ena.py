@@ -12,14 +12,31 @@ _RECEIVERS = {"b1": "A", "b2": "B", "a1": "R1", "a2": "R2"}
 class _NumberedTraces(ScpiAnalyzer):
     """Takes over the channel's traces. CW is two points 1 Hz apart, as no CW sweep type is confirmed."""
 
-    correction_query = "CORR:STAT?"
+    def is_sweeping(self) -> bool:
+        was_sweeping = self._is_sweeping
+        if super().is_sweeping():
+            return True
+        if was_sweeping:
+            # Only *OPC? is confirmed to wait for TRIG:SING. Had the status bit come early, the data would be stale.
+            request = self._configured()
+            self._has_data = False
+            self._link.query("*OPC?", r"\+?1", extra_s=5 * self._points * request.averages / request.if_bandwidth_hz)
+            self._has_data = True
+        return False
+
+    def _is_calibrated(self) -> None:
+        """No query for it is confirmed, and an unknown one would only time out."""
 
     def _recall_command(self, path: str) -> str:
         return 'MMEM:LOAD "{}"'.format(path.replace('"', '""'))
 
-    def _hold_commands(self) -> list[str]:
+    def _hold(self) -> None:
         # ASCII for now: whether the segment table may be text in a binary format is unconfirmed.
-        return ["TRIG:SOUR BUS", f"INIT{self._channel}:CONT ON", "ABOR", "FORM:DATA ASC"]
+        self._apply("the trigger set-up", "TRIG:SOUR BUS", f"INIT{self._channel}:CONT ON", "FORM:DATA ASC")
+        # These undo what an operator may have left on. They are not confirmed for every model, so an
+        # analyser that does not know them is not held to it.
+        for command in ("TRIG:POIN OFF", "ABOR", "*CLS"):
+            self._link.write(command)
 
     def _select_parameter(self, parameter: str) -> None:
         if split_ratio(parameter):
@@ -54,7 +71,9 @@ class _NumberedTraces(ScpiAnalyzer):
         if split_ratio(request.parameter):
             with np.errstate(divide="ignore", invalid="ignore"):  # the sequencer refuses what is not finite
                 values = values / self._read_trace(2)
-        return values.mean(keepdims=True) if request.kind == "cw" else values
+        if request.kind != "cw":
+            return values
+        return np.asarray(values.mean(keepdims=True) * values.all())  # an unmeasured point must not pass as half
 
     def _read_trace(self, number: int) -> Complexes:
         return self._query_trace(f"{self._calc}:PAR{number}:SEL;:{self._calc}:DATA:SDAT?")

@@ -106,9 +106,11 @@ class DescribedAxis(SerialAxis):
             if distance == 0:  # to some controllers, a move of no steps means "run to the limit"
                 return
             counts = here + distance
-        self._counted, self._target = None, counts
+        # Should the command be lost, standing still must not be counted as having arrived.
+        self._counted, self._target = None, counts if self.reads_position else None
         self._run(move)
         self._raise_error()
+        self._target = counts
 
     def is_moving(self) -> bool:
         described = self._described

@@ -16,8 +16,16 @@ class KeysightPna(ScpiAnalyzer):
     def _recall_command(self, path: str) -> str:
         return "MMEM:LOAD '{}'".format(path.replace("'", "''"))
 
-    def _hold_commands(self) -> list[str]:
-        return [f"{self._sense}:SWE:MODE HOLD", "ABOR", "TRIG:SOUR IMM", f"{self._sense}:SWE:TRIG:MODE CHAN"]
+    def _hold(self) -> None:
+        sense = self._sense
+        self._apply(
+            "the trigger set-up", f"{sense}:SWE:MODE HOLD", "ABOR", "TRIG:SOUR IMM", f"{sense}:SWE:TRIG:MODE CHAN"
+        )
+
+    def _power_header(self, request: SweepRequest) -> str:
+        # With extenders the ports' powers are uncoupled, and another port may drive the LO.
+        ratio = split_ratio(request.parameter)
+        return f"SOUR{self._channel}:POW{ratio[2] if ratio else request.parameter[2]}"
 
     def _select_parameter(self, parameter: str) -> None:
         ratio, name = split_ratio(parameter), f"catrlab{self._channel}"

@@ -59,7 +59,7 @@ class NewportEsp(SerialAxis):
         # Errors from before the first connection are another program's; a fault since then is ours.
         self._read_errors()
         self._unreported = [each for each in self._unreported if self._was_connected and _fault(each[0])]
-        code = int(self._ask(f"{self._address}SN?", r"\+?\d+")[0])
+        code = round(float(self._ask(f"{self._address}SN?", NUMBER)[0]))
         kind, self._scale = _UNITS.get(code, ("counts or steps", 1.0))
         if kind != self._unit:
             raise InstrumentError(
@@ -117,7 +117,7 @@ class NewportEsp(SerialAxis):
         self._is_homing = True
 
     def _flag(self, query: str) -> bool:
-        return self._ask(f"{self._address}{query}", r"\+?([01])")[1] == "1"
+        return self._ask(f"{self._address}{query}", r"\+?0*([01])(?:\.0*)?")[1] == "1"
 
     def _number(self, query: str) -> float:
         return float(self._ask(f"{self._address}{query}", NUMBER)[0]) * self._scale
@@ -130,7 +130,7 @@ class NewportEsp(SerialAxis):
     def _read_errors(self) -> None:
         """Reading removes an error, so each is kept at once, lest the next exchange fail."""
         for _ in range(_QUEUE_DEPTH + 1):
-            found = self._ask("TB?", r"(\d+)\s*,\s*\d+\s*,\s*([ -~]*)")
+            found = self._ask("TB?", r"\+?(\d+)\s*,\s*\d+\s*,\s*([ -~]*)")
             if int(found[1]) == 0:
                 return
             self._unreported.append((int(found[1]), found[2].strip()))

@@ -31,6 +31,7 @@ _OTHER_ERRORS = {
     "M": "it is moving",
 }
 _REBOOT_S = 15.0
+_SLOW_GAP_S = 0.06  # some units miss a query that follows a command sooner than this
 
 
 class SmcOptions(Table):
@@ -89,7 +90,9 @@ class NewportSmc100(SerialAxis):
 
     def stop(self) -> None:
         self._tell(f"{self._address}ST")
-        self._query("TE", "[@A-Z]")  # it objects only in states where nothing moves
+        letter = self._query("TE", "[@A-Z]")
+        if letter in "ABCSV":  # the other letters are for states in which nothing moves
+            raise CommunicationError(self.name, f"it did not take the stop (error {letter}).")
 
     def limits(self) -> tuple[float, float]:
         return float(self._query("SL?", NUMBER)), float(self._query("SR?", NUMBER))
@@ -109,6 +112,7 @@ class NewportSmc100(SerialAxis):
     def start_home(self) -> None:
         if self._state() not in _NOT_REFERENCED:
             self._reboot()  # OR is accepted in no other state
+            self._query("TE", "[@A-Z]")  # a poll that it half heard while waking is no error of OR
         self._command("OR")
         self._faults = 0
 
@@ -141,7 +145,11 @@ class NewportSmc100(SerialAxis):
 
     def _command(self, command: str) -> None:
         self._tell(f"{self._address}{command}")
-        letter = self._query("TE", "[@A-Z]")
+        try:
+            letter = self._query("TE", "[@A-Z]")
+        except CommunicationError:
+            self._gap_s = max(self._gap_s, _SLOW_GAP_S)  # for the retry, and from then on
+            raise
         if letter in _MOTION_ERRORS:
             raise MotionFault(self.name, f"it refused {command}: {_MOTION_ERRORS[letter]}.")
         if letter != "@":

@@ -96,8 +96,8 @@ class PiGcs(SerialAxis):
                 self._link.write(self._to.encode() + b"\x18")
         else:
             self._tell(f"{self._to}HLT {self._axis}")
-        self._is_homing = False
         code = self._error_code()
+        self._is_homing = False
         if code in _MOTION_ERRORS and code != _NOT_READY:
             self._unreported = code
         elif code not in (0, _STOPPED, _NOT_READY):

@@ -34,10 +34,11 @@ class RohdeSchwarz(ScpiAnalyzer):
     def _recall_command(self, path: str) -> str:
         return "MMEM:LOAD:STAT 1,'{}'".format(path.replace("'", "''"))
 
-    def _hold_commands(self) -> list[str]:
+    def _hold(self) -> None:
         channel = self._channel
         scope = [f"INIT{channel}:SCOP SING"] if self._is_zva else []
-        return [f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope]
+        # It waits, as a sweep that was given up earlier may still be running.
+        self._load("the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope)
 
     def _select_parameter(self, parameter: str) -> None:
         if ratio := split_ratio(parameter):

@@ -47,7 +47,6 @@ class ScpiAnalyzer(Analyzer):
     identity_pattern: ClassVar[str]
     preset_command: ClassVar[str] = "SYST:PRES"
     abort_command: ClassVar[str] = "ABOR;*CLS"
-    correction_query: ClassVar[str] = "CORR?"
 
     def __init__(self, link: ScpiLink, setup: AnalyzerSetup) -> None:
         self.name, self._link, self._channel = setup.name, link, setup.channel
@@ -72,7 +71,7 @@ class ScpiAnalyzer(Analyzer):
     def _stimulus_commands(self, request: SweepRequest) -> list[str]: ...
 
     @abstractmethod
-    def _hold_commands(self) -> list[str]:
+    def _hold(self) -> None:
         """Stop sweeping, and wait for this program's triggers."""
 
     @abstractmethod
@@ -90,6 +89,12 @@ class ScpiAnalyzer(Analyzer):
 
     def _sweep_time_s(self, request: SweepRequest) -> float | None:
         return self._link.query_number(f"{self._sense}:SWE:TIME?")
+
+    def _is_calibrated(self) -> bool | None:
+        return bool(self._link.query_number(f"{self._sense}:CORR?"))
+
+    def _power_header(self, request: SweepRequest) -> str:
+        return f"SOUR{self._channel}:POW"
 
     def connect(self) -> str:
         self._identity = self._link.identify()
@@ -111,7 +116,7 @@ class ScpiAnalyzer(Analyzer):
             self._load("the preset", self.preset_command)
         if request.recall is not None:
             self._load(f"recalling {request.recall}", self._recall_command(request.recall))
-        self._apply("the trigger set-up", *self._hold_commands())
+        self._hold()
         self._select_parameter(request.parameter)
         self._apply("the frequencies", *self._stimulus_commands(request))
         self._apply(
@@ -121,7 +126,7 @@ class ScpiAnalyzer(Analyzer):
             f"{sense}:AVER {'ON' if request.averages > 1 else 'OFF'}",
             *self._averaging_and_format_commands(request.averages),
             "FORM:BORD SWAP",
-            *([] if request.power_dbm is None else [f"SOUR{self._channel}:POW {fixed(request.power_dbm, 2)}"]),
+            *([] if request.power_dbm is None else [f"{self._power_header(request)} {fixed(request.power_dbm, 2)}"]),
         )
         if not self._options.external_source and not link.query_number("OUTP?"):
             raise InstrumentError(
@@ -138,9 +143,9 @@ class ScpiAnalyzer(Analyzer):
             frequencies_hz=tuple(self._read_frequencies(request).tolist()),
             if_bandwidth_hz=link.query_number(f"{sense}:BAND?"),
             averages=averages,
-            power_dbm=link.query_number(f"SOUR{self._channel}:POW?"),
+            power_dbm=link.query_number(f"{self._power_header(request)}?"),
             duration_s=None if sweep_s is None else sweep_s * averages,
-            calibrated=bool(link.query_number(f"{sense}:{self.correction_query}")),
+            calibrated=self._is_calibrated(),
         )
         self._raise_errors("reading the settings back")
         link.query_number("*ESR?")  # reading clears it
@@ -192,8 +197,10 @@ class ScpiAnalyzer(Analyzer):
     def _query_trace(self, query: str) -> Complexes:
         return self._link.query_numbers(query, 2 * self._points).view(np.complex128)
 
-    def _load(self, what: str, command: str) -> None:
-        self._link.write(command)
+    def _load(self, what: str, *commands: str) -> None:
+        """Like `_apply`, for commands that take their time."""
+        for command in commands:
+            self._link.write(command)
         self._link.query("*OPC?", r"\+?1", extra_s=_LOAD_S)
         self._raise_errors(what)
 
@@ -205,7 +212,7 @@ class ScpiAnalyzer(Analyzer):
     def _raise_errors(self, doing: str) -> None:
         errors = []
         for _ in range(_MAX_ERRORS):
-            reply = self._link.query("SYST:ERR?", r"[+-]?\d+(\s*,.*)?")
+            reply = self._link.query_error()
             if int(reply.split(",")[0]) == 0:
                 break
             errors.append(reply)

@@ -75,6 +75,16 @@ class ScpiLink:
         self._in_step = True
         return reply
 
+    def query_error(self) -> str:
+        """The oldest entry of the error queue. Its quoted text may echo a command, line feed and all."""
+        reply = self.query("SYST:ERR?", r"[+-]?\d+(\s*,.*)?")
+        deadline = time.monotonic() + self._setup.timeout_s
+        while re.fullmatch(r'[^,]*,\s*"(.*[^"])?', reply):
+            self._in_step = False
+            reply += " " + self._read_line("SYST:ERR?", deadline).decode("latin-1").strip()
+        self._in_step = True
+        return reply
+
     def query_number(self, message: str) -> float:
         return float(self.query(message, NUMBER))
 

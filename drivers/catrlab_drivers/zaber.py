@@ -87,9 +87,21 @@ class Zaber(SerialAxis):
         version, serial = (self._send(f"get {setting}", axis=0).data for setting in ("version", "system.serial"))
         if self._per_turn:
             self._step = self._per_turn / (self._options.full_steps_per_turn * max(1, self._get("resolution")))
+        if self._unit == "deg":
+            self._check_full_turn()
         # That "pos" is measured is unconfirmed, so use the encoder where there is one.
         self._position_setting = "encoder.pos" if self._send("get encoder.pos").is_accepted else "pos"
         return f"Zaber device {model}, serial {serial}, firmware {version}"
+
+    def _check_full_turn(self) -> None:
+        """Moves and read-backs share the step's size, so a wrong one would otherwise look exact."""
+        turn = self._send("get limit.cycle.dist")
+        turn_deg = int(turn.data) * self._step if turn.is_accepted and turn.data.isdecimal() else 0
+        if turn_deg and abs(turn_deg - 360) > 0.1:
+            raise InstrumentError(
+                self.name,
+                f"with its options, one full turn would be {turn_deg:.6g}°. Check them against its data sheet.",
+            )
 
     def set_speed(self, speed: float, acceleration: float) -> None:
         self._accepted(f"set maxspeed {max(1, round(speed / self._step * _SPEED_FACTOR))}")
@@ -103,8 +115,7 @@ class Zaber(SerialAxis):
 
     def is_moving(self) -> bool:
         reply = self._accepted("")
-        if not reply.is_busy or reply.flag not in _NOT_HOMED:  # busy and not homed is homing
-            self._raise_faults(reply)
+        self._raise_faults(reply, needs_home=not reply.is_busy)  # busy and not homed is homing
         return reply.is_busy
 
     def position(self) -> float:
@@ -154,12 +165,12 @@ class Zaber(SerialAxis):
     def _flags(self) -> set[str]:
         return set(self._accepted("warnings").data.split()[1:])
 
-    def _raise_faults(self, reply: _Reply) -> None:
+    def _raise_faults(self, reply: _Reply, *, needs_home: bool = True) -> None:
         """A reply shows only the gravest flag, so any at all is a reason to ask for the list."""
         flags = set() if reply.flag == "--" else self._flags() | {reply.flag}
         if faults := [
             f"{_FAULTS.get(flag, 'fault')} ({flag})" for flag in sorted(flags) if flag in _FAULTS or flag[0] == "F"
         ]:
             raise MotionFault(self.name, f"it reports a fault: {', '.join(faults)}.")
-        if flags & _NOT_HOMED:
+        if needs_home and flags & _NOT_HOMED:
             raise MotionFault(self.name, "it is not homed, or has lost its homing.")

@@ -10,6 +10,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.config.loading import load_config
 from catrlab.errors import CatrlabError
+from catrlab.instruments import CommunicationError
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
 from support import SHORT, TINY, campaign_accuracy, cli, ok, refused, worst_raw_error, write_config
@@ -124,6 +125,28 @@ def test_a_failing_listener_or_correction_does_not_cost_the_data(tmp_path):
 def test_a_move_that_never_ends_meets_its_deadline(tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedAxis, "is_moving", lambda axis: axis._mechanism.position > 1)
     assert "did not end within" in refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+
+
+def test_a_stop_that_is_not_obeyed_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(SimulatedAxis, "is_moving", lambda axis: axis._mechanism.position > 1)
+    message = refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+    assert "rotator did not confirm the stop" in message
+    assert "stage did not" not in message
+
+
+def test_a_controller_that_restarts_its_count_while_the_link_is_down_is_caught(tmp_path, monkeypatch):
+    position, shift = SimulatedAxis.position, {}
+
+    def restarting(axis):
+        if axis.name.startswith("rotator") and position(axis) == 2 and not shift:
+            shift[axis] = 2
+            raise CommunicationError(axis.name, "the link was lost.")
+        return position(axis) - shift.get(axis, 0)
+
+    monkeypatch.setattr(SimulatedAxis, "position", restarting)
+    monkeypatch.setattr(SimulatedAxis, "is_homed", lambda axis: None)
+    assert "lost its zero" in refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+    assert worst_raw_error(PATH) < 1e-3
 
 
 def test_standing_still_in_the_wrong_place_is_a_fault(tmp_path, monkeypatch):

@@ -61,7 +61,7 @@ def test_pna_cw_ratio_with_averaging_touches_neither_preset_nor_power():
         SENS1:SWE:TIME? -> +7.00000000000E-003
         SENS1:FREQ:CW? -> +3.10000500000E+011
         SENS1:BAND? -> +1.50000000000E+002
-        SOUR1:POW? -> -5.00000000000E+000
+        SOUR1:POW1? -> -5.00000000000E+000
         SENS1:CORR? -> 0
         SYST:ERR? -> +0,"No error"
         *ESR? -> +0
@@ -90,6 +90,7 @@ def test_zva_list_with_recall_and_power():
         INIT1:CONT OFF
         TRIG1:SOUR IMM
         INIT1:SCOP SING
+        *OPC? -> 1
         SYST:ERR? -> 0,"No error"
         CALC1:PAR:SDEF 'catrlab1','B2/A1'
         SYST:ERR? -> 0,"No error"
@@ -145,9 +146,11 @@ def test_cmt_in_ascii_and_ena_in_padded_blocks(driver):
         {fine}
         TRIG:SOUR BUS
         INIT1:CONT ON
-        ABOR
         FORM:DATA ASC
         {fine}
+        TRIG:POIN OFF
+        ABOR
+        *CLS
         CALC1:PAR:COUN 1
         CALC1:PAR1:DEF S21
         {fine}
@@ -169,12 +172,12 @@ def test_cmt_in_ascii_and_ena_in_padded_blocks(driver):
     steps += lines(f"""
         SENS1:BAND? -> 100
         SOUR1:POW? -> 0
-        SENS1:CORR:STAT? -> 0
         {fine}
         *ESR? -> 0
         SENS1:AVER:CLE;:TRIG:SING;*OPC
         *ESR? -> 0
         *ESR? -> 1
+        *OPC? -> 1
     """)
     steps += [
         (b"CALC1:PAR1:SEL;:CALC1:DATA:SDAT?\n", block(1, 2, 3, 4, digits=6) if is_ena else b"1,2,3,4\n"),
@@ -208,6 +211,19 @@ def test_a_late_reply_is_not_taken_for_the_next_answer():
         with pytest.raises(CommunicationError):
             analyzer._link.query("A?")
         assert analyzer._link.query("B?") == "2"
+
+
+def test_an_error_whose_text_holds_a_line_feed_is_read_whole():
+    steps = [PNA, (b"SYST:ERR?\n", b'-222,"Data out of range;SENS:BAND 0\n"\n'), (b"B?\n", b"2\n")]
+    with analyzer_playing("keysight-pna", steps) as analyzer:
+        assert analyzer._link.query_error() == '-222,"Data out of range;SENS:BAND 0 "'
+        assert analyzer._link.query("B?") == "2"
+
+
+@pytest.mark.parametrize(("parameter", "port"), [("S12", 2), ("b2/a1", 1), ("b2/a1,3", 3)])
+def test_the_pna_sets_the_power_of_the_source_port(parameter, port):
+    with analyzer_playing("keysight-pna", []) as analyzer:
+        assert analyzer._power_header(SweepRequest((1e9,), "cw", parameter)) == f"SOUR1:POW{port}"
 
 
 def test_nagle_is_off():

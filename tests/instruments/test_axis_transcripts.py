@@ -59,7 +59,7 @@ def test_smc100_latches_fault_bits_and_reboots_to_home():
         b"12VA10.000000\r\n", fine, b"12AC500.000000\r\n", fine, b"12PA2.200000\r\n", fine,
         (b"12TS\r\n", b"12TS000028\r\n"), (b"12TP\r\n", b"12TP-0.123\r\n"), (b"12TS\r\n", b"12TS00203D\r\n"),
         (b"12TS\r\n", b"12TS00003D\r\n"), (b"12TS\r\n", b"12TS00003D\r\n"), b"12RS\r\n",
-        (b"12TS\r\n", b"\0\00012TS00000A\r\n"), b"12OR\r\n", fine, b"12ST\r\n", (b"12TE\r\n", b"12TEH\r\n"),
+        (b"12TS\r\n", b"\0\00012TS00000A\r\n"), fine, b"12OR\r\n", fine, b"12ST\r\n", (b"12TE\r\n", b"12TEH\r\n"),
     ]  # fmt: skip
     with axis_playing("newport-smc100", steps, address=12) as axis:
         axis.connect()
@@ -157,6 +157,18 @@ def test_relative_moves_are_counted_by_the_host_until_one_is_cut_short():
         with pytest.raises(MotionFault, match="limit switch"):
             axis.is_moving()
         axis.stop()
+        with pytest.raises(MotionFault, match="no longer known"):
+            axis.position()
+
+
+def test_a_lost_move_is_not_counted_as_made():
+    idle, options = (b"X0\r", b"x0>\r"), {"counts_per_deg": 320, "start_position_deg": 0}
+    steps = [idle, b"X0RN+3200\r", idle, idle]
+    with axis_playing("described", steps, unit="deg", description=D6050, options=options, timeout_s=0.2) as axis:
+        axis.connect()
+        with pytest.raises(CommunicationError):
+            axis.start_move(10)
+        assert not axis.is_moving()
         with pytest.raises(MotionFault, match="no longer known"):
             axis.position()
 

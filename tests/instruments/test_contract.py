@@ -116,9 +116,9 @@ def test_a_fault_is_raised_and_homing_recovers(make, example, fault):
     axis.start_home()
     assert not axis.is_moving()
     assert axis.is_homed() in (True, None)
-    axis.start_move(zero + 1)
+    axis.start_move(zero + 10)
     assert not axis.is_moving()
-    assert mechanism.position == pytest.approx(zero + 1, abs=1e-3)
+    assert mechanism.position == pytest.approx(zero + 10, abs=1e-3)
 
 
 @pytest.mark.parametrize("example", EXAMPLES[:-1])

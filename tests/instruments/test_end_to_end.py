@@ -95,6 +95,8 @@ def test_continuous_cuts_work_through_each_driver(tmp_path, example):
     # Slow, so that a busy test machine makes no gaps.
     changes |= {"timing": {"jitter_s": 0.002}, "stage": {"settle_s": 0}, "rotator": {"settle_s": 0}}
     if example == "described":
+        changes["scan"]["positions_mm"] = [0, 10]
+        changes["stage"]["backlash_mm"] = 0
         assert 'mode = "stepped"' in refused("check", write_config(tmp_path, changes, example=example))
         text = (ROOT / "configs" / "controllers" / "velmex-vxm.toml").read_text(encoding="utf-8")
         (tmp_path / "mine.toml").write_text("position_while_moving = true\n" + text, encoding="utf-8")
@@ -154,6 +156,12 @@ def test_check_connect_says_what_is_wrong_with_each_instrument(tmp_path):
         assert "not what a Newport CONEX-CC says" in refused(
             "check", edited(copy, "newport-smc100", "newport-conex"), "--connect"
         )
+
+
+def test_a_wrong_step_size_of_a_zaber_rotator_is_refused(tmp_path):
+    with served(write_config(tmp_path, example="cmt-zaber")) as (_, copy):
+        wrong = edited(copy, "deg_per_motor_turn = 3", "deg_per_motor_turn = 2")
+        assert "one full turn would be 240°" in refused("check", wrong, "--connect")
 
 
 @needs_ptys

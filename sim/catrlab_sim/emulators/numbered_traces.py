@@ -41,6 +41,7 @@ class _NumberedTraces(AnalyzerDevice):
         self.on("INITiate#:CONTinuous?", lambda call: str(int(self._is_continuous)))
         self.on("INITiate#[:IMMediate]", self._initiate)
         self.on("TRIGger[:SEQuence]:SINGle", self._single)
+        self.on("TRIGger[:SEQuence]:POINt", self._set_point_trigger)
         self.on("ABORt", self.abort)
         self.on("MMEMory:LOAD[:STATe]", lambda call: self.recall(call.string()))
 
@@ -91,6 +92,10 @@ class _NumberedTraces(AnalyzerDevice):
     def _set_source(self, call: Call) -> None:
         self.channel.trigger_source = call.choice("INTernal", "EXTernal", "MANual", "BUS")
         self._arm(continuous=self._is_continuous, once=self._is_armed_once)
+
+    def _set_point_trigger(self, call: Call) -> None:
+        if call.flag():  # not emulated, so it is refused rather than ignored
+            raise ScpiError(-221, "Settings conflict")
 
     def _arm(self, *, continuous: bool, once: bool) -> None:
         self._is_continuous, self._is_armed_once = continuous, once

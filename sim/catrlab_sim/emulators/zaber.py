@@ -112,6 +112,7 @@ class Zaber(Controller):
         lengths = {
             "pos": axis.position, "limit.min": axis.limits[0], "limit.max": axis.limits[1],
             "maxspeed": axis.speed * 1.6384, "accel": axis.acceleration * 1.6384e-4,
+            **({"limit.cycle.dist": 360.0} if axis.motion.unit == "deg" else {}),
             **({"encoder.pos": axis.position} if self.has_encoder else {}),
         }  # fmt: skip
         if setting == "resolution":
