@@ -114,6 +114,19 @@ def test_pymeasure_moves_the_esp300(tmp_path):
         assert emulated.server.world.stage.position == 12.5
 
 
+def test_pymeasure_reads_the_pna(tmp_path):
+    from pymeasure.instruments.keysight import KeysightPNA
+
+    with served(write_config(tmp_path, simulation=QUIET)) as (emulated, _):
+        client = KeysightPNA(emulated.addresses["analyzer"], visa_library="@py")
+        client.write("CALC1:PAR:MOD:EXT 'S21';:SENS1:SWE:POIN 3;:SENS1:BAND 100")
+        client.ch_1.single()
+        assert client.complete
+        true = emulated.server.world.scene.true_pattern(client.ch_1.tr_1.x_data, 0)
+        assert client.ch_1.tr_1.y_data_complex @ [1, 1j] == pytest.approx(0.1 * true, abs=5e-4)
+        client.adapter.close()
+
+
 def test_zaber_serial_homes_and_moves_a_zaber(tmp_path):
     from zaber.serial import AsciiDevice, AsciiSerial
 

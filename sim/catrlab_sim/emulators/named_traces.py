@@ -124,12 +124,25 @@ class Pna(_NamedTraces):
         )
         self.on("ABORt", self.abort)
         self.on("MMEMory:LOAD", lambda call: self.recall(call.string()))
+        self.on("SYSTem:CHANnels:CATalog?", lambda call: f'"{world.settings.analyzer.channel}"')
+        self.on("SYSTem:MEASurement:CATalog?", self._measurement_numbers)
+        self.on("CALCulate#:MEASure#:X?", self.stimulus)
+        self.on("CALCulate#:MEASure#:DATA:SDATa?", self._numbered_data)
         self.on("SYSTem:ACTive:CHANnel?", lambda call: "+1")
         self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda call: "+2")
 
     def real(self, value: float) -> str:
         mantissa, exponent = f"{value:+.11E}".split("E")
         return f"{mantissa}E{int(exponent):+04d}"
+
+    def _measurement_numbers(self, call: Call) -> str:
+        return '"{}"'.format(",".join(str(number + 1) for number in range(len(self.channel.traces))))
+
+    def _numbered_data(self, call: Call) -> str | bytes:
+        parameters = list(self.channel.traces.values())
+        if not 1 <= call.suffixes[1] <= len(parameters):
+            raise ScpiError(106, "Requested measurement not found")
+        return self.trace(parameters[call.suffixes[1] - 1].split(",")[0])
 
     @staticmethod
     def _parameter(text: str) -> str:
