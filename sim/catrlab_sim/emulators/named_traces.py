@@ -19,7 +19,7 @@ class _NamedTraces(AnalyzerDevice):
         self.on("FORMat[:DATA]", self._set_format)
         self.on(
             "FORMat[:DATA]?",
-            lambda call: f"REAL,{self.plus}{self.bits}" if self.bits else f"ASC,{self.plus}0",
+            lambda call: f"REAL,{self.bits}" if self.bits else "ASC,0",  # sources differ; every client takes this
         )
         self.setting("SENSe#:FREQuency:CW", "cw_hz", self.frequency)
         self.on(
