@@ -104,7 +104,7 @@ def import_cuts(
     frequency_ghz: ArrayLike = (),
     columns: Mapping[str, str | int] | None = None,
     units: Mapping[str, str] | None = None,
-    where: Mapping[str, float] | None = None,
+    where: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
     pattern: str | None = None,
     parameter: str | None = None,

@@ -18,6 +18,13 @@ def _pairs(option: str, texts: Repeated, example: str) -> dict[str, str]:
     return {name.strip().lower(): value.strip() for name, _, value in pairs}
 
 
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text
+
+
 def import_(
     inputs: Annotated[
         list[Path],
@@ -64,15 +71,12 @@ def import_(
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.exchanging import import_files
 
-    rows = {name: numbers("--where", [value]) for name, value in _pairs("--where", where, "phi=90").items()}
-    if any(len(values) != 1 for values in rows.values()):
-        raise CatrlabError("--where takes one number, with a decimal point, as in --where phi=22.5.")
     options = ImportOptions(
         positions_mm=numbers("--positions-mm", positions_mm),
         frequencies_ghz=numbers("--frequency-ghz", frequency_ghz),
         columns=_pairs("--column", column, "angle=2"),
         units=_pairs("--unit", unit, "frequency=GHz"),
-        where={name: values[0] for name, values in rows.items()},
+        where={name: _number_or_text(value) for name, value in _pairs("--where", where, "phi=90").items()},
         decimal=decimal,
         pattern=pattern,
         parameter=parameter,

@@ -141,6 +141,8 @@ def _completed(
     if samples.positions_mm is None and "position_mm" not in given and (is_alone or "angle_deg" in given):
         given = {**given, "position_mm": 0.0}
         samples.understood[-1] += "; no position is given, so 0 mm is stored"
+    if samples.angles_deg is None and "angle_deg" in given:
+        _average_repeats(samples)
     angles_deg = filled(
         samples.angles_deg,
         "angle_deg",
@@ -153,6 +155,16 @@ def _completed(
         samples.frequencies_hz = np.full(len(samples.values), 1e9 * options.frequencies_ghz[0])
     kept = _nearest(samples.frequencies_hz, options.frequencies_ghz, path)
     return samples.frequencies_hz[kept], positions_mm[kept], angles_deg[kept], samples.values[kept]
+
+
+def _average_repeats(samples: Samples) -> None:
+    """A CW sweep at one angle has many rows at one frequency."""
+    frequencies_hz = samples.frequencies_hz
+    if samples.positions_mm is not None or frequencies_hz is None:
+        return
+    if len(frequencies_hz) > 1 and np.ptp(frequencies_hz) == 0:
+        samples.values, samples.frequencies_hz = samples.values.mean(keepdims=True), frequencies_hz[:1]
+        samples.understood[-1] += "; its rows are all at one frequency, and were averaged"
 
 
 def _nearest(frequencies_hz: Reals, wanted_ghz: Sequence[float], path: Path) -> Flags:

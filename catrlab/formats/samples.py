@@ -22,7 +22,7 @@ class ImportOptions:
     frequencies_ghz: Sequence[float] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, float] = field(default_factory=dict)
+    where: Mapping[str, float | str] = field(default_factory=dict)
     decimal: str | None = None
     pattern: str | None = None
     parameter: str | None = None

@@ -14,17 +14,17 @@ UNITS: dict[str, dict[str, float]] = {
     "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12},
     "position": {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "in": 25.4},
     "angle": _TURNS,
-    "amplitude": {"db": 1.0, "linear": 1.0},
+    "amplitude": {"db": 1.0, "linear": 1.0, "power": 1.0},
     "phase": _TURNS,
     "real": {},
     "imaginary": {},
 }
 _SPELLINGS = {
     "deg": "° º degree degrees degs", "rad": "radian radians", "db": "dbi dbm dbv dbc", "linear": "lin linmag v mv u",
-    "um": "µm μm", "in": "inch inches", "mm": "millimetre millimetres millimeter millimeters",
+    "power": "w mw", "um": "µm μm", "in": "inch inches", "mm": "millimetre millimetres millimeter millimeters",
 }  # fmt: skip
 _UNIT_WORDS = {
-    **{unit: unit for units in UNITS.values() for unit in units},
+    **{unit: unit for units in UNITS.values() for unit in units if unit != "power"},  # in a title, a quantity
     **{word: unit for unit, words in _SPELLINGS.items() for word in words.split()},
 }
 # In the order of precedence: "phase angle" is a phase, and "gain theta" an amplitude.
@@ -32,7 +32,7 @@ _ROLE_WORDS = {
     "phase": "phase pha ph arg phs",
     "real": "re real",
     "imaginary": "im imag imaginary",
-    "amplitude": "amplitude amp ampl mag magnitude level gain abs logmag linmag",
+    "amplitude": "amplitude amp ampl mag magnitude level gain power pwr directivity abs logmag linmag",
     "frequency": "frequency freq f frequenz",
     "angle": "angle ang az azi azimuth theta phi el elevation alpha rotation rotator winkel θ φ α",
     "position": "position pos x stage displacement",
@@ -75,11 +75,12 @@ def meaning(title: str) -> tuple[str | None, str | None, bool]:
     role = next((role for role, known in _ROLE_WORDS.items() if set(words) & set(known.split())), None)
     if role == "position" and found & set(_TURNS):
         role = "angle"
+    role = role or {"i": "real", "q": "imaginary"}.get(" ".join(each for each in words if each not in _UNIT_WORDS))
     is_sure = role is not None
     if role is None:
         names_parameter = any(re.fullmatch(r"s\d\d", word) for word in words)
         hinted = ("amplitude", "frequency", "position", "phase" if names_parameter else "angle")
-        role = next((each for each in hinted if found & (set(UNITS[each]) - {"linear"})), None)
+        role = next((each for each in hinted if found & (set(UNITS[each]) - {"linear", "power"})), None)
     fitting = found & set(UNITS[role]) if role else set()
     return role, fitting.pop() if len(fitting) == 1 else None, is_sure
 
@@ -189,9 +190,13 @@ def _with_unit(role: str, column: Column, options: ImportOptions, where: str) ->
     in_title = [unit for unit in map(_UNIT_WORDS.get, _words(column.title)) if unit in known]
     unit = column.unit if column.role == role else in_title[-1] if in_title else None
     if role in options.units:
-        unit = unit_named(options.units[role])
+        unit = unit_named(options.units[role]) or options.units[role].lower()
         if unit not in known:
             raise FileError(f"'{options.units[role]}' is no unit of the {role}. Known: {', '.join(known) or 'none'}.")
+    elif unit == "linear" and {"gain", "power", "pwr", "directivity"} & set(_words(column.title)):
+        raise FileError(
+            f"{where}: {column} may be a field or a power. Add --unit amplitude=power, or linear for a field."
+        )
     if known and unit is None:
         first, *others = known
         raise FileError(

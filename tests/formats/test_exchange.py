@@ -219,3 +219,9 @@ def test_one_file_an_angle(suffix):
 def test_a_broken_touchstone_file_is_refused(text, message):
     Path("0.s2p").write_text(text)
     assert message in refused("import", "0.s2p", "--pattern", "{angle_deg}.s2p", "-o", "c.h5")
+
+
+def test_the_rows_of_a_cw_sweep_are_averaged():
+    Path("5.s2p").write_text("# GHz S RI R 50\n310 0 0 1 2 0 0 0 0\n310 0 0 3 4 0 0 0 0\n")
+    assert "averaged" in ok("import", "5.s2p", "--pattern", "{angle_deg}.s2p", "-o", "c.h5").out
+    assert open_campaign(Path("c.h5")).raw.tolist() == [[[2 + 3j]]]

@@ -124,7 +124,7 @@ def test_read_back_positions_that_scatter_form_one_cut():
     ("text", "message"),
     [
         (CLEAN.replace("frequency_ghz", "Freq"), "line 1: the frequency, 'Freq', has no unit. Add --unit frequency="),
-        (CLEAN.replace("amplitude_db", "Magnitude"), "--unit amplitude=db (or linear)"),
+        (CLEAN.replace("amplitude_db", "Magnitude"), "--unit amplitude=db (or linear, power)"),
         (CLEAN.replace("phase_deg", "temperature"), "The phase is missing"),
         (CLEAN.replace("amplitude_db", "amplitude_linear"), "line 2: an amplitude of -20 cannot be linear"),
         (CLEAN.replace("310,", "310e9,"), "--unit frequency=Hz"),
@@ -164,3 +164,34 @@ def test_a_single_cut_can_be_viewed_and_exported_but_not_corrected():
         ok(command, "c.h5", "-o", name)
         assert Path(name).stat().st_size > 100
     assert "only one position" in refused("correct", "c.h5")
+
+
+def test_linear_gain_is_not_taken_for_a_field():
+    rows = body(change=lambda row: [*row[:3], 10 ** (row[3] / 10), row[4]])
+    assert_right(read(HEADER.replace("amplitude_db", "Power (mW)") + "\n" + rows))
+    text = HEADER.replace("amplitude_db", "Gain (linear)") + "\n" + rows
+    assert_right(read(text, units={"amplitude": "power"}))
+    assert "--unit amplitude=power" in refused("import", "t.csv", "-o", "c.h5")
+
+
+def test_i_and_q_with_the_frequency_in_a_title():
+    rows = body(change=lambda r: [*r[1:3], *(10 ** (r[3] / 20) * f(np.radians(r[4])) for f in (np.cos, np.sin))])
+    assert_right(read(f"# Frequency: 310 GHz\nx (mm),Angle (deg),I,Q\n{rows}"))
+    assert "says 310 GHz" in ok("import", "t.csv", "--frequency-ghz", 94, "-o", "c.h5").err
+
+
+def test_rows_are_chosen_by_text():
+    rows = "".join(f"H,{line}\nV,310,0,1,-70,0\n" for line in body().splitlines())
+    assert_right(read(f"Pol,{HEADER}\n{rows}", where={"pol": "h"}))
+    assert "no row that matches" in refused("import", "t.csv", "--where", "Pol=X", "-o", "c.h5")
+
+
+@pytest.mark.parametrize("delimiter", ["\t", " ", ";"])
+def test_a_wide_table_has_its_frequencies_across_the_header(delimiter):
+    header = "Idx Az El Amp 310 320.5 Phase 310 320.5\n".replace(" ", delimiter)
+    text = header + body(delimiter, lambda row: [1, row[2], 0, row[3], row[3] - 20, row[4], row[4] + 90], ROWS[:3])
+    measured = read(text, units={"angle": "deg", "amplitude": "dB", "phase": "deg", "frequency": "GHz"})
+    assert measured.frequencies_hz == pytest.approx([310e9, 320.5e9])
+    assert measured.cuts[0].values == pytest.approx(np.outer(VALUES[0], [1, 0.1j]))
+    units = ["--unit", "angle=deg", "--unit", "amplitude=db", "--unit", "phase=deg"]
+    assert "--unit frequency=GHz" in refused("import", "t.csv", *units, "-o", "c.h5")
