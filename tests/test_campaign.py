@@ -163,3 +163,9 @@ def test_a_full_disk_costs_nothing_that_was_stored(campaign, tmp_path):
     assert "Cannot write" in limited(30_000, "run", config, "--dry-run", "-o", "new.h5")
     assert campaign.read_bytes() == before
     assert sorted(path.name for path in tmp_path.iterdir()) == ["c.h5", "config.toml"]
+
+
+def test_workers_end_with_their_parent():
+    script = "from catrlab.workflows.workers import worker_pool as w; import os; w(2).submit(int).result(); os._exit(3)"
+    # They hold its output open, so this returns only once they have gone.
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60).returncode == 3

@@ -95,3 +95,18 @@ def test_init_overwrites_only_with_force(tmp_path):
     assert (tmp_path / "catrlab.toml").read_text() == "mine"
     ok("init", "--force")
     assert (tmp_path / "catrlab.toml").read_text(encoding="utf-8") == APC7
+
+
+@pytest.mark.parametrize(
+    ("span", "is_warned"), [((0, 360), False), ((320, 400), False), ((-9, 9), False), ((5, 90), True)]
+)
+def test_a_span_is_warned_of_only_if_it_lacks_the_beams_direction(tmp_path, span, is_warned):
+    config = write_config(
+        tmp_path, scan={"start_deg": span[0], "stop_deg": span[1]}, rotator={"limits_deg": [-30, 420]}
+    )
+    assert ("does not contain 0°" in ok("check", config).err) == is_warned
+
+
+def test_a_run_never_replaces_its_own_config(tmp_path):
+    config = write_config(tmp_path)
+    assert "is the config" in refused("run", config, "--dry-run", "-o", config, "--force")

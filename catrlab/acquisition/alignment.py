@@ -18,10 +18,14 @@ _WIDTH_RATIO = 1.4  # tapers move a main beam's width by less; a side lobe is ab
 
 @dataclass(frozen=True)
 class Alignment:
-    """The peak in the config's coordinates, and the `zero_offset_deg` that would put it at 0°."""
+    """The peak in the config's coordinates, and the `zero_offset_deg` that would put it at 0°.
+
+    Limits move with the offset; `limits_deg` are those that would then be where the config's are now.
+    """
 
     peak_deg: float
     zero_offset_deg: float
+    limits_deg: tuple[float, float]
     beamwidth_deg: float
     level_db: float
     signal_to_noise_db: float
@@ -83,6 +87,7 @@ def align(plan: Plan, rig: Rig, low_deg: float, high_deg: float) -> Alignment:
     return Alignment(
         peak_deg=peak_deg,
         zero_offset_deg=plan.rotator.to_controller(peak_deg),
+        limits_deg=(plan.rotator.limits[0] - peak_deg, plan.rotator.limits[1] - peak_deg),
         beamwidth_deg=beamwidth_deg,
         level_db=level_db,
         signal_to_noise_db=level_db - float(to_db(np.std(repeats, ddof=1))),

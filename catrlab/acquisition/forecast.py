@@ -76,10 +76,15 @@ def plan_warnings(plan: Plan) -> list[str]:
             f"The angle step of {settings.scan.step_deg:g}° is too coarse for an aperture of "
             f"{settings.antenna.aperture_mm:g} mm. Side lobes may be missed; use {finest_deg:.2g}° or less."
         )
-    if not plan.angles_deg.min() < 0 < plan.angles_deg.max():
+    if not 0 < -plan.angles_deg.min() % 360 < np.ptp(plan.angles_deg) and np.ptp(plan.angles_deg) < 350:
         warnings.append("The span does not contain 0°. Unless the main beam lies in it, it cannot be corrected.")
     elif not correctable_angles(plan).any():
         warnings.append("No angle is correctable at all frequencies. `catrlab plan` advises better positions.")
     if settings.rotator.tolerance_deg >= settings.scan.step_deg:
         warnings.append("rotator.tolerance_deg is a whole step or more, so a missed step would pass unnoticed.")
+    if settings.drift and not settings.rotator.backlash_deg:
+        warnings.append(
+            "Drift references make the rotator turn back within a cut, and rotator.backlash_deg is 0. "
+            "If it has any play, set that larger than the play."
+        )
     return warnings

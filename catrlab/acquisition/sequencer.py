@@ -11,6 +11,7 @@ from catrlab.acquisition.forecast import estimated_duration_s
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.pointing import find_flanks
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.signal_watch import SignalWatch, is_only_noise, level_of
 from catrlab.acquisition.stepped import SteppedScanner
@@ -23,6 +24,8 @@ from catrlab.patterns import to_db
 
 _REPEATS = 6  # of a known point: enough to tell its change from noise
 _MAX_TIES = 5
+_SHIFTED_BEAMWIDTHS = 0.03
+_UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
 _CHANGED = 0.3  # a level this far off, about 3 dB, is no longer the same set-up
 
 
@@ -172,6 +175,7 @@ class Sequencer:
                 f"The strongest stored point now reads {to_db(level / before):+.1f} dB from what it did, so new "
                 "points would not match the old. Check the signal, the antenna's mounting and the axes' zeros."
             )
+        self._require_same_pointing(strongest[0])
         for cut in np.flatnonzero(self._done.any(axis=1) & ~self._done.all(axis=1)).tolist():
             levels = np.where(self._done[cut, :, None], np.abs(self._campaign.raw[cut]), 0)
             # Each frequency has its own strongest point; take those that serve the most.
@@ -179,3 +183,22 @@ class Sequencer:
             for index in indices[np.argsort(-votes)][:_MAX_TIES].tolist():
                 self._stop.check()
                 self._store_reference(cut, index, sample if (cut, index) == strongest else self._repeat(cut, index)[0])
+
+    def _require_same_pointing(self, cut: int) -> None:
+        plan, direction = self._plan, self._plan.direction(cut)
+        flanks = find_flanks(self._watch.angles_deg[cut], self._watch.levels[cut])
+        if flanks is None:
+            return
+        # From further back and in the cut's own order, so that any play is taken up as it was then.
+        order = flanks.indices[:: -1 if plan.is_reversed(cut) else 1]
+        before_deg = plan.angles_deg[order[0]] - direction * plan.beamwidth_deg
+        self._sample_at(cut, float(np.clip(before_deg, plan.angles_deg.min(), plan.angles_deg.max())))
+        repeats = {index: self._repeat(cut, index) for index in order}
+        levels = np.array([level_of(repeats[index][0].values) for index in flanks.indices])
+        shift_deg, doubt_deg = flanks.shift_deg(levels, min(scatter for _, scatter in repeats.values()))
+        allowed_deg = _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
+        if abs(shift_deg) > allowed_deg + 8 * doubt_deg:
+            raise AcquisitionError(
+                f"The pattern has moved by about {shift_deg:+.2g}° since it was stored, so new points would not match "
+                "the old. Home the rotator, and check the antenna's mounting."
+            )

@@ -135,4 +135,6 @@ def align(
             "Signal to noise": f"{found.signal_to_noise_db:.0f} dB",
         }
     )
-    say(f"To put the peak at 0°, set under [rotator]:\nzero_offset_deg = {found.zero_offset_deg:z.3f}")
+    say("To put the peak at 0° and keep the limits where they are, set both under [rotator]:")
+    say(f"zero_offset_deg = {found.zero_offset_deg:z.3f}")
+    say("limits_deg = [{:z.3f}, {:z.3f}]".format(*found.limits_deg))

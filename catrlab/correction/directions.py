@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from catrlab.correction.main_beam import beam_shifts_deg
 from catrlab.correction.preparation import Layout, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Cut, CutSet, Reals
 
@@ -28,8 +29,4 @@ def remove_direction_offset(measured: CutSet, ascends: Sequence[bool]) -> tuple[
 
 def _beam_shifts_deg(single: CutSet) -> Reals:
     data = prepare(single, Layout.of(single), 1, None)
-    levels = np.abs(data.cuts)
-    mean = levels.mean(axis=0)
-    design = np.stack([mean, -np.gradient(mean, data.step_deg)], axis=1)[data.beam.samples]
-    scale, shift = np.linalg.lstsq(design, levels[:, data.beam.samples].T)[0]
-    return np.asarray(shift / scale)
+    return beam_shifts_deg(data.cuts, data.step_deg, data.beam)

@@ -20,6 +20,7 @@ from catrlab.correction.estimate import Estimate
 from catrlab.correction.handedness import Handedness, detect_handedness
 from catrlab.correction.interference import spread_power
 from catrlab.correction.joint import FitError, fit_model, joint
+from catrlab.correction.main_beam import beam_shifts_deg
 from catrlab.correction.music import music
 from catrlab.correction.mvdr import mvdr
 from catrlab.correction.options import METHODS, Options, check_choice
@@ -42,6 +43,7 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
 }
 _USE_HANDEDNESS = ("auto", "joint", "mvdr", "adaptive", "virtual-array")
 _FREQUENCIES_FOR_HANDEDNESS = 7
+_LARGEST_BEAM_SPREAD = 0.04  # beamwidths
 _DECISIVE = 5.0  # ratio of the two signs' residuals; an off-plane source can favour the wrong one by a little
 
 
@@ -125,6 +127,7 @@ def _run_method(data: Prepared, method: str, options: Options) -> _Column:
         noise_db=10 * np.log10(data.noise_power),
         beam_centre_deg=data.beam.centre_deg,
         beamwidth_deg=data.beam.width_deg,
+        beam_spread_deg=float(np.ptp(beam_shifts_deg(data.cuts, data.step_deg, data.beam))),
     )
     flags = blind.correctable(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
     return _Column(estimate, data.peak, data.gains, flags if estimate.doubtful is None else flags & ~estimate.doubtful)
@@ -229,6 +232,12 @@ def _warnings(
         )
     if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
         warnings.append("The beam's level differs by more than 2 dB between cuts. Check the cables and the source.")
+    spread_deg = details["beam_spread_deg"].values
+    if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD:
+        warnings.append(
+            f"The beam's direction differs by {np.median(spread_deg):.2g}° between cuts, which spoils the correction. "
+            "Look for backlash, a slipped mount or a changed zero, or for a strong stray signal close to the beam."
+        )
     if not correctable.any(axis=0).all():
         warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")
     spans_deg = [np.ptp(unwrapped(cut.angles_at(0), layout.lowest_deg)) for cut in measured.cuts]

@@ -97,7 +97,7 @@ def fit_model(data: Prepared, options: Options, start: Complexes | None = None) 
     """Gauss-Newton steps from `start`, by default the `mvdr` pattern."""
     band = find_band(data, options.aperture_mm)
     if band.width * np.radians(data.step_deg) > 2 * np.pi * 1.15:
-        raise FitError("the angle step is too coarse to know the pattern between the samples")
+        raise FitError("the angle step is too coarse for the detail in the cuts, or they have jumps, as from backlash")
     try:
         return _Model(data, band, mvdr(data, options).pattern if start is None else start).solve()
     except np.linalg.LinAlgError as error:

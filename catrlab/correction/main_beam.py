@@ -53,6 +53,15 @@ def find_beam(angles_deg: Reals, cuts: Complexes) -> Beam:
     return Beam(float(np.mean(edges_deg)), float(edges_deg[1] - edges_deg[0]), samples)
 
 
+def beam_shifts_deg(cuts: Complexes, step_deg: float, beam: Beam) -> Reals:
+    """How much further on each cut has its beam than their mean has. Right only for a small part of its width."""
+    levels = np.abs(cuts)
+    mean = levels.mean(axis=0)
+    design = np.stack([mean, -np.gradient(mean, step_deg)], axis=1)[beam.samples]
+    scale, shift = np.linalg.lstsq(design, levels[:, beam.samples].T)[0]
+    return np.asarray(shift / scale)
+
+
 def cut_gains(cuts: Complexes, positions_mm: Reals, beam: Beam) -> Complexes:
     """One complex gain a cut. Their mean magnitude is 1, and the middle cut keeps its phase."""
     on_beam = cuts[:, beam.samples]

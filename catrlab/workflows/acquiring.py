@@ -43,6 +43,8 @@ class SessionOptions:
 def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction:
     """Measure a new campaign, and correct it."""
     _check_session(options, path, dry_run=dry_run)
+    if Path(config.source).resolve() in [each.resolve() for each in (path, options.transcript) if each]:
+        raise FileError(f"{config.source} is the config. Choose another name for the output.")
     plan = make_plan(config)
     check_output(path, force=options.force, is_campaign=True)
     journal, stop = Journal(options.listeners), StopRequest()

@@ -11,6 +11,7 @@ from catrlab.correction.drift import gain_between, gain_step, log_gain
 from catrlab.patterns import Complexes, CutSet, Reals, to_db
 
 _WEAKEST_REFERENCE_DB = -10.0
+_ON_THE_FLANK_DB = -0.5
 _LARGEST_DRIFT_STEP_DEG = 60.0
 
 
@@ -97,13 +98,20 @@ def _usable_references(campaign: StoredCampaign, result: Conditioned) -> dict[tu
     if not groups or not campaign.points_done:
         return {}
     weakest = np.min([np.abs(each.values) for group in groups.values() for each in group], axis=0)
-    below_peak_db = float(to_db(weakest / np.abs(campaign.raw[campaign.done]).max(axis=0)).min())
+    peaks = np.abs(campaign.raw[campaign.done]).max(axis=0)
+    below_peak_db = float(to_db(weakest / peaks).min())
     if below_peak_db < _WEAKEST_REFERENCE_DB:
         result.warnings.append(
             f"Drift was not removed: a reference lies {-below_peak_db:.0f} dB below the peak. "
             "Set drift.reference_deg to the angle of the main beam."
         )
         return {}
+    strongest = np.max([np.abs(each.values) for group in groups.values() for each in group], axis=0)
+    if to_db(strongest / peaks).min() < _ON_THE_FLANK_DB:
+        result.warnings.append(
+            "The drift references lie on the flank of the beam, where an error of angle looks like one of level. "
+            "Set drift.reference_deg to the beam's peak, or correct with --keep-drift."
+        )
     result.figures.update(figures := drift_figures(campaign))
     result.notes.append(
         f"Drift of up to {figures['drift_phase_deg']:.1f}° and {figures['drift_amplitude_db']:.2f} dB "

@@ -1,8 +1,7 @@
 """Correcting stored campaigns."""
 
-import multiprocessing
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from catrlab.correction.options import METHODS, Options, check_choice
 from catrlab.errors import CatrlabError, CorrectionError
 from catrlab.patterns import Correction
 from catrlab.workflows.conditioning import condition
+from catrlab.workflows.workers import worker_pool
 
 
 def correct_campaign(
@@ -71,9 +71,7 @@ def correct_files(
     if jobs == 1:
         yield from (attempt(path, None) for path in paths)
         return
-    # Spawned, as on Windows: forking a process that has threads can deadlock. Windows allows 61 workers.
-    pool = ProcessPoolExecutor(min(jobs, 61), mp_context=multiprocessing.get_context("spawn"))
-    readers = ThreadPoolExecutor(jobs)
+    pool, readers = worker_pool(jobs), ThreadPoolExecutor(jobs)
     try:
         yield from readers.map(lambda path: attempt(path, pool), paths)
     finally:

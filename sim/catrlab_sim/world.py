@@ -14,6 +14,7 @@ from catrlab_sim.mechanism import Fault, Mechanism
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 
 _CABLE_PERIOD_MM = 23.0
+_CONNECTING_EXCHANGES = 20
 
 
 def scene_of(settings: Settings) -> Scene:
@@ -59,9 +60,8 @@ class World:
         self._start_s = start_s
         # What belongs to the range is the same after a resume; noise is not.
         self._turns = np.random.default_rng(table.seed).uniform(0, 2 * np.pi, 5)
-        self._noise, self._link_faults, *errors = np.random.default_rng([table.seed, round(self._start_s * 1e3)]).spawn(
-            4
-        )
+        session = np.random.default_rng([table.seed, round(start_s * 1e3)])
+        self._noise, self._link_faults, *errors = session.spawn(4)
         self.stage = self._mechanism(settings.stage.motion, errors[0], table.stage_backlash_mm, table.stage_error_mm)
         self.rotator = self._mechanism(
             settings.rotator.motion, errors[1], table.rotator_backlash_deg, table.rotator_error_deg
@@ -70,7 +70,9 @@ class World:
 
     def _due(self, fault: str) -> float:
         at_s: float | None = getattr(self._table.faults, f"{fault}_at_s")
-        return at_s if at_s is not None and (at_s > self._start_s or not self._start_s) else np.inf
+        # A campaign's range time leaves out connecting, so it lags this world's clock by those exchanges.
+        over_s = self._start_s + _CONNECTING_EXCHANGES * self.settings.timing.exchange_s if self._start_s else -np.inf
+        return at_s if at_s is not None and at_s > over_s else np.inf
 
     def _mechanism(self, motion: Motion, random: np.random.Generator, backlash: float, error: float) -> Mechanism:
         faults = {kind: self._due(kind) for kind in get_args(Fault) if motion.role == self._table.faults.axis}

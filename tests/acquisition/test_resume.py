@@ -47,6 +47,22 @@ def test_the_phase_is_tied_to_the_earlier_data(tmp_path, tracking, at_s):
     assert campaign_accuracy(PATH, (2.2, 8)).peak_db < -68
 
 
+@pytest.mark.parametrize("at_s", [3, 9, 16, 22, 44, 58])
+@pytest.mark.parametrize("mode", ["stepped", "continuous"])
+def test_play_noise_and_drift_are_not_taken_for_a_moved_antenna(tmp_path, mode, at_s):
+    simulation = {"rotator_backlash_deg": 0.08, "noise_db_per_hz": -65, "drift_amplitude_db": 1}
+    simulation["faults"] = {"stall_at_s": at_s if mode == "stepped" else 4 + at_s / 3}
+    changes = {"scan": {"mode": mode, "back_and_forth": True}, "rotator": {"backlash_deg": 0.1}}
+    assert cli("run", write_config(tmp_path, SHORT, changes, simulation=simulation), "--dry-run", "-o", PATH).code == 1
+    ok("resume", PATH)
+
+
+def test_a_rehearsed_fault_does_not_come_back_in_the_resumed_run(tmp_path):
+    changes = {"scan": {"step_deg": 0.05}, "simulation": {"faults": {"stall_at_s": 7.114}}}  # late in a move
+    assert "stalled" in refused("run", write_config(tmp_path, SHORT, changes), "--dry-run", "-o", PATH)
+    ok("resume", PATH)
+
+
 def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
     with served(write_config(tmp_path, TINY, simulation={"faults": {"stall_at_s": 14}})) as (_, copy):
         assert "stall" in refused("run", copy, "-o", PATH)
@@ -63,6 +79,8 @@ def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
         assert "power_dbm is -5.0 and was -10.0" in refused(*resume)
     with served(write_config(tmp_path, TINY, simulation={"pointing_deg": 1})) as (_, copy):
         assert "would not match" in refused("resume", PATH, "--addresses-from", copy)
+    with served(write_config(tmp_path, TINY, simulation={"pointing_deg": -0.06})) as (_, copy):
+        assert "has moved by about -0.06" in refused("resume", PATH, "--addresses-from", copy)
     assert points_done(PATH) == done
 
     with served(write_config(tmp_path, TINY)) as (emulated, _):

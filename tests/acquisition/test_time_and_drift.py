@@ -85,3 +85,10 @@ def test_tracking_works_between_continuous_passes(tmp_path):
 def test_a_reference_off_the_beam_is_not_used(tmp_path):
     config = write_config(tmp_path, SHORT, drift={"interval_s": 15, "reference_deg": 2})
     assert "Drift was not removed" in ok("run", config, "--dry-run", "-o", "c.h5").err
+
+
+def test_a_reference_on_the_flank_and_a_rotator_with_no_overshoot_are_warned_of(tmp_path):
+    config = write_config(tmp_path, SHORT, drift={"interval_s": 15, "reference_deg": 0.3}, rotator={"backlash_deg": 0})
+    warnings = ok("run", config, "--dry-run", "-o", "c.h5").err
+    assert "on the flank of the beam" in warnings
+    assert "rotator.backlash_deg is 0" in warnings

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -139,3 +141,10 @@ def test_windows_use_every_cut_and_beat_uniform_beside_their_main_lobe(window):
     assert (
         accuracy(tapered.pattern[:, 0], TRUE, ZONE).peak_db < accuracy(uniform.pattern[:, 0], TRUE, ZONE).peak_db - 10
     )
+
+
+def test_cuts_whose_beams_point_apart_are_warned_of():
+    measured = measure(STRIPS, 310e9, SEVEN, ANGLES)
+    assert correct_cuts(measured, "mvdr").warnings == ()
+    cuts = tuple(replace(cut, angles_deg=ANGLES + 0.1 * (cut.position_mm > 0)) for cut in measured.cuts)
+    assert "direction differs by 0.1°" in correct_cuts(replace(measured, cuts=cuts), "mvdr").warnings[0]

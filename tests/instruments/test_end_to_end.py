@@ -219,6 +219,7 @@ def test_align_finds_the_zero_offset_and_the_noise(tmp_path):
         found = json.loads(ok("align", copy, "--json").out)
         assert "may be a side lobe or a stray signal" in ok("align", copy, "--span-deg", 2).err
     assert found["zero_offset_deg"] == pytest.approx(86.79, abs=0.005)
+    assert found["limits_deg"] == pytest.approx([-33.21, 26.79], abs=0.005)
     assert found["signal_to_noise_db"] == pytest.approx(80, abs=4)
     assert found["beamwidth_deg"] == pytest.approx(0.855, abs=0.02)
     dead = write_config(tmp_path, simulation={"faults": {"signal_loss_at_s": 0}})
