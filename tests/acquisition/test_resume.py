@@ -58,7 +58,7 @@ def test_play_noise_and_drift_are_not_taken_for_a_moved_antenna(tmp_path, mode, 
 
 
 def test_a_rehearsed_fault_does_not_come_back_in_the_resumed_run(tmp_path):
-    changes = {"scan": {"step_deg": 0.05}, "simulation": {"faults": {"stall_at_s": 7.114}}}  # late in a move
+    changes = {"simulation": {"faults": {"axis": "stage", "stall_at_s": 3.048}}}  # as the first move ends
     assert "stalled" in refused("run", write_config(tmp_path, SHORT, changes), "--dry-run", "-o", PATH)
     ok("resume", PATH)
 
