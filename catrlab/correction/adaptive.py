@@ -27,7 +27,7 @@ def adaptive(data: Prepared, options: Options) -> Estimate:
     mask_db = upper_mask_db(data, opening_deg)
     # Four directions to the narrower of the antenna's beam and the array's, symmetric about the wanted wave.
     step_deg = min(data.beam.width_deg, opening_deg) / 4
-    first, last = np.fix(data.directions_deg[[0, -1]] / step_deg)
+    first, last = np.trunc(data.directions_deg[[0, -1]] / step_deg)
     directions_deg = np.arange(first, last + 1) * step_deg
     limit = 10 ** (np.interp(directions_deg, data.directions_deg, mask_db) / 20)
     limit[np.abs(directions_deg) < opening_deg] = np.inf
