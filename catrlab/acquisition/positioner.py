@@ -128,15 +128,10 @@ class Positioner:
 
     def comes_to_rest(self) -> bool:
         """After a stop: whether it stands still in time. Few controllers acknowledge the stop itself."""
-        deadline_s = self._clock.now() + self._stopping_s
         try:
-            while self.may_be_moving and self.axis.is_moving():
-                if self._clock.now() > deadline_s:
-                    return False
-                self._clock.sleep(0.02)
+            return not self.may_be_moving or self._stands_still_within(self._stopping_s)
         except MotionFault:
             return True  # a fault has shut it down, and the next start will be refused for that
-        return True
 
     @property
     def _stopping_s(self) -> float:
@@ -154,16 +149,20 @@ class Positioner:
         return self._here
 
     def _wait(self, allowed_s: float, what: str) -> None:
+        if not self._stands_still_within(allowed_s):
+            raise MotionFault(
+                self.axis.name,
+                f"{what} did not end within {allowed_s:.0f} s of when it should have. Look for a stall, "
+                "and check that the speed in the config is the real one.",
+            )
+
+    def _stands_still_within(self, allowed_s: float) -> bool:
         started_s = self._clock.now()
         while True:
             waited_s = self._clock.now() - started_s  # taken before the poll, so that a slow PC is no stall
             if not self.axis.is_moving():
                 self.may_be_moving = False
-                return
+                return True
             if waited_s > allowed_s:
-                raise MotionFault(
-                    self.axis.name,
-                    f"{what} did not end within {allowed_s:.0f} s of when it should have. Look for a stall, "
-                    "and check that the speed in the config is the real one.",
-                )
+                return False
             self._clock.sleep(max(_POLL_S, min(0.1, waited_s / 20)))
