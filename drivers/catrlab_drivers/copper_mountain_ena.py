@@ -20,7 +20,7 @@ class _NumberedTraces(ScpiAnalyzer):
             # Only *OPC? is confirmed to wait for TRIG:SING. Had the status bit come early, the data would be stale.
             request = self._configured()
             self._has_data = False
-            self._link.query("*OPC?", r"\+?1", extra_s=5 * self._points * request.averages / request.if_bandwidth_hz)
+            self._await_completion(5 * self._points * request.averages / request.if_bandwidth_hz)
             self._has_data = True
         return False
 

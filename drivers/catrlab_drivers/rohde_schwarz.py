@@ -38,7 +38,7 @@ class RohdeSchwarz(ScpiAnalyzer):
         channel = self._channel
         scope = [f"INIT{channel}:SCOP SING"] if self._is_zva else []
         # It waits, as a sweep that was given up earlier may still be running.
-        self._load("the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope)
+        self._apply("the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope, is_slow=True)
 
     def _select_parameter(self, parameter: str) -> None:
         if ratio := split_ratio(parameter):

@@ -113,9 +113,9 @@ class ScpiAnalyzer(Analyzer):
         self._request, self._is_sweeping, self._has_data = None, False, False
         link.write("*CLS")
         if request.preset:
-            self._load("the preset", self.preset_command)
+            self._apply("the preset", self.preset_command, is_slow=True)
         if request.recall is not None:
-            self._load(f"recalling {request.recall}", self._recall_command(request.recall))
+            self._apply(f"recalling {request.recall}", self._recall_command(request.recall), is_slow=True)
         self._hold()
         self._select_parameter(request.parameter)
         self._apply("the frequencies", *self._stimulus_commands(request))
@@ -197,16 +197,14 @@ class ScpiAnalyzer(Analyzer):
     def _query_trace(self, query: str) -> Complexes:
         return self._link.query_numbers(query, 2 * self._points).view(np.complex128)
 
-    def _load(self, what: str, *commands: str) -> None:
-        """Like `_apply`, for commands that take their time."""
-        for command in commands:
-            self._link.write(command)
-        self._link.query("*OPC?", r"\+?1", extra_s=_LOAD_S)
-        self._raise_errors(what)
+    def _await_completion(self, extra_s: float) -> None:
+        self._link.query("*OPC?", r"\+?1", extra_s=extra_s)
 
-    def _apply(self, what: str, *commands: str) -> None:
+    def _apply(self, what: str, *commands: str, is_slow: bool = False) -> None:
         for command in commands:
             self._link.write(command)
+        if is_slow:
+            self._await_completion(_LOAD_S)
         self._raise_errors(what)
 
     def _raise_errors(self, doing: str) -> None:
