@@ -10,10 +10,9 @@ from catrlab.analysis.accuracy import accuracy
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS
 from catrlab.errors import CorrectionError
-from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial
-from support import TARGETS, is_within_bound, scene_accuracy, scene_cuts, trial_accuracy
+from support import TARGETS, is_within_bound, scene_accuracy, scene_cuts, score_trial, slack_db
 
 # Seeds below 2000 were looked at while auto's constants were set, so they are not scored.
 SEEDS = range(10_000, 10_200)
@@ -33,8 +32,7 @@ def scenes():
             score, zone = scene_accuracy(name, correction)
             cells.append(f"{score.peak_db:.1f} ({score.level_db:.2f})")
             if method == "auto":
-                slack_db = np.median(to_db(correction.error_bound[zone] * score.gain)) - score.rms_db
-                bounds.append((is_within_bound(correction, score)[zone].mean(), slack_db))
+                bounds.append((is_within_bound(correction, score)[zone].mean(), slack_db(correction, score, zone)))
         rows.append([f"`{name}`", *cells])
     bench.table(["Scene", *(f"`{method}`" for method in METHODS)], rows)
     bench.figure("Lowest coverage of auto's bound", min(each[0] for each in bounds), at_least=0.9)
@@ -43,11 +41,8 @@ def scenes():
 
 def _score(seed):
     trial = random_trial(seed)
-    corrections = {method: correct_cuts(trial.measured, method) for method in ("uniform", "mvdr", "auto")}
-    scores = {method: trial_accuracy(trial, each) for method, each in corrections.items()}
-    inside = is_within_bound(corrections["auto"], scores["auto"])
-    correctable = corrections["auto"].correctable[:, 0]
-    return trial.is_off_plane, inside[correctable].mean(), inside.mean(), *(each.peak_db for each in scores.values())
+    peaks_db, inside, correctable = score_trial(trial)
+    return trial.is_off_plane, inside[correctable].mean(), inside.mean(), *peaks_db.values()
 
 
 def random_ranges():

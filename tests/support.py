@@ -17,8 +17,10 @@ from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_campaign
 from catrlab.cli.main import main
 from catrlab.config.loading import load_config, parse_config
+from catrlab.correction.engine import correct_cuts
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
+from catrlab.patterns import to_db
 from catrlab_sim.emulators.bench import emulate
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.world import scene_of, true_pattern
@@ -160,10 +162,19 @@ def scene_accuracy(name, correction):
     return accuracy(correction.pattern[:, 0], true(angles), zone), zone
 
 
-def trial_accuracy(trial, correction):
-    """The accuracy on a random range, over the correctable angles."""
-    true = trial.scene.true_pattern(correction.frequencies_hz[0], correction.angles_deg)
-    return accuracy(correction.pattern[:, 0], true, correction.correctable[:, 0])
+def score_trial(trial):
+    """Peak errors by method over the correctable angles of a random range; where auto's bound holds; those angles."""
+    peaks_db = {}
+    for method in ("uniform", "mvdr", "auto"):
+        correction = correct_cuts(trial.measured, method)
+        true = trial.scene.true_pattern(correction.frequencies_hz[0], correction.angles_deg)
+        score = accuracy(correction.pattern[:, 0], true, correction.correctable[:, 0])
+        peaks_db[method] = score.peak_db
+    return peaks_db, is_within_bound(correction, score), correction.correctable[:, 0]
+
+
+def slack_db(correction, score, zone):
+    return np.median(to_db(correction.error_bound[zone] * score.gain)) - score.rms_db
 
 
 def is_within_bound(correction, score):

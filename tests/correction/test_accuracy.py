@@ -19,7 +19,8 @@ from support import (
     is_within_bound,
     scene_accuracy,
     scene_cuts,
-    trial_accuracy,
+    score_trial,
+    slack_db,
 )
 
 TRUE = STRIPS.true_pattern(310e9, ANGLES)
@@ -33,7 +34,7 @@ def test_reference_scene_meets_its_target(name, method):
     assert score.level_db <= 0.4
     if method == "auto":
         assert is_within_bound(correction, score)[zone].mean() >= 0.9
-        assert np.median(to_db(correction.error_bound[zone] * score.gain)) - score.rms_db <= 18
+        assert slack_db(correction, score, zone) <= 18
 
 
 @pytest.mark.parametrize("name", [name for name, each in TARGETS.items() if "adaptive" not in each])
@@ -45,12 +46,9 @@ def test_adaptive_is_no_worse_than_uniform_where_it_has_no_target(name):
 def test_auto_on_random_ranges_keeps_its_bound_and_is_never_much_worse():
     coverage = []
     for trial in map(random_trial, range(20)):
-        corrections = {method: correct_cuts(trial.measured, method) for method in ("uniform", "mvdr", "auto")}
-        scores = {method: trial_accuracy(trial, each) for method, each in corrections.items()}
-        assert scores["auto"].peak_db <= min(scores["uniform"].peak_db, scores["mvdr"].peak_db) + 3
-        coverage.append(
-            is_within_bound(corrections["auto"], scores["auto"])[corrections["auto"].correctable[:, 0]].mean()
-        )
+        peaks_db, inside, correctable = score_trial(trial)
+        assert peaks_db["auto"] <= min(peaks_db["uniform"], peaks_db["mvdr"]) + 3
+        coverage.append(inside[correctable].mean())
     assert np.mean(coverage) >= 0.95
 
 
