@@ -43,10 +43,6 @@ class Prepared:
         """Samples in a beamwidth: the unit of every smoothing length."""
         return self.beam.width_deg / self.step_deg
 
-    @property
-    def is_full_circle(self) -> bool:
-        return bool(np.ptp(self.angles_deg) + 1.5 * self.step_deg >= 360)
-
     @cached_property
     def directions_deg(self) -> Reals:
         """Where the main beam looks at each angle, from the direction of the wanted wave."""

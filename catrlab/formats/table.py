@@ -102,8 +102,8 @@ def _require_values(roles: dict[str, Column], columns: list[Column], where: str,
         raise FileError(
             f"{where}: no column holds the phase. {NO_PHASE} If one does, name it with --column phase=NUMBER."
         )
-    too_few = f" {NO_PHASE} That is so if the columns are only angle and level."
-    too_few *= len(columns) < 5 and not {"phase", "imaginary"} & set(roles)
+    may_lack_phase = len(columns) < 5 and not {"phase", "imaginary"} & set(roles)
+    too_few = f" {NO_PHASE} That is so if the columns are only angle and level." if may_lack_phase else ""
     raise FileError(
         f"{where}: no title names the amplitude and phase, or the real and imaginary parts. Name the {len(columns)} "
         "columns, as in --column angle=1 --column amplitude=2 --column phase=3 --unit angle=deg "

@@ -97,17 +97,16 @@ def _usable_references(campaign: StoredCampaign, result: Conditioned) -> dict[tu
     groups = _drift_references(campaign)
     if not groups or not campaign.points_done:
         return {}
-    weakest = np.min([np.abs(each.values) for group in groups.values() for each in group], axis=0)
     peaks = np.abs(campaign.raw[campaign.done]).max(axis=0)
-    below_peak_db = float(to_db(weakest / peaks).min())
+    levels_db = to_db(np.abs([each.values for group in groups.values() for each in group]) / peaks)
+    below_peak_db = float(levels_db.min())
     if below_peak_db < _WEAKEST_REFERENCE_DB:
         result.warnings.append(
             f"Drift was not removed: a reference lies {-below_peak_db:.0f} dB below the peak. "
             "Set drift.reference_deg to the angle of the main beam."
         )
         return {}
-    strongest = np.max([np.abs(each.values) for group in groups.values() for each in group], axis=0)
-    if to_db(strongest / peaks).min() < _ON_THE_FLANK_DB:
+    if levels_db.max(axis=0).min() < _ON_THE_FLANK_DB:
         result.warnings.append(
             "The drift references lie on the flank of the beam, where an error of angle looks like one of level. "
             "Set drift.reference_deg to the beam's peak, or correct with --keep-drift."
