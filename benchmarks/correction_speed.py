@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 import bench
 
 from catrlab.campaign.additions import store_imported
-from catrlab.correction.adaptive import upper_mask_db
 from catrlab.correction.blind import smallest_angle_deg
 from catrlab.correction.engine import correct_cuts, sample_frequencies
+from catrlab.correction.methods.adaptive import upper_mask_db
 from catrlab.correction.options import METHODS, Options
-from catrlab.correction.preparation import Layout
+from catrlab.correction.preparation.prepared import Layout
 from catrlab.workflows.correcting import correct_file
 from catrlab_sim.trials import measure
 from support import SEVEN, STRIPS, scene_cuts

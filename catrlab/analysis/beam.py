@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.correction.angles import in_order, lowest_angle_deg, resample
-from catrlab.correction.main_beam import lobe_around
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample
+from catrlab.correction.preparation.main_beam import lobe_around
 from catrlab.patterns import Complexes, Reals, to_db
 
 _FINER = 8

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from catrlab.correction.interference import running_maximum, smoothed, spread_power, stray_power
-from catrlab.correction.joint import Fit, FitError, fit_model
+from catrlab.correction.methods.joint import fit_model
+from catrlab.correction.methods.models.fit import Fit, FitError
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Layout, Prepared, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Complexes, CutSet, Reals, to_db
 
 _ABOVE_NOISE = 20.0

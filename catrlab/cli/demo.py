@@ -24,8 +24,8 @@ def demo(
     from catrlab.campaign.reader import open_campaign
     from catrlab.cli.progress import progress_listener
     from catrlab.config.loading import examples_folder, load_config
-    from catrlab.correction.angles import resample
     from catrlab.correction.options import Options
+    from catrlab.correction.preparation.angles import resample
     from catrlab.output_files import check_output
     from catrlab.views.figures import plot_comparison
     from catrlab.views.report import write_report

@@ -1,6 +1,5 @@
 """Running one method over every frequency of a set of cuts."""
 
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
@@ -11,23 +10,23 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from catrlab.correction import blind
-from catrlab.correction.adaptive import adaptive
-from catrlab.correction.angles import unwrapped
-from catrlab.correction.auto import auto
-from catrlab.correction.circle_fit import circle_fit
+from catrlab.correction import blind, remarks
 from catrlab.correction.estimate import Estimate
-from catrlab.correction.handedness import Handedness, detect_handedness
 from catrlab.correction.interference import spread_power
-from catrlab.correction.joint import FitError, fit_model, joint
-from catrlab.correction.main_beam import beam_shifts_deg
-from catrlab.correction.music import music
-from catrlab.correction.mvdr import mvdr
+from catrlab.correction.methods.adaptive import adaptive
+from catrlab.correction.methods.auto import auto
+from catrlab.correction.methods.circle_fit import circle_fit
+from catrlab.correction.methods.joint import fit_model, joint
+from catrlab.correction.methods.models.fit import FitError
+from catrlab.correction.methods.music import music
+from catrlab.correction.methods.mvdr import mvdr
+from catrlab.correction.methods.uniform import uniform
+from catrlab.correction.methods.virtual_array import virtual_array
+from catrlab.correction.methods.window import window
 from catrlab.correction.options import METHODS, Options, check_choice
-from catrlab.correction.preparation import Layout, Prepared, checked_and_sorted, one_frequency, prepare
-from catrlab.correction.uniform import uniform
-from catrlab.correction.virtual_array import virtual_array
-from catrlab.correction.window import window
+from catrlab.correction.preparation.handedness import Handedness, detect_handedness
+from catrlab.correction.preparation.main_beam import beam_shifts_deg
+from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, to_db
 
 _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
@@ -41,9 +40,7 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "virtual-array": virtual_array,
     "music": music,
 }
-_USE_HANDEDNESS = ("auto", "joint", "mvdr", "adaptive", "virtual-array")
 _FREQUENCIES_FOR_HANDEDNESS = 7
-_LARGEST_BEAM_SPREAD = 0.04  # beamwidths
 _DECISIVE = 5.0  # ratio of the two signs' residuals; an off-plane source can favour the wrong one by a little
 
 
@@ -178,72 +175,7 @@ def _assemble(
             "handedness_certain": hand.is_certain,
             **figures,
         },
-        notes=_notes(estimates, method, options, hand, figures),
-        warnings=_warnings(measured, layout, method, hand, details, correctable),
+        notes=remarks.notes(estimates, method, options, hand, figures),
+        warnings=remarks.warnings(measured, layout, method, hand, details, correctable),
         details=details,
     )
-
-
-def _notes(
-    estimates: list[Estimate], method: str, options: Options, hand: Handedness, figures: dict[str, float]
-) -> tuple[str, ...]:
-    def source(override: float | None) -> str:
-        return "from the data" if override is None else "as given"
-
-    notes = [
-        note if len(estimates) == 1 else f"At {count} of {len(estimates)} frequencies, {note}"
-        for note, count in Counter(each.note for each in estimates if each.note).items()
-    ]
-    if method in _USE_HANDEDNESS:
-        how = source(options.handedness) if hand.is_certain else "the data cannot decide"
-        facts = [
-            f"Handedness {hand.sign:+d} ({how})",
-            f"noise {figures['noise_db']:.1f} dB ({source(options.noise_db)})",
-        ]
-        if "residual_db" in figures:
-            facts.append(f"residual {figures['residual_db']:.1f} dB")
-            facts.append(
-                f"aperture extent with margin {figures['aperture_extent_mm']:.0f} mm ({source(options.aperture_mm)})"
-            )
-        notes.append("; ".join(facts) + ".")
-    return tuple(notes)
-
-
-def _warnings(
-    measured: CutSet,
-    layout: Layout,
-    method: str,
-    hand: Handedness,
-    details: dict[str, NamedArray],
-    correctable: Flags,
-) -> tuple[str, ...]:
-    warnings = []
-    step_deg, beamwidth_deg = layout.grid_deg[1] - layout.grid_deg[0], details["beamwidth_deg"].values.min()
-    if step_deg > beamwidth_deg / 2.2:
-        warnings.append(
-            f"The angle step of {step_deg:.3g}° is too coarse for this aperture, whose beam is "
-            f"{beamwidth_deg:.3g}° wide. Side lobes may be missed; use {beamwidth_deg / 4:.2g}° or less."
-        )
-    above_noise_db = (details["interference_db"].values - details["noise_db"].values).max()
-    if method in _USE_HANDEDNESS and not hand.is_certain and above_noise_db > 15:
-        warnings.append(
-            "The data cannot decide the handedness, and with the wrong one the nulls land on the mirror "
-            "side. Give --handedness as found in another campaign on this range."
-        )
-    if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
-        warnings.append("The beam's level differs by more than 2 dB between cuts. Check the cables and the source.")
-    spread_deg = details["beam_spread_deg"].values
-    if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD:
-        warnings.append(
-            f"The beam's direction differs by {np.median(spread_deg):.2g}° between cuts, which spoils the correction. "
-            "Look for backlash, a slipped mount or a changed zero, or for a strong stray signal close to the beam."
-        )
-    if not correctable.any(axis=0).all():
-        warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")
-    spans_deg = [np.ptp(unwrapped(cut.angles_at(0), layout.lowest_deg)) for cut in measured.cuts]
-    if np.ptp(layout.grid_deg) < 0.95 * max(spans_deg) - 2 * step_deg:
-        warnings.append(
-            f"The cuts cover different spans; only {layout.grid_deg[0]:g}° to {layout.grid_deg[-1]:g}°, "
-            "which all share, is corrected."
-        )
-    return tuple(warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
 _LEAST_VISIBLE = 0.05  # caps the allowance for directions that the positions hardly see

@@ -6,8 +6,8 @@ import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
-from catrlab.correction.directions import remove_direction_offset
-from catrlab.correction.drift import gain_between, gain_step, log_gain
+from catrlab.correction.preparation.directions import remove_direction_offset
+from catrlab.correction.preparation.drift import gain_between, gain_step, log_gain
 from catrlab.patterns import Complexes, CutSet, Reals, to_db
 
 _WEAKEST_REFERENCE_DB = -10.0

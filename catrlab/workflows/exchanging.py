@@ -9,8 +9,8 @@ import numpy as np
 
 from catrlab.campaign.additions import store_imported
 from catrlab.campaign.reader import StoredCampaign
-from catrlab.correction.angles import in_order, lowest_angle_deg, resample
 from catrlab.correction.options import METHODS, check_choice
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample
 from catrlab.errors import FileError
 from catrlab.formats.grasp import write_grasp
 from catrlab.formats.importing import Imported, read_inputs

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.analysis.beam import in_one_piece
-from catrlab.correction.angles import resample, unwrapped
+from catrlab.correction.preparation.angles import resample, unwrapped
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_file
 from catrlab.formats.samples import ImportOptions, as_cuts, listed

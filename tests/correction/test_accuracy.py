@@ -122,9 +122,9 @@ def test_music_removes_two_far_sources_and_refuses_uneven_positions():
 
 def test_circle_fit_flags_a_short_arc():
     scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 0.3, -20),))
-    from catrlab.correction.circle_fit import circle_fit
     from catrlab.correction.engine import sample_frequencies
-    from catrlab.correction.preparation import Layout
+    from catrlab.correction.methods.circle_fit import circle_fit
+    from catrlab.correction.preparation.prepared import Layout
 
     measured = measure(scene, 310e9, SEVEN, ANGLES)
     estimate = circle_fit(sample_frequencies(measured, Layout.of(measured), Options())[0], Options())

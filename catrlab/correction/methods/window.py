@@ -4,7 +4,7 @@ import numpy as np
 
 from catrlab.correction.estimate import Estimate, weighted
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Reals
 
 _SIDE_LOBES_DB = 45.0  # where a window asks for a level; the paper's mask is near it

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 
 _WINDOW_BEAMWIDTHS = 40
 _KAISER_BETA = 9.0

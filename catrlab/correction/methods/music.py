@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from catrlab.correction.estimate import Estimate, uniform_weights, weighted
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Reals
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from catrlab.correction.main_beam import beam_shifts_deg
-from catrlab.correction.preparation import Layout, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.preparation.main_beam import beam_shifts_deg
+from catrlab.correction.preparation.prepared import Layout, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Cut, CutSet, Reals
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from catrlab.correction.blind import near_main_beam, on_grating_lobe
 from catrlab.correction.estimate import Estimate, weighted
 from catrlab.correction.interference import predicted_error_power, running_maximum, smoothed
-from catrlab.correction.joint import Fit, FitError, fit_figures, fit_model
-from catrlab.correction.mvdr import error_covariance, minimum_variance_weights
+from catrlab.correction.methods.joint import fit_figures, fit_model
+from catrlab.correction.methods.models.fit import Fit, FitError
+from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
 # These four were set on random simulated ranges other than those that benchmarks/ scores.

@@ -2,7 +2,7 @@
 
 from catrlab.correction.estimate import Estimate, uniform_weights
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 
 
 def uniform(data: Prepared, options: Options) -> Estimate:

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from catrlab.correction import angles
-from catrlab.correction.main_beam import Beam, cut_gains, find_beam
-from catrlab.correction.noise import cut_to_cut_noise, sample_to_sample_noise
+from catrlab.correction.preparation import angles
+from catrlab.correction.preparation.main_beam import Beam, cut_gains, find_beam
+from catrlab.correction.preparation.noise import cut_to_cut_noise, sample_to_sample_noise
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, wavelength_mm
 

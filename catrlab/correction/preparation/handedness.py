@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,15 @@ cut n is Σ_ω f(ω) H_n(ω) exp(jωα), and the normal equations are element-wi
 The priors are Gaussian, and their variances are learnt as the fit goes (MacKay's evidence updates).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, helmert, lapack, toeplitz
 from scipy.ndimage import convolve1d
 
-from catrlab.correction.aperture import Band, find_band
-from catrlab.correction.estimate import Estimate
 from catrlab.correction.interference import edge_power, running_maximum, smoothed, stray_power
-from catrlab.correction.mvdr import mvdr
-from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
-from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Reals, to_db
+from catrlab.correction.methods.models.band import Band
+from catrlab.correction.methods.models.fit import Fit, FitError
+from catrlab.correction.preparation.prepared import Prepared
+from catrlab.patterns import Complexes, Reals
 
 STEPS = 14
 MAX_MODES = 1500
@@ -29,82 +24,7 @@ _DRIFT_ORDER = 3
 _MAX_MATRIX_VALUES = 12_000_000  # angles times modes
 
 
-class FitError(CorrectionError):
-    """The joint fit does not suit this data; the weighted averages still do."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.reason = reason
-
-    def __str__(self) -> str:
-        return f"The joint method cannot be used, because {self.reason}. Use --method auto or mvdr."
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The fitted model. Arrays against angle are on the prepared grid.
-
-    Attributes
-    ----------
-    variance
-        Of the pattern, if the model holds.
-    unseen_variance
-        Of drift and offsets common to all cuts, judged by the size of those that differ.
-    strays, residual
-        Shape (position, angle).
-    smoother
-        Orthonormal columns that span the band on the measured angles.
-    misfit_power
-        What is left of each cut inside the band, beyond the noise.
-    """
-
-    band: Band
-    pattern: Complexes
-    variance: Reals
-    unseen_variance: Reals
-    directions_deg: Reals
-    spectrum: Complexes
-    strays: Complexes
-    residual: Complexes
-    smoother: Complexes
-    misfit_power: Reals
-
-    def band_limited(self, values: Complexes) -> Complexes:
-        """The part of `values`, with angle as the last axis, that the aperture can have made."""
-        return np.asarray(values @ self.smoother.conj() @ self.smoother.T)
-
-    @property
-    def band_share(self) -> float:
-        """The share of white noise that lies in the band."""
-        return float(self.smoother.shape[1] / self.smoother.shape[0])
-
-
-def joint(data: Prepared, options: Options) -> Estimate:
-    """The pattern of the fitted model."""
-    fit = fit_model(data, options)
-    return Estimate(fit.pattern, figures=fit_figures(data, fit))
-
-
-def fit_figures(data: Prepared, fit: Fit) -> dict[str, float]:
-    """What the fit took from the data, for the record."""
-    return {
-        "aperture_extent_mm": fit.band.width * data.wavelength_mm / (2 * np.pi),
-        "residual_db": float(to_db(np.sqrt(np.mean(np.abs(fit.residual) ** 2)))),
-    }
-
-
-def fit_model(data: Prepared, options: Options, start: Complexes | None = None) -> Fit:
-    """Gauss-Newton steps from `start`, by default the `mvdr` pattern."""
-    band = find_band(data, options.aperture_mm)
-    if band.width * np.radians(data.step_deg) > 2 * np.pi * 1.15:
-        raise FitError("the angle step is too coarse for the detail in the cuts, or they have jumps, as from backlash")
-    try:
-        return _Model(data, band, mvdr(data, options).pattern if start is None else start).solve()
-    except np.linalg.LinAlgError as error:
-        raise FitError("the joint fit did not converge") from error
-
-
-class _Model:
+class PlaneWaves:
     """The unknowns, their priors, and the step that improves them."""
 
     def __init__(self, data: Prepared, band: Band, start: Complexes) -> None:

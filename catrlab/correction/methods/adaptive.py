@@ -9,9 +9,9 @@ import numpy as np
 from catrlab.correction.blind import smallest_angle_deg
 from catrlab.correction.estimate import Estimate, uniform_weights, weighted
 from catrlab.correction.interference import pattern_power_at, predicted_error_power, smoothed, spread_power
-from catrlab.correction.mvdr import error_covariance
+from catrlab.correction.methods.mvdr import error_covariance
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals, to_db
 
 STEPS = 200

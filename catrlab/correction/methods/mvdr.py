@@ -6,7 +6,7 @@ from scipy.linalg import helmert
 from catrlab.correction.estimate import Estimate, weighted
 from catrlab.correction.interference import smoothed, stray_covariance, stray_power
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
 # Candidates for the power of each cut's own error, relative to the signal that it spoils.

@@ -4,7 +4,7 @@ import numpy as np
 
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.options import Options
-from catrlab.correction.preparation import Prepared
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.errors import CorrectionError
 
 _SHORTEST_ARC_RAD = np.pi / 2

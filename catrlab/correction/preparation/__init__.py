@@ -1,0 +1,1 @@
+"""What is done to the cuts before any method sees them."""
