@@ -55,9 +55,13 @@ class _Column:
 
 
 def correct_cuts(
-    measured: CutSet, method: str = "auto", options: Options | None = None, executor: Executor | None = None
+    measured: CutSet,
+    method: str = "auto",
+    options: Options | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Correction:
-    """Correct every frequency. With an executor, frequencies are spread over its workers."""
+    """Correct every frequency. An executor shares them out; `progress` hears how many of them are done."""
     check_choice("method", method, METHODS)
     options = options or Options()
     measured = checked_and_sorted(measured)
@@ -71,7 +75,10 @@ def correct_cuts(
         else:
             task = partial(_correct_frequency, layout, hand.sign, method, options)
             singles = (one_frequency(measured, index) for index in range(count))
-            columns = list((map if executor is None else executor.map)(task, singles))
+            columns = []
+            for column in (map if executor is None else executor.map)(task, singles):
+                columns.append(column)
+                progress(len(columns), count)
     return _assemble(measured, layout, method, options, hand, columns)
 
 

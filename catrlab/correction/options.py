@@ -27,6 +27,8 @@ class Options:
     noise_db: float | None = None
     aperture_mm: float | None = None
     window: str = "hamming"
+    source_distance_mm: float | None = None
+    common_error_db: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("window", self.window, get_args(Window))
@@ -36,3 +38,11 @@ class Options:
             raise CorrectionError(f"The noise level is in dB from the peak, between -200 and 0, not {self.noise_db}.")
         if self.aperture_mm is not None and not 0 < self.aperture_mm < math.inf:
             raise CorrectionError(f"The aperture must be a positive size in mm, not {self.aperture_mm}.")
+        if self.source_distance_mm is not None and not 0 < self.source_distance_mm < math.inf:
+            raise CorrectionError(
+                f"The source's distance must be a positive length in mm, not {self.source_distance_mm}."
+            )
+        if self.common_error_db is not None and not -200 <= self.common_error_db < 0:
+            raise CorrectionError(
+                f"The common error is in dB from the peak, between -200 and 0, not {self.common_error_db}."
+            )
