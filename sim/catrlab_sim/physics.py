@@ -1,32 +1,23 @@
-"""What an aperture receives as it turns in the quiet-zone field. No noise, no time, no instruments.
+"""What an antenna receives as it turns in the quiet-zone field. No noise, no time, no instruments.
 
-The stage runs along x, y is up, and the plane wave comes from +z. With exp(+jωt), a wave from the
+The stage runs along x, y is up, and the wanted wave comes from +z. With exp(+jωt), a wave from the
 direction θ has the field exp(+jk (x sin θ + z cos θ)). At the rotator angle α the antenna looks towards
-θ = α. The received value is the integral of field times illumination over the aperture (eq. (7) of
-Viikari et al.), with exact path lengths and the obliquity factor of a Huygens source for each wave.
+θ = α. The received value is the integral of field times current over the antenna (eq. (7) of
+Viikari et al.), with exact path lengths and the element's own pattern for each ray.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
+from catrlab_sim.antennas import Antenna, Aperture, Wire
 
-_SPARE_NODES = 12  # beyond the count that the phase slope demands; leaves errors below -140 dB
+__all__ = ["Aperture", "Path", "Scatterer", "Scene", "Wire"]
+
 _BLOCK = 256  # samples integrated at once, to bound memory
-
-
-@dataclass(frozen=True)
-class Aperture:
-    """A circular aperture with Gaussian illumination, placed relative to the rotation axis."""
-
-    diameter_mm: float
-    edge_taper_db: float = -12.0
-    ahead_mm: float = 0.0
-    aside_mm: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,23 +37,53 @@ class Scatterer:
     delay_ns: float = 0.0
 
 
-_WANTED = Scatterer("plane-wave", angle_deg=0.0, level_db=0.0)
+@dataclass(frozen=True)
+class Path:
+    """A signal's level, phase and delay, relative to the wanted one at the pattern's peak."""
+
+    level_db: float
+    delay_ns: float = 0.0
+    phase_deg: float = 0.0
+
+    def factor(self, frequency_hz: Reals) -> Complexes:
+        phase_rad = np.radians(self.phase_deg) - 2e-9 * np.pi * frequency_hz * self.delay_ns
+        return np.asarray(10 ** (self.level_db / 20) * np.exp(1j * phase_rad))
 
 
 @dataclass(frozen=True)
 class Scene:
-    """An antenna in a range. The true pattern has magnitude 1 at its peak."""
+    """An antenna in a range. The true pattern has a magnitude near 1 at its peak.
 
-    aperture: Aperture
+    The wanted wave is plane, or comes from a point `source_distance_mm` straight ahead of the stage position
+    `middle_mm`. `leakage` passes the antenna by, so it is the same at every angle. `standing_wave` is one round
+    trip from the antenna to the feed and back: the antenna sends it out and takes it in through its pattern.
+    """
+
+    antenna: Antenna
     scatterers: tuple[Scatterer, ...] = ()
+    source_distance_mm: float | None = None
+    middle_mm: float = 0.0
+    leakage: Path | None = None
+    standing_wave: Path | None = None
 
     def true_pattern(self, frequency_hz: ArrayLike, angle_deg: ArrayLike) -> Complexes:
-        """The pattern in a perfect range. The arguments broadcast."""
-        return self._sum((_WANTED,), frequency_hz, 0.0, angle_deg)
+        """What the middle position would measure with nothing but the wanted wave. The arguments broadcast."""
+        return self._sum((self._wanted,), frequency_hz, 0.0, angle_deg)
 
     def received(self, frequency_hz: ArrayLike, position_mm: ArrayLike, angle_deg: ArrayLike) -> Complexes:
         """The wanted and the stray signals together. The arguments broadcast."""
-        return self._sum((_WANTED, *self.scatterers), frequency_hz, position_mm, angle_deg)
+        frequencies_hz = np.asarray(frequency_hz, dtype=float)
+        wanted = self._sum((self._wanted,), frequency_hz, np.subtract(position_mm, self.middle_mm), angle_deg)
+        if self.standing_wave is not None:
+            wanted = wanted / (1 - self.standing_wave.factor(frequencies_hz) * wanted**2)
+        leaked = 0.0 if self.leakage is None else self.leakage.factor(frequencies_hz)
+        return np.asarray(wanted + self._sum(self.scatterers, frequency_hz, position_mm, angle_deg) + leaked)
+
+    @property
+    def _wanted(self) -> Scatterer:
+        if self.source_distance_mm is None:
+            return Scatterer("plane-wave", angle_deg=0.0, level_db=0.0)
+        return Scatterer("point", angle_deg=0.0, level_db=0.0, distance_mm=self.source_distance_mm)
 
     def _sum(self, sources: tuple[Scatterer, ...], *coordinates: ArrayLike) -> Complexes:
         shaped = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in coordinates))
@@ -72,68 +93,42 @@ class Scene:
             rows = slice(first, first + _BLOCK)
             for source in sources:
                 total[rows] += _coupling(
-                    self.aperture, source, frequency_hz[rows], position_mm[rows], np.radians(angle_deg[rows])
+                    self.antenna, source, frequency_hz[rows], position_mm[rows], np.radians(angle_deg[rows])
                 )
         return total.reshape(shaped[0].shape)
 
 
 def _coupling(
-    aperture: Aperture, source: Scatterer, frequency_hz: Reals, position_mm: Reals, angle_rad: Reals
+    antenna: Antenna, source: Scatterer, frequency_hz: Reals, position_mm: Reals, angle_rad: Reals
 ) -> Complexes:
     """One source's share of the received value. The arguments are columns."""
     k = 2 * np.pi * frequency_hz / SPEED_OF_LIGHT_MM_PER_S
-    radius_mm = aperture.diameter_mm / 2
     direction_rad = np.radians(source.angle_deg)
     height_mm = source.height_mm if source.kind == "point" else 0.0
 
-    # The widest angle between the source and the aperture's normal sets how fast the phase turns.
-    reach_mm = radius_mm + np.abs(position_mm).max() + np.hypot(aperture.ahead_mm, aperture.aside_mm)
+    # The widest angle between the source and the antenna's boresight sets how fast the phase turns.
+    reach_mm = antenna.radius_mm + np.abs(position_mm).max() + np.hypot(antenna.ahead_mm, antenna.aside_mm)
     spread = 0.0 if source.kind == "plane-wave" else reach_mm / source.distance_mm
     sine = min(1.0, np.abs(np.sin(angle_rad - direction_rad)).max() + spread)
-    rise = min(1.0, (abs(height_mm) + radius_mm) / source.distance_mm) if source.kind == "point" else None
-    along, up, weights = _nodes(
-        _node_count(k.max() * radius_mm * sine),
-        0 if rise is None else _node_count(k.max() * radius_mm * rise),
-        aperture.edge_taper_db,
-    )
+    rise = min(1.0, (abs(height_mm) + antenna.radius_mm) / source.distance_mm) if source.kind == "point" else None
+    currents = antenna.currents(k, sine, rise)
 
-    sideways_mm = aperture.aside_mm + radius_mm * along
+    ahead_mm, aside_mm = antenna.ahead_mm + currents.ahead_mm, antenna.aside_mm + currents.aside_mm
     sin, cos = np.sin(angle_rad), np.cos(angle_rad)
-    x_mm = position_mm + aperture.ahead_mm * sin + sideways_mm * cos
-    z_mm = aperture.ahead_mm * cos - sideways_mm * sin
+    x_mm = position_mm + ahead_mm * sin + aside_mm * cos
+    z_mm = ahead_mm * cos - aside_mm * sin
     if source.kind == "plane-wave":
         path_mm = -(x_mm * np.sin(direction_rad) + z_mm * np.cos(direction_rad))
-        amplitude = (1 + np.cos(angle_rad - direction_rad)) / 2
+        amplitude = antenna.element_pattern(np.cos(angle_rad - direction_rad), 1.0)
     else:
         to_x_mm = source.distance_mm * np.sin(direction_rad) - x_mm
         to_z_mm = source.distance_mm * np.cos(direction_rad) - z_mm
-        range_mm = np.sqrt(to_x_mm**2 + to_z_mm**2 + (height_mm - radius_mm * up) ** 2)
+        level_squared = to_x_mm**2 + to_z_mm**2
+        range_mm = np.sqrt(level_squared + (height_mm - currents.up_mm) ** 2)
         origin_range_mm = np.hypot(source.distance_mm, height_mm)
         path_mm = range_mm - origin_range_mm
         falloff = (origin_range_mm / range_mm) ** (0.5 if source.kind == "strip" else 1.0)
-        amplitude = falloff * (1 + (to_x_mm * sin + to_z_mm * cos) / range_mm) / 2
-    phase_rad = np.radians(source.phase_deg) - 2e-9 * np.pi * frequency_hz * source.delay_ns - k * path_mm
-    field = amplitude * np.exp(1j * phase_rad)
-    return np.asarray(10 ** (source.level_db / 20) * (field * weights).sum(axis=1))
-
-
-def _node_count(edge_phase_rad: float) -> int:
-    # Rounded up to eights, so that few rules are ever built.
-    return 8 * int(np.ceil((0.56 * edge_phase_rad + _SPARE_NODES) / 8))
-
-
-@lru_cache(maxsize=256)
-def _nodes(across: int, upward: int, edge_taper_db: float) -> tuple[Reals, Reals, Reals]:
-    """Gaussian quadrature on the unit disc, with the illumination in the weights, which sum to 1.
-
-    `upward` = 0 sums each vertical chord beforehand, for fields that do not depend on height.
-    """
-    turn = np.pi * np.arange(1, across + 1) / (across + 1)
-    chord, chord_weights = np.polynomial.legendre.leggauss(upward or 24)
-    along, half_chord = np.cos(turn)[:, None], np.sin(turn)[:, None]
-    up = half_chord * chord
-    weights = half_chord**2 * chord_weights * 10 ** (edge_taper_db / 20 * (along**2 + up**2))
-    weights /= weights.sum()
-    if not upward:
-        return along[:, 0], np.zeros(across), weights.sum(axis=1)
-    return np.broadcast_to(along, up.shape).ravel(), up.ravel(), weights.ravel()
+        forward = (to_x_mm * sin + to_z_mm * cos) / range_mm
+        amplitude = falloff * antenna.element_pattern(forward, np.sqrt(level_squared) / range_mm)
+    at_origin = Path(source.level_db, source.delay_ns, source.phase_deg).factor(frequency_hz[:, 0])
+    return np.asarray(at_origin * (amplitude * np.exp(-1j * k * path_mm) * currents.weights).sum(axis=1))

@@ -1,12 +1,17 @@
 """Campaigns with a known answer, made without instruments, for tests and benchmarks of the correction."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from catrlab.patterns import Cut, CutSet, Reals, wavelength_mm
-from catrlab_sim.physics import Aperture, Scatterer, Scene
+from catrlab_sim.antennas import Antenna, Aperture, Wire
+from catrlab_sim.physics import Scatterer, Scene
+
+Kind = Literal["pencil", "difference", "steered", "dipole", "end-fire"]
+_SHARES: dict[Kind, float] = {"pencil": 0.45, "difference": 0.15, "steered": 0.15, "dipole": 0.1, "end-fire": 0.15}
 
 
 def measure(
@@ -42,57 +47,78 @@ class Trial:
 
     scene: Scene
     measured: CutSet
+    kind: Kind
     is_off_plane: bool
+    is_full_turn: bool
+
+    @property
+    def is_finite_distance(self) -> bool:
+        return self.scene.source_distance_mm is not None
 
 
 def random_trial(seed: int) -> Trial:
-    """20 to 600 GHz, apertures of 6 to 100 wavelengths, 3 to 9 positions and 1 to 6 scatterers.
+    """20 to 600 GHz, 3 to 9 positions and 1 to 6 scatterers.
 
+    Apertures of 6 to 100 wavelengths are scanned over a sector. A fifth of the apertures have 2 to 10
+    wavelengths instead, and make a full turn with scatterers all round, as dipoles and end-fire antennas do.
     Half of the ranges have uneven positions, half have position errors, 40 % have off-plane scatterers,
-    and 30 % each have drift and an aperture off the axis.
+    and 30 % each have drift, an antenna off the axis and a source at a finite distance.
     """
-    random = np.random.default_rng(seed)
+    random, choices = np.random.default_rng(seed), np.random.default_rng([seed, 1])
 
     def sometimes(share: float, value: float) -> float:
         return value if random.random() < share else 0.0
 
+    kind = list(_SHARES)[choices.choice(len(_SHARES), p=list(_SHARES.values()))]
+    is_full_turn = choices.random() < 0.2 or kind in ("dipole", "end-fire")
     frequency_hz = float(np.exp(random.uniform(np.log(20e9), np.log(600e9))))
     wavelength = wavelength_mm(frequency_hz)
-    diameter_mm = wavelength * float(np.exp(random.uniform(np.log(6), np.log(100))))
-    beam_deg = np.degrees(1.15 * wavelength / diameter_mm)
+    sizes = {"dipole": (0.3, 0.6), "end-fire": (0.5, 2.5)}.get(kind, (2, 10) if is_full_turn else (6, 100))
+    size_mm = wavelength * float(np.exp(random.uniform(*np.log(sizes))))
+    beam_deg = min(np.degrees(1.15 * wavelength / size_mm), 30.0)
     span_deg = min(80.0, beam_deg * random.uniform(10, 18))
-    angles_deg = np.linspace(-span_deg, span_deg, 2 * round(span_deg / beam_deg * random.uniform(5, 16)) + 1)
+    steps_per_deg = random.uniform(5, 16) / beam_deg
+    if is_full_turn:
+        angles_deg = np.linspace(-180, 180, 2 * round(180 * steps_per_deg), endpoint=False)
+    else:
+        angles_deg = np.linspace(-span_deg, span_deg, 2 * round(span_deg * steps_per_deg) + 1)
 
     count = int(random.choice([3, 4, 5, 7, 7, 7, 9]))
-    spacing_mm = wavelength / np.sin(np.radians(span_deg)) * random.uniform(0.7, 1.3)
+    spacing_mm = wavelength * random.uniform(0.7, 1.3) * (0.5 if is_full_turn else 1 / np.sin(np.radians(span_deg)))
     slots: Reals = np.arange(count) - (count - 1) / 2 + sometimes(0.5, 0.35) * random.uniform(-1, 1, count)
+    positions_mm = spacing_mm * slots
 
     is_off_plane = random.random() < 0.4
     scatterers = []
     for _ in range(random.integers(1, 7)):
-        distance_mm = diameter_mm * random.uniform(12, 60)
+        distance_mm = max(size_mm, 2 * wavelength) * random.uniform(12, 60)
+        side = random.choice([-1, 1])
         scatterers.append(
             Scatterer(
                 "point" if is_off_plane else "strip",
-                angle_deg=random.choice([-1, 1]) * random.uniform(0.2, 0.85) * span_deg,
+                angle_deg=side * (random.uniform(15, 165) if is_full_turn else random.uniform(0.2, 0.85) * span_deg),
                 level_db=random.uniform(-45, -20),
                 distance_mm=distance_mm,
-                height_mm=distance_mm * np.tan(np.radians(beam_deg)) * random.uniform(-2, 2),
+                height_mm=distance_mm * np.tan(np.radians(min(beam_deg, 15))) * random.uniform(-2, 2),
                 phase_deg=random.uniform(0, 360),
             )
         )
-    offset = sometimes(0.3, diameter_mm)
-    aperture = Aperture(
-        diameter_mm,
-        random.uniform(-18, -6),
-        offset * random.uniform(0, 0.8),
-        offset * random.uniform(-0.15, 0.15),
-    )
-    scene = Scene(aperture, tuple(scatterers))
+    offset = sometimes(0.3, size_mm)
+    taper_db = random.uniform(-18, -6)
+    place_mm = offset * random.uniform(0, 0.8), offset * random.uniform(-0.15, 0.15)
+    antenna: Antenna
+    if kind == "dipole" or kind == "end-fire":
+        antenna = Wire(kind, size_mm, *place_mm)
+    else:
+        steer_deg = choices.choice([-1, 1]) * choices.uniform(0.15, 0.5) * span_deg if kind == "steered" else 0.0
+        antenna = Aperture(size_mm, taper_db, *place_mm, steer_deg, is_difference=kind == "difference")
+    far_field_mm = max(2 * size_mm**2 / wavelength, 40 * wavelength)
+    source_distance_mm = far_field_mm * choices.uniform(1, 3) if choices.random() < 0.3 else None
+    scene = Scene(antenna, tuple(scatterers), source_distance_mm, (positions_mm.min() + positions_mm.max()) / 2)
     measured = measure(
         scene,
         frequency_hz,
-        spacing_mm * slots,
+        positions_mm,
         angles_deg,
         noise_db=random.uniform(-90, -65),
         position_error_mm=sometimes(0.5, wavelength * random.uniform(0, 0.02)),
@@ -104,4 +130,4 @@ def random_trial(seed: int) -> Trial:
         measured = CutSet(
             measured.frequencies_hz, tuple(Cut(-c.position_mm, c.angles_deg, c.values) for c in measured.cuts)
         )
-    return Trial(scene, measured, is_off_plane)
+    return Trial(scene, measured, kind, is_off_plane, is_full_turn)
