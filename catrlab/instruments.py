@@ -96,7 +96,10 @@ class Wiring:
 
 @dataclass(frozen=True)
 class SweepRequest:
-    """What to measure at each point. Power and state are left alone unless they are asked for."""
+    """What to measure at each point. Power and state are left alone unless they are asked for.
+
+    `cross_parameter` is a second parameter to take in the same sweep. See `Analyzer.measures_cross`.
+    """
 
     frequencies_hz: tuple[float, ...]
     kind: Literal["cw", "linear", "list"]
@@ -106,11 +109,15 @@ class SweepRequest:
     power_dbm: float | None = None
     preset: bool = False
     recall: str | None = None
+    cross_parameter: str | None = None
 
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """The settings as read back. `duration_s` covers all averages; `None` if the analyser cannot say."""
+    """The settings as read back. `duration_s` covers all averages; `None` if the analyser cannot say.
+
+    `details` is whatever else decides the values and must not change, such as {"RF output": "on"}.
+    """
 
     frequencies_hz: tuple[float, ...]
     if_bandwidth_hz: float
@@ -118,6 +125,7 @@ class SweepSettings:
     power_dbm: float | None = None
     duration_s: float | None = None
     calibrated: bool | None = None
+    details: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 class _Instrument(ABC):
@@ -133,7 +141,10 @@ class _Instrument(ABC):
 
 
 class Analyzer(_Instrument):
-    """A network analyser that measures one complex parameter."""
+    """A network analyser that measures one complex parameter, or two in one sweep."""
+
+    measures_cross: bool = False
+    """Whether it takes a request's `cross_parameter` and has `fetch_cross`. If not, such a request is refused."""
 
     @classmethod
     @abstractmethod
@@ -159,6 +170,17 @@ class Analyzer(_Instrument):
     @abstractmethod
     def abort(self) -> None:
         """End an acquisition early."""
+
+    def read_settings(self) -> SweepSettings | None:
+        """The settings as they are now, read between sweeps and changing nothing. `None` if the driver cannot.
+
+        While nobody touches the analyser, they are those that `configure` returned.
+        """
+        return None
+
+    def fetch_cross(self) -> Complexes:
+        """As `fetch`, for the `cross_parameter` of the same acquisition."""
+        raise InstrumentError(self.name, "this driver measures only one parameter in a sweep.")
 
 
 class Axis(_Instrument):

@@ -10,6 +10,7 @@ from catrlab.patterns import Complexes, Reals
 
 _POLL_S = 0.001
 _GRACE_S = 10.0
+_LONGEST_POINT_S = 0.6  # of an analyser that cannot state its sweep time: the longest point delay, in both directions
 _NOT_A_NUMBER = 1e30  # SCPI writes 9.91E37 for NaN
 _FREQUENCY_TOLERANCE = 1e-8
 
@@ -24,11 +25,13 @@ class Sample:
 
 
 def differences(now: SweepSettings, before: SweepSettings) -> list[str]:
-    """The settings that changed, in words."""
+    """The settings that changed, in words. What was not known before, as in an older file, has not changed."""
+    names = ("if_bandwidth_hz", "averages", "power_dbm", "calibrated")
+    present, former = ({**{name: getattr(each, name) for name in names}, **each.details} for each in (now, before))
     changed = [
-        f"{name} is {getattr(now, name)} and was {getattr(before, name)}"
-        for name in ("if_bandwidth_hz", "averages", "power_dbm", "calibrated")
-        if getattr(now, name) != getattr(before, name)
+        f"{name} is {present[name]} and was {value}"
+        for name, value in former.items()
+        if value is not None and present.get(name, value) != value
     ]
     return changed + (
         [] if _same_frequencies(now.frequencies_hz, before.frequencies_hz) else ["the frequencies differ"]
@@ -36,7 +39,8 @@ def differences(now: SweepSettings, before: SweepSettings) -> list[str]:
 
 
 def _same_frequencies(these: tuple[float, ...], those: tuple[float, ...]) -> bool:
-    return len(these) == len(those) and bool(np.allclose(these, those, rtol=_FREQUENCY_TOLERANCE, atol=1))
+    """Within the tolerance and 1 Hz, and a little more, so that rounding does not decide at the very edge."""
+    return len(these) == len(those) and bool(np.allclose(these, those, rtol=_FREQUENCY_TOLERANCE + 1e-15, atol=1))
 
 
 class Sweeper:
@@ -54,6 +58,12 @@ class Sweeper:
 
     def configure(self) -> SweepSettings:
         """Set the analyser up. After the first time, it must come out as it did then."""
+        if self._request.cross_parameter is not None and not self.analyzer.measures_cross:
+            raise InstrumentError(
+                self.analyzer.name,
+                f"its driver measures only one parameter in a sweep, so it cannot take {self._request.cross_parameter} "
+                f"as well as {self._request.parameter}. Measure one channel at a time.",
+            )
         wanted, found = self._request.frequencies_hz, self.analyzer.configure(self._request)
         if not _same_frequencies(found.frequencies_hz, wanted):
             raise InstrumentError(
@@ -67,7 +77,8 @@ class Sweeper:
             return self.settings
         if found.duration_s is None:
             self.duration_s = found.averages * len(wanted) / found.if_bandwidth_hz
-            self.duration_s = max(self.duration_s, self.measure().spent_s - self._latency_s - _POLL_S)
+            timed = self.measure(_GRACE_S + found.averages * len(wanted) * _LONGEST_POINT_S)
+            self.duration_s = max(self.duration_s, timed.spent_s - self._latency_s - _POLL_S)
         else:
             self.duration_s = found.duration_s
         # A preset or recall in the middle of a run would change what is being measured.
@@ -86,12 +97,12 @@ class Sweeper:
         """From the trigger to the middle of the acquisition."""
         return self._latency_s + self.duration_s / 2
 
-    def measure(self) -> Sample:
+    def measure(self, grace_s: float = _GRACE_S) -> Sample:
         before_s = self._clock.now()
         self.analyzer.start_sweep()
         started_s = self._clock.now()
         self._clock.sleep(self._latency_s + self.duration_s)
-        allowed_s = 3 * self.duration_s + _GRACE_S
+        allowed_s = 3 * self.duration_s + grace_s
         while True:
             waited_s = self._clock.now() - started_s
             if not self.analyzer.is_sweeping():
