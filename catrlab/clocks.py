@@ -11,6 +11,8 @@ class Clock(Protocol):
 
     def sleep(self, seconds: float) -> None: ...
 
+    def set(self, now_s: float) -> None: ...
+
 
 class WallClock:
     """Real time, of which `pace` seconds make one of range time. At pace 0, sleeps count but are skipped."""
@@ -31,6 +33,9 @@ class WallClock:
         else:
             self._skipped_s += seconds
 
+    def set(self, now_s: float) -> None:
+        self._origin, self._skipped_s = time.perf_counter(), now_s
+
 
 class VirtualClock:
     """Time that passes only in sleeps, so a run is repeatable. `pace` slows it down to be watched."""
@@ -50,6 +55,9 @@ class VirtualClock:
         if self._pace:
             self._due += seconds * self._pace
             time.sleep(max(0.0, self._due - time.perf_counter()))
+
+    def set(self, now_s: float) -> None:
+        self._now_s = now_s
 
 
 def duration(seconds: float) -> str:

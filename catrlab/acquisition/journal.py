@@ -17,11 +17,11 @@ class Journal:
         self._unstored: list[Event] = []
         self._writer: CampaignWriter | None = None
         self._clock: Clock | None = None
-        self._offset_s = 0.0
 
     def attach(self, writer: CampaignWriter, clock: Clock, elapsed_s: float) -> None:
-        """Range time goes on from `elapsed_s`."""
-        self._writer, self._clock, self._offset_s = writer, clock, elapsed_s - clock.now()
+        """From now on `clock` tells the campaign's range time, which goes on from `elapsed_s`."""
+        clock.set(elapsed_s)
+        self._writer, self._clock = writer, clock
         for event in self._unstored:
             writer.write_event(Event(elapsed_s, event.utc, event.kind, event.message))
         self._unstored.clear()
@@ -29,11 +29,8 @@ class Journal:
     def detach(self) -> None:
         self._writer = None
 
-    def range_time(self, clock_s: float | None = None) -> float:
-        """Range time now, or at a reading of the clock."""
-        if self._clock is None:
-            return 0.0
-        return self._offset_s + (self._clock.now() if clock_s is None else clock_s)
+    def range_time(self) -> float:
+        return 0.0 if self._clock is None else self._clock.now()
 
     def log(self, kind: str, message: str) -> None:
         event = Event(self.range_time(), utc_now(), kind, message)

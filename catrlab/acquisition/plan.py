@@ -50,6 +50,9 @@ class Plan:
         steady_s = _STEADY_S + self.sweep_s + self.settings.timing.trigger_latency_s
         return ramp_distance(speed, self.rotator.acceleration) + speed * steady_s + self.rotator.backlash
 
+    def within_span(self, angle_deg: float) -> float:
+        return float(np.clip(angle_deg, self.angles_deg.min(), self.angles_deg.max()))
+
     def is_reversed(self, cut: int) -> bool:
         return self.settings.scan.back_and_forth and cut % 2 == 1
 

@@ -6,6 +6,7 @@ from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import Point
 from catrlab.patterns import Complexes
 
+CHANGED = 0.3  # a level this far off, about 3 dB, is no longer the same set-up
 _COLLAPSE = 0.1
 _ALIVE = 5.0  # times the level found after a collapse
 

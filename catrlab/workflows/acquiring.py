@@ -12,6 +12,7 @@ from catrlab.acquisition.events import Corrected, Listener
 from catrlab.acquisition.forecast import plan_warnings
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
+from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan, check_travel, make_plan
 from catrlab.acquisition.rig import Rig, raise_stopped
 from catrlab.acquisition.sequencer import Sequencer
@@ -192,7 +193,7 @@ def _acquire(
     try:
         journal.attach(writer, rig.clock, campaign.elapsed_s)
         journal.log("resume" if is_resumed else "start", f"{campaign.points_done} of {plan.points_total} points done.")
-        Sequencer(plan, rig, campaign, writer, journal, stop).run()
+        Sequencer(plan, rig, Ledger(plan, campaign, writer, journal), stop).run()
         journal.log("complete", "All points are measured.")
     except BaseException as cause:  # noqa: BLE001 - raised again
         problems = rig.stop_axes()

@@ -14,7 +14,6 @@ from catrlab_sim.mechanism import Fault, Mechanism
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 
 _CABLE_PERIOD_MM = 23.0
-_CONNECTING_EXCHANGES = 20
 
 
 def scene_of(settings: Settings) -> Scene:
@@ -70,8 +69,7 @@ class World:
 
     def _due(self, fault: str) -> float:
         at_s: float | None = getattr(self._table.faults, f"{fault}_at_s")
-        # A campaign's range time leaves out connecting, so it lags this world's clock by those exchanges.
-        over_s = self._start_s + _CONNECTING_EXCHANGES * self.settings.timing.exchange_s if self._start_s else -np.inf
+        over_s = self._start_s or -np.inf
         return at_s if at_s is not None and at_s > over_s else np.inf
 
     def _mechanism(self, motion: Motion, random: np.random.Generator, backlash: float, error: float) -> Mechanism:

@@ -1,0 +1,67 @@
+"""What a session has measured. Each change goes to the file, then to the listeners."""
+
+import numpy as np
+
+from catrlab.acquisition.events import Measured, Started, Withdrawn
+from catrlab.acquisition.forecast import estimated_duration_s
+from catrlab.acquisition.journal import Journal
+from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.sweeper import Sample
+from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.records import Point, Reference
+from catrlab.campaign.writer import CampaignWriter
+
+Place = tuple[int, int]
+"""A cut, and the index of an angle in it."""
+
+
+class Ledger:
+    """`earlier` is the campaign as this session found it, and `done` is kept up to date."""
+
+    def __init__(self, plan: Plan, earlier: StoredCampaign, writer: CampaignWriter, journal: Journal) -> None:
+        self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, journal
+        self.done = earlier.done.copy()
+        self.points_done = self._points_before = earlier.points_done
+        self._planned_point_s = estimated_duration_s(plan) / plan.points_total
+
+    def announce(self) -> None:
+        self._journal.tell(Started(self.earlier, self._left_s()))
+
+    def missing(self, cut: int, indices: range) -> range:
+        """The first unbroken run of points among `indices` that are still to be measured."""
+        missing = [*(~self.done[cut, indices]).tolist(), False]
+        first = missing.index(True) if True in missing else len(indices)
+        return indices[first : missing.index(False, first)]
+
+    def unfinished_cuts(self) -> list[int]:
+        return np.flatnonzero(~self.done.all(axis=1)).tolist()
+
+    def add(self, point: Point) -> None:
+        elapsed_s = self._journal.range_time()
+        # Before the point, so that time never runs backwards in a file resumed after a kill.
+        self._writer.write_elapsed(elapsed_s)
+        self._writer.write_point(point)
+        self.done[point.position_index, point.angle_index] = True
+        self.points_done += 1
+        self._journal.tell(Measured(point, self.points_done, elapsed_s, self._left_s()))
+
+    def add_reference(self, cut: int, index: int, sample: Sample) -> None:
+        reference = Reference(cut, index, self._writer.session, sample.time_s, sample.values)
+        self._writer.write_elapsed(self._journal.range_time())
+        self._writer.write_reference(reference)
+        self._journal.tell(reference)
+
+    def withdraw(self, places: list[Place]) -> None:
+        for place in places:
+            self._writer.withdraw(*place)
+        self._journal.tell(Withdrawn(places))
+
+    def sync(self) -> None:
+        self._writer.sync()
+
+    def _left_s(self) -> float:
+        """The forecast at first, and the measured rate as this session's points add up."""
+        spent_s = self._journal.range_time() - self.earlier.elapsed_s
+        prior_points = len(self._plan.angles_deg)
+        points = self.points_done - self._points_before + prior_points
+        return (self._plan.points_total - self.points_done) * (spent_s + prior_points * self._planned_point_s) / points

@@ -1,0 +1,57 @@
+"""Tying a resume to the earlier data: seeing that nothing has changed, and carrying the phase over."""
+
+import numpy as np
+
+from catrlab.acquisition.interrupts import StopRequest
+from catrlab.acquisition.ledger import Ledger
+from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.pointing import find_flanks
+from catrlab.acquisition.revisits import Revisits
+from catrlab.acquisition.signal_watch import CHANGED, SignalWatch, level_of
+from catrlab.errors import AcquisitionError
+from catrlab.patterns import to_db
+
+_MAX_TIES = 5
+_SHIFTED_BEAMWIDTHS = 0.03
+_UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
+
+
+def tie_to_earlier_data(plan: Plan, ledger: Ledger, signal: SignalWatch, revisits: Revisits, stop: StopRequest) -> None:
+    """Repeat the strongest stored points, if there are any."""
+    strongest = signal.strongest()
+    if strongest is None:
+        return
+    sample, scatter = revisits.repeat(strongest[0], signal.angles_deg[strongest])
+    level, before = level_of(sample.values), signal.levels[strongest]
+    if abs(level - before) > max(CHANGED * max(level, before), 10 * scatter):
+        raise AcquisitionError(
+            f"The strongest stored point now reads {to_db(level / before):+.1f} dB from what it did, so new "
+            "points would not match the old. Check the signal, the antenna's mounting and the axes' zeros."
+        )
+    _require_same_pointing(plan, signal, revisits, strongest[0])
+    for cut in np.flatnonzero(ledger.done.any(axis=1) & ~ledger.done.all(axis=1)).tolist():
+        levels = np.where(ledger.done[cut, :, None], np.abs(ledger.earlier.raw[cut]), 0)
+        # Each frequency has its own strongest point; take those that serve the most.
+        indices, votes = np.unique(levels.argmax(axis=0), return_counts=True)
+        for index in indices[np.argsort(-votes)][:_MAX_TIES].tolist():
+            stop.check()
+            tie = sample if (cut, index) == strongest else revisits.repeat(cut, signal.angles_deg[cut, index])[0]
+            ledger.add_reference(cut, index, tie)
+
+
+def _require_same_pointing(plan: Plan, signal: SignalWatch, revisits: Revisits, cut: int) -> None:
+    flanks = find_flanks(signal.angles_deg[cut], signal.levels[cut])
+    if flanks is None:
+        return
+    # From further back and in the cut's own order, so that any play is taken up as it was then.
+    order = flanks.indices[:: -1 if plan.is_reversed(cut) else 1]
+    revisits.sample(cut, plan.within_span(plan.angles_deg[order[0]] - plan.direction(cut) * plan.beamwidth_deg))
+    repeats = {index: revisits.repeat(cut, signal.angles_deg[cut, index]) for index in order}
+    levels = np.array([level_of(repeats[index][0].values) for index in flanks.indices])
+    shift_deg, doubt_deg = flanks.shift_deg(levels, min(scatter for _, scatter in repeats.values()))
+    allowed_deg = _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
+    if abs(shift_deg) > allowed_deg + 8 * doubt_deg:
+        raise AcquisitionError(
+            f"The pattern has moved by about {shift_deg:+.2g}° since it was stored, so new points would not match "
+            "the old. Home the rotator, and check the antenna's mounting."
+        )
