@@ -66,7 +66,10 @@ def _moves(plan):
     """Every move of a stepped plan, as (motion, start, target, whether it is the last of its approach)."""
     here, loaded = {"stage": 0.0, "rotator": 0.0}, {"stage": 0, "rotator": 0}
     for position_mm in plan.positions_mm:
-        for motion, target in ((plan.stage, position_mm), *((plan.rotator, each) for each in plan.angles_deg)):
+        for motion, target in (
+            (plan.motions["stage"], position_mm),
+            *((plan.rotator, each) for each in plan.angles_deg),
+        ):
             for leg in approach(motion, here[motion.role], loaded[motion.role], target, 1):
                 yield motion, here[motion.role], leg, leg == target
                 here[motion.role], loaded[motion.role] = leg, 1

@@ -238,13 +238,23 @@ class Axis(_Instrument):
         raise InstrumentError(self.name, "this driver cannot home. Use the controller's own panel.")
 
 
-@dataclass(frozen=True)
 class Bench:
-    """The three instruments of a range."""
+    """The instruments of a range: the analyser, and each axis under the name of its role."""
 
-    analyzer: Analyzer
-    stage: Axis
-    rotator: Axis
+    def __init__(
+        self, analyzer: Analyzer, stage: Axis | None = None, rotator: Axis | None = None, **others: Axis
+    ) -> None:
+        self.analyzer = analyzer
+        given = {"stage": stage, "rotator": rotator, **others}
+        self.axes = {role: axis for role, axis in given.items() if axis is not None}
+
+    @property
+    def stage(self) -> Axis:
+        return self.axes["stage"]
+
+    @property
+    def rotator(self) -> Axis:
+        return self.axes["rotator"]
 
 
 def find_plugin(group: Literal["analyzers", "axes", "simulators"], name: str) -> Any:

@@ -33,12 +33,14 @@ class _Walker:
 
 def estimated_duration_s(plan: Plan) -> float:
     """Range time from the first move to the last point."""
-    stage, rotator = _Walker(plan, plan.stage), _Walker(plan, plan.rotator)
+    walkers = {role: _Walker(plan, motion) for role, motion in plan.motions.items()}
+    rotator = walkers["rotator"]
     drift, speed = plan.settings.drift, plan.scan_speed_deg_per_s
     sweeps = CALIBRATION_SWEEPS if speed else 0
-    for cut, position_mm in enumerate(plan.positions_mm):
+    for cut in range(len(plan.positions_mm)):
         direction = plan.direction(cut)
-        stage.go(position_mm, plan.stage_direction)
+        for role, station in plan.stations(cut).items():
+            walkers[role].go(*station)
         for segment in (*plan.segments(cut), None):
             if drift:
                 rotator.go(drift.reference_deg, direction)
@@ -54,7 +56,7 @@ def estimated_duration_s(plan: Plan) -> float:
                 rotator.go(first, direction)
                 rotator.jump(last, (len(segment) - 1) * plan.point_s, direction)
                 sweeps += 1
-    return float(stage.spent_s + rotator.spent_s + sweeps * plan.measuring_s)
+    return float(sum(each.spent_s for each in walkers.values()) + sweeps * plan.measuring_s)
 
 
 def correctable_angles(plan: Plan) -> Flags:

@@ -1,7 +1,9 @@
 """A campaign as plain data, checked before anything moves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,16 +23,25 @@ _SPARE_TIME = 2.0  # a sample's slot over its work, so that a late one can catch
 _STEADY_S = 0.25  # of read-backs at full speed before the first sample and after the last
 
 
+class Station(NamedTuple):
+    """A coordinate, and the way that an axis goes as it arrives there: 1 or -1."""
+
+    target: float
+    direction: int
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Where to measure and how fast. `scan_speed_deg_per_s` is `None` for stepped cuts."""
+    """Where to measure and how fast. `motions` is by role, and `scan_speed_deg_per_s` is `None` for stepped cuts.
+
+    The rotator makes each cut. Every other axis stands still during one, at its `stations`.
+    """
 
     settings: Settings
     positions_mm: Reals
     angles_deg: Reals
     sweep: SweepRequest
-    stage: Motion
-    rotator: Motion
+    motions: Mapping[str, Motion]
     sweep_s: float
     beamwidth_deg: float
     scan_speed_deg_per_s: float | None
@@ -40,8 +51,13 @@ class Plan:
         return len(self.positions_mm) * len(self.angles_deg)
 
     @property
-    def stage_direction(self) -> int:
-        return 1 if self.settings.stage.approach == "positive" else -1
+    def rotator(self) -> Motion:
+        return self.motions["rotator"]
+
+    def stations(self, cut: int) -> dict[str, Station]:
+        """By role, where the axes stand that do not move in a cut."""
+        direction = 1 if self.settings.stage.approach == "positive" else -1
+        return {"stage": Station(float(self.positions_mm[cut]), direction)}
 
     @property
     def run_up_deg(self) -> float:
@@ -116,13 +132,12 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
         positions_mm=np.array(scan.positions_mm, dtype=float),
         angles_deg=np.round(scan.start_deg + step_deg * np.arange(scan.angle_count), 9) + 0.0,
         sweep=sweep,
-        stage=settings.motion("stage"),
-        rotator=settings.motion("rotator"),
+        motions={role: settings.motion(role) for role in settings.axes},
         sweep_s=sweep_s,
         beamwidth_deg=beamwidth_deg,
         scan_speed_deg_per_s=_scan_speed(config, sweep_s, beamwidth_deg),
     )
-    for motion in (plan.stage, plan.rotator):
+    for motion in plan.motions.values():
         check_travel(plan, motion, motion.limits, f"{config.source}: {motion.role}.limits_{motion.unit}")
     return plan
 
@@ -152,8 +167,9 @@ def _scan_speed(config: Config, sweep_s: float, beamwidth_deg: float) -> float |
 
 def travel(plan: Plan, motion: Motion) -> tuple[float, float]:
     """The lowest and highest coordinate that an axis will be sent to."""
-    if motion.role == "stage":
-        visited = [*plan.positions_mm, *(plan.positions_mm - plan.stage_direction * motion.backlash)]
+    if motion.role != "rotator":
+        stations = [plan.stations(cut)[motion.role] for cut in range(len(plan.positions_mm))]
+        visited = [target - way * motion.backlash for target, direction in stations for way in (0, direction)]
     else:
         stops = [plan.angles_deg[0], plan.angles_deg[-1]]
         visited = [each + side * plan.run_up_deg for each in stops for side in (1, -1) if plan.scan_speed_deg_per_s]

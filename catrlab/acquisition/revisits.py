@@ -17,8 +17,9 @@ class Revisits:
         self._plan, self._rig = plan, rig
 
     def go_to(self, cut: int) -> float:
-        """Bring the stage to the cut, and return its read-back."""
-        return self._rig.stage.move_to(float(self._plan.positions_mm[cut]), self._plan.stage_direction)
+        """Bring the axes to the cut's stations, and return the position as read back."""
+        readings = {role: self._rig.axes[role].move_to(*station) for role, station in self._plan.stations(cut).items()}
+        return readings["stage"]
 
     def sample(self, cut: int, angle_deg: float) -> Sample:
         def measure() -> Sample:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
-from catrlab.acquisition.interrupts import Interrupted, StopRequest
+from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.positioner import Positioner
+from catrlab.acquisition.stopping import raise_stopped, stop_all
 from catrlab.acquisition.sweeper import Sweeper
 from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
@@ -17,44 +17,20 @@ T = TypeVar("T")
 Log = Callable[[str, str], None]
 
 _FIRST_CONTACT_RETRIES = 2
-_STOP_ATTEMPTS = 3
 _LONGEST_PAUSE_S = 5.0
 
 
-def raise_stopped(cause: BaseException, notes: list[str]) -> NoReturn:
-    """Raise `cause` again with notes added; a break-in becomes an error with a plain message."""
-    error = Interrupted("Stopped at once by the operator.") if isinstance(cause, KeyboardInterrupt) else cause
-    for note in notes:
-        error.add_note(note)
-    raise error
-
-
-def _succeeds(step: Callable[[], bool], role: str, reasons: dict[str, str]) -> bool:
-    """One step of stopping an axis. Why it failed, should it have, is left in `reasons`."""
-    reasons[role] = "It still reports motion."
-    try:
-        return step()
-    except InstrumentError as error:
-        reasons[role] = str(error)
-        return False
-
-
 class Rig:
-    """Stage, rotator and analyser, each behind its safe wrapper. `log` takes a kind and a message."""
+    """The analyser, and the axes by role, each behind its safe wrapper. `log` takes a kind and a message."""
 
     def __init__(self, bench: Bench, settings: Settings, clock: Clock, log: Log, stop: StopRequest) -> None:
         self.clock, self.log = clock, log
         self._stop, self._settings = stop, settings
-        self.stage = Positioner(bench.stage, settings.motion("stage"), clock)
-        self.rotator = Positioner(bench.rotator, settings.motion("rotator"), clock)
+        self.axes = {role: Positioner(axis, settings.motion(role), clock) for role, axis in bench.axes.items()}
+        self.rotator = self.axes["rotator"]
         self.sweeper = Sweeper(bench.analyzer, settings.analyzer.sweep(), clock, settings.timing.trigger_latency_s)
-        self.devices: dict[str, Analyzer | Axis] = {
-            "analyzer": bench.analyzer,
-            "stage": bench.stage,
-            "rotator": bench.rotator,
-        }
+        self.devices: dict[str, Analyzer | Axis] = {"analyzer": bench.analyzer, **bench.axes}
         self.identities: dict[str, str] = {}
-        self._positioners = {"rotator": self.rotator, "stage": self.stage}
         self._ready: set[str] = set()
         self._is_stopped = False
 
@@ -82,9 +58,9 @@ class Rig:
 
     @contextmanager
     def connected(self, *roles: str) -> Iterator[None]:
-        """Connect. However the block ends, the axes are stopped and the links closed."""
+        """Connect these roles, or all. However the block ends, the axes are stopped and the links closed."""
         with ExitStack() as stack:
-            for role in roles:
+            for role in roles or self.devices:
                 stack.callback(self.devices[role].close)
                 self.identify(role)
             self._refuse_emulator_timing()
@@ -108,32 +84,13 @@ class Rig:
         if self._is_stopped:
             return []
         self._is_stopped = True
-        pending = [role for role in self._positioners if role in self.identities]
-        pending.sort(key=lambda role: not self._positioners[role].may_be_moving)
-        reasons: dict[str, str] = {}
-        # Each axis has its turn before any is waited for or tried again, so that none holds the other up.
-        for attempt in range(_STOP_ATTEMPTS):
-            told = [role for role in pending if _succeeds(partial(self._send_stop, role, attempt), role, reasons)]
-            still = [role for role in told if _succeeds(self._positioners[role].comes_to_rest, role, reasons)]
-            pending = [role for role in pending if role not in still]
-        problems = [
-            f"The {role} did not confirm the stop: make sure that it stands still. {reasons[role]}" for role in pending
-        ]
+        problems = stop_all({role: each for role, each in self.axes.items() if role in self.identities})
         if "analyzer" in self._ready:
             try:
                 self.sweeper.analyzer.abort()
             except InstrumentError as error:
                 self.log("note", f"The last sweep could not be aborted. {error}")
         return problems
-
-    def _send_stop(self, role: str, attempt: int) -> bool:
-        axis = self._positioners[role].axis
-        if attempt:
-            axis.close()
-        if attempt > 1:
-            axis.connect()
-        axis.stop()
-        return True
 
     def attempt(self, operation: Callable[[], T], progress: Callable[[], object] = lambda: None) -> T:
         """Run `operation` until it gets through. The count of retries starts afresh when `progress` changes."""
@@ -178,7 +135,7 @@ class Rig:
         if role == "analyzer":
             self.sweeper.configure()
             return
-        positioner = self._positioners[role]
+        positioner = self.axes[role]
         if role in self._ready:
             positioner.axis.is_moving()  # raises a fault that happened while the link was down
             positioner.require_same_zero()

@@ -11,7 +11,7 @@ from typing import TextIO
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.rig import Log, Rig
 from catrlab.clocks import VirtualClock, WallClock
-from catrlab.config.equipment import RotatorTable, StageTable
+from catrlab.config.equipment import AxisTable
 from catrlab.config.loading import Config
 from catrlab.errors import ConfigError, FileError
 from catrlab.instruments import AnalyzerSetup, Axis, AxisSetup, Bench, Wiring, find_plugin
@@ -22,10 +22,9 @@ def real_bench(config: Config, wiring: Wiring | None = None) -> Bench:
     """The config's drivers, not yet connected. Building them checks their names and options."""
     settings, shared = config.settings, wiring or Wiring()
 
-    def axis(table: StageTable | RotatorTable) -> Axis:
-        role = table.motion.role
+    def axis(role: str, table: AxisTable) -> Axis:
         setup = AxisSetup(
-            f"{role} ({table.driver} on {table.port})", table.motion.unit, table.port, table.address,
+            f"{role} ({table.driver} on {table.port})", table.motion(role).unit, table.port, table.address,
             table.baud_rate, table.timeout_s, config.descriptions.get(role), table.options,
         )  # fmt: skip
         built: Axis = find_plugin("axes", table.driver).from_setup(setup, shared)
@@ -38,7 +37,7 @@ def real_bench(config: Config, wiring: Wiring | None = None) -> Bench:
     )  # fmt: skip
     try:
         analyzer = find_plugin("analyzers", table.driver).from_setup(setup, shared)
-        bench = Bench(analyzer, axis(settings.stage), axis(settings.rotator))
+        bench = Bench(analyzer, **{role: axis(role, each) for role, each in settings.axes.items()})
         if settings.scan.mode == "continuous" and not bench.rotator.can_scan:
             raise ConfigError('the rotator cannot both set a speed and be read while it turns. Use mode = "stepped".')
     except ConfigError as error:
@@ -51,20 +50,27 @@ def check_pace(pace: float) -> None:
         raise ConfigError(f"The pace is {pace}. Give seconds for each second of range time, from 0 to 1000.")
 
 
-def dry_rig(config: Config, log: Log, stop: StopRequest, *, pace: float = 0.0, start_s: float = 0.0) -> Rig:
-    """Simulated instruments, on virtual time."""
+def build_rig(
+    config: Config,
+    log: Log,
+    stop: StopRequest,
+    wiring: Wiring,
+    *,
+    dry_run: bool = False,
+    pace: float = 0.0,
+    start_s: float = 0.0,
+) -> Rig:
+    """The config's drivers, on real time or on that of the emulators.
+
+    For a dry run they are simulated instead, on a virtual time that runs at `pace` from `start_s`.
+    """
+    # Built even for a dry run, which should meet every mistake in the config that the real one would.
+    settings, bench = config.settings, real_bench(config, wiring)
+    if not dry_run:
+        return Rig(bench, settings, WallClock(settings.emulation.pace if settings.emulation else 1.0), log, stop)
     check_pace(pace)
-    real_bench(config)  # a dry run should meet every mistake in the config that the real one would
     clock = VirtualClock(pace, start_s)
-    bench = find_plugin("simulators", "range")(config.settings, clock)
-    return Rig(bench, config.settings, clock, log, stop)
-
-
-def real_rig(config: Config, log: Log, stop: StopRequest, wiring: Wiring | None = None) -> Rig:
-    """The config's drivers, on real time or on that of the emulators."""
-    emulation = config.settings.emulation
-    pace = emulation.pace if emulation else 1.0
-    return Rig(real_bench(config, wiring), config.settings, WallClock(pace), log, stop)
+    return Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop)
 
 
 class _Transcript:

@@ -78,7 +78,7 @@ def resume(
     stage_port: Annotated[str | None, typer.Option(help="The stage's new port.")] = None,
     rotator_port: Annotated[str | None, typer.Option(help="The rotator's new port.")] = None,
     addresses_from: Annotated[
-        Path | None, typer.Option(metavar="CONFIG", help="Take all three from this config.")
+        Path | None, typer.Option(metavar="CONFIG", help="Take all addresses from this config.")
     ] = None,
     at_start_position: Annotated[
         bool, typer.Option("--at-start-position", help="Axes with no read-back are at their start.")
@@ -93,14 +93,7 @@ def resume(
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import resume_campaign
 
-    addresses = {}
-    if addresses_from is not None:
-        other = load_config(addresses_from).settings
-        addresses = {
-            "analyzer": other.analyzer.resource,
-            "stage": other.stage.port,
-            "rotator": other.rotator.port,
-        }
+    addresses = {} if addresses_from is None else load_config(addresses_from).settings.addresses
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
     addresses.update({role: address for role, address in given.items() if address})
     with _session(pace, live, live_port, transcript, force) as options:

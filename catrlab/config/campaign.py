@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from catrlab.config.equipment import AnalyzerTable, Motion, RotatorTable, StageTable
+from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable
 from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
+from catrlab.errors import ConfigError
 from catrlab.patterns import Method, Window
 
 
@@ -102,23 +105,43 @@ class Settings(Table):
     simulation: SimulationTable = SimulationTable()
     emulation: EmulationTable | None = None
 
-    def motion(self, role: Literal["stage", "rotator"]) -> Motion:
+    @property
+    def axes(self) -> dict[str, AxisTable]:
+        """The table of each axis, by its role, which is the table's name."""
+        return {role: table for role, table in self if isinstance(table, AxisTable)}
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Where each instrument is reached, by role."""
+        return {"analyzer": self.analyzer.resource} | {role: table.port for role, table in self.axes.items()}
+
+    def readdressed(self, addresses: Mapping[str, str]) -> Self:
+        """The same settings, with these instruments at other addresses."""
+        if unknown := set(addresses) - set(self.addresses):
+            raise ConfigError(f"'{unknown.pop()}' has no address. Known: {', '.join(self.addresses)}.")
+        tables = {
+            role: getattr(self, role).model_copy(update={"port" if role in self.axes else "resource": address})
+            for role, address in addresses.items()
+        }
+        return self.model_copy(update=tables)
+
+    def motion(self, role: str) -> Motion:
         """An axis's mechanics in range time: a copy for the emulators has its settling times scaled."""
-        motion: Motion = getattr(self, role).motion
+        motion = self.axes[role].motion(role)
         if self.emulation is None:
             return motion
         pace = self.emulation.pace
         return replace(motion, settle_s=motion.settle_s / pace if pace else getattr(self.emulation, f"{role}_settle_s"))
 
     @model_validator(mode="after")
-    def _two_axes(self) -> Self:
-        stage, rotator = self.stage, self.rotator
-        if stage.port == rotator.port:
-            if (stage.driver, stage.baud_rate) != (rotator.driver, rotator.baud_rate):
-                raise ValueError(f"stage and rotator share the port {stage.port}, but not driver and baud_rate.")
-            axes = [(each.address or 1, str(each.options.get("axis", 1))) for each in (stage, rotator)]
-            if axes[0] == axes[1]:
+    def _distinct_axes(self) -> Self:
+        for (role, one), (other_role, other) in combinations(self.axes.items(), 2):
+            if one.port != other.port:
+                continue
+            if (one.driver, one.baud_rate) != (other.driver, other.baud_rate):
+                raise ValueError(f"{role} and {other_role} share the port {one.port}, but not driver and baud_rate.")
+            if len({(each.address or 1, str(each.options.get("axis", 1))) for each in (one, other)}) == 1:
                 raise ValueError(
-                    f"stage and rotator are the same axis on {stage.port}. Give each its own address or port."
+                    f"{role} and {other_role} are the same axis on {one.port}. Give each its own address or port."
                 )
         return self

@@ -1,6 +1,7 @@
 """The tables that describe the instruments: [analyzer], [stage] and [rotator]."""
 
 import re
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -107,9 +108,9 @@ class AnalyzerTable(Table):
 
 @dataclass(frozen=True)
 class Motion:
-    """An axis's mechanics in its own unit, so that one piece of code serves stage and rotator."""
+    """An axis's mechanics in its own unit, so that one piece of code serves every role."""
 
-    role: Literal["stage", "rotator"]
+    role: str
     unit: Literal["mm", "deg"]
     limits: tuple[float, float]
     speed: float
@@ -151,6 +152,10 @@ class AxisTable(Table):
             raise ValueError(f"it must be 1 or -1, not {value}.")
         return value
 
+    @abstractmethod
+    def motion(self, role: str) -> Motion:
+        """The mechanics, for the table that is named `role`."""
+
 
 class StageTable(AxisTable):
     limits_mm: Limits
@@ -161,10 +166,9 @@ class StageTable(AxisTable):
     tolerance_mm: Positive = 0.01
     zero_offset_mm: Number = 0.0
 
-    @property
-    def motion(self) -> Motion:
+    def motion(self, role: str) -> Motion:
         return Motion(
-            "stage", "mm", (self.limits_mm[0], self.limits_mm[1]), self.speed_mm_per_s,
+            role, "mm", (self.limits_mm[0], self.limits_mm[1]), self.speed_mm_per_s,
             self.acceleration_mm_per_s2, self.settle_s, self.backlash_mm, self.tolerance_mm,
             self.sign, self.zero_offset_mm,
         )  # fmt: skip
@@ -178,10 +182,9 @@ class RotatorTable(AxisTable):
     tolerance_deg: Positive = 0.01
     zero_offset_deg: Number = 0.0
 
-    @property
-    def motion(self) -> Motion:
+    def motion(self, role: str) -> Motion:
         return Motion(
-            "rotator", "deg", (self.limits_deg[0], self.limits_deg[1]), self.speed_deg_per_s,
+            role, "deg", (self.limits_deg[0], self.limits_deg[1]), self.speed_deg_per_s,
             self.acceleration_deg_per_s2, self.settle_s, self.backlash_deg, self.tolerance_deg,
             self.sign, self.zero_offset_deg,
         )  # fmt: skip

@@ -52,7 +52,7 @@ def load_config(path: Path) -> Config:
     config = parse_config(read(path), str(path))
     descriptions = {
         role: read(find_description(axis.description, path))
-        for role, axis in (("stage", config.settings.stage), ("rotator", config.settings.rotator))
+        for role, axis in config.settings.axes.items()
         if axis.description is not None
     }
     return Config(config.settings, config.text, config.source, descriptions, tuple(warnings))

@@ -10,7 +10,7 @@ from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.plan import Plan, check_travel, make_plan, travel
 from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Log, Rig
-from catrlab.acquisition.wiring import dry_rig, real_bench, real_rig
+from catrlab.acquisition.wiring import build_rig, real_bench
 from catrlab.campaign.schema import expected_bytes
 from catrlab.config.loading import Config
 from catrlab.correction import blind
@@ -31,8 +31,7 @@ def check_config(config: Config) -> dict[str, Any]:
         "angles": len(plan.angles_deg),
         "frequencies": len(frequencies_hz),
         "points_total": plan.points_total,
-        "stage_travel_mm": travel(plan, plan.stage),
-        "rotator_travel_deg": travel(plan, plan.rotator),
+        **{f"{role}_travel_{motion.unit}": travel(plan, motion) for role, motion in plan.motions.items()},
         "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
         "smallest_correctable_deg": blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0])),
         "grating_lobes_deg": [
@@ -58,14 +57,14 @@ class Finding:
 
 def check_instruments(config: Config, log: Log, wiring: Wiring) -> dict[str, Finding]:
     """Ask each instrument in turn, so that one report shows every problem. Nothing is moved or set."""
-    plan, rig = make_plan(config), real_rig(config, log, StopRequest(), wiring)
+    plan, rig = make_plan(config), build_rig(config, log, StopRequest(), wiring)
     findings = {role: Finding() for role in rig.devices}
     try:
         for role, finding in findings.items():
             try:
                 finding.identity = rig.identify(role)
-                if role != "analyzer":
-                    _inspect_axis(plan, rig, getattr(rig, role), finding)
+                if role in rig.axes:
+                    _inspect_axis(plan, rig, rig.axes[role], finding)
             except CatrlabError as error:
                 finding.problems.append(str(error))
     finally:
@@ -103,8 +102,8 @@ class Jog:
 def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool) -> str:
     """Carry the request out, and say where the axis stands."""
     stop = StopRequest(at_once=True)
-    rig = dry_rig(config, log, stop) if dry_run else real_rig(config, log, stop, wiring)
-    positioner: Positioner = getattr(rig, request.role)
+    rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
+    positioner = rig.axes[request.role]
     if request.to is not None:
         positioner.check_target(request.to)
     if not positioner.axis.reads_position and not request.home:
@@ -145,7 +144,7 @@ def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, 
         low_deg, high_deg = max(-span_deg, limits[0] + margin), min(span_deg, limits[1] - margin)
         if not (span_deg > 0 and low_deg < high_deg):
             raise ConfigError(f"A span of ±{span_deg:g}° leaves nothing to search within rotator.limits_deg.")
-    rig = dry_rig(config, log, stop) if dry_run else real_rig(config, log, stop, wiring)
+    rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
     if not rig.rotator.axis.reads_position:
         _warn_of_counting(rig.rotator, log)
     with stop.listening(), rig.connected("analyzer", "rotator"):

@@ -7,7 +7,6 @@ import numpy as np
 
 from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
-from catrlab.config.equipment import Motion
 from catrlab.config.simulation import ExchangeFault
 from catrlab.patterns import Complexes, Reals
 from catrlab_sim.mechanism import Fault, Mechanism
@@ -60,19 +59,26 @@ class World:
         # What belongs to the range is the same after a resume; noise is not.
         self._turns = np.random.default_rng(table.seed).uniform(0, 2 * np.pi, 5)
         session = np.random.default_rng([table.seed, round(start_s * 1e3)])
-        self._noise, self._link_faults, *errors = session.spawn(4)
-        self.stage = self._mechanism(settings.stage.motion, errors[0], table.stage_backlash_mm, table.stage_error_mm)
-        self.rotator = self._mechanism(
-            settings.rotator.motion, errors[1], table.rotator_backlash_deg, table.rotator_error_deg
-        )
+        self._noise, self._link_faults, *errors = session.spawn(2 + len(settings.axes))
+        self.axes = {role: self._mechanism(role, each) for role, each in zip(settings.axes, errors, strict=True)}
         self._analyzer_error_at_s = self._due("analyzer_error")
+
+    @property
+    def stage(self) -> Mechanism:
+        return self.axes["stage"]
+
+    @property
+    def rotator(self) -> Mechanism:
+        return self.axes["rotator"]
 
     def _due(self, fault: str) -> float:
         at_s: float | None = getattr(self._table.faults, f"{fault}_at_s")
         over_s = self._start_s or -np.inf
         return at_s if at_s is not None and at_s > over_s else np.inf
 
-    def _mechanism(self, motion: Motion, random: np.random.Generator, backlash: float, error: float) -> Mechanism:
+    def _mechanism(self, role: str, random: np.random.Generator) -> Mechanism:
+        motion = self.settings.motion(role)
+        backlash, error = (getattr(self._table, f"{role}_{name}_{motion.unit}", 0.0) for name in ("backlash", "error"))
         faults = {kind: self._due(kind) for kind in get_args(Fault) if motion.role == self._table.faults.axis}
         return Mechanism(
             motion, self.clock, random, self.takes,

@@ -61,8 +61,7 @@ class Emulated:
         document = tomlkit.parse(self.config.text)
         tables = dict(document)
         tables["analyzer"].update(resource=self.addresses["analyzer"], visa_backend="@py")
-        for role in ("stage", "rotator"):
-            axis = getattr(self.config.settings, role)
+        for role, axis in self.config.settings.axes.items():
             tables[role].update(port=self.addresses[role], settle_s=round(axis.settle_s * self.pace, 9))
             if axis.description is not None and config_path is not None:
                 found = find_description(axis.description, config_path)
@@ -75,9 +74,7 @@ class Emulated:
         ]
         lines += ["[emulation]", f"pace = {self.pace!r}"]
         if not self.pace:  # not waited for, but still counted as range time
-            lines += [
-                f"{role}_settle_s = {getattr(self.config.settings, role).settle_s!r}" for role in ("stage", "rotator")
-            ]
+            lines += [f"{role}_settle_s = {axis.settle_s!r}" for role, axis in self.config.settings.axes.items()]
         return "\n".join(lines) + "\n"
 
 
@@ -92,8 +89,8 @@ def emulate(config: Config, pace: float, *, use_ptys: bool = False) -> Iterator[
     world = World(settings, WallClock(pace), is_instant=pace == 0)
     devices: dict[str, Device] = {"analyzer": _maker(ANALYZERS, settings.analyzer.driver, "analyser")(world)}
     ports: dict[str, Mounted] = {}
-    for table, mechanism in ((settings.stage, world.stage), (settings.rotator, world.rotator)):
-        ports.setdefault(table.port, []).append((table, mechanism))
+    for role, table in settings.axes.items():
+        ports.setdefault(table.port, []).append((table, world.axes[role]))
 
     server = Server(world, pace)
     try:
