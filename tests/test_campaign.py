@@ -78,7 +78,7 @@ def test_what_is_no_campaign_is_refused_untouched(campaign, tmp_path, command):
     (tmp_path / "short.h5").write_bytes(campaign.read_bytes()[:20_000])
     h5py.File("other.h5", "x").close()
     with h5py.File(campaign, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     expected = {
         "text.h5": "not a catrlab",
@@ -139,6 +139,7 @@ def test_the_log_grows_when_it_is_full(campaign):
 def test_a_flag_that_reached_the_disk_without_its_point_does_not_count(campaign):
     with h5py.File(campaign, "r+") as file:
         file["raw"][1, 30:33, 2] = np.nan
+        file["checksum"][1] = schema.NO_CHECKSUM  # which is written only once the values are on the disk
     assert open_campaign(campaign).points_done == 240
     assert "before the last points" in refused("export", campaign, "-o", "stale.csv")
     ok("resume", campaign)

@@ -1,66 +1,91 @@
 """Storing what is not measured point by point: imported cuts, and corrections."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from catrlab.campaign import schema
+from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
+from catrlab.campaign.reader import StoredCampaign, open_campaign
 from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.errors import FileError
+from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray
 from catrlab.version import __version__
 
 
-def store_imported(path: Path, measured: CutSet, notes: str, *, force: bool) -> None:
+def store_imported(
+    path: Path, measured: CutSet | Mapping[Part, CutSet], notes: str, *, force: bool, same_sweep: bool = False
+) -> None:
     """A new campaign from cuts measured elsewhere. Shorter cuts are padded with points that are not done."""
-    longest = max(measured.cuts, key=lambda cut: len(cut.values))
-    frequencies_hz = measured.frequencies_hz
-    if len(measured.cuts) * longest.values.size > MAX_VALUES:
+    parts = {Part(): measured} if isinstance(measured, CutSet) else measured
+    headers = {
+        part: replace(_header_of(cuts), notes=notes, parts=tuple(parts), same_sweep=same_sweep)
+        for part, cuts in parts.items()
+    }
+    if sum(h.positions_mm.size * h.angles_deg.size * h.frequencies_hz.size for h in headers.values()) > MAX_VALUES:
         raise FileError(f"The cuts would make a campaign of more than {MAX_VALUES:,} values, which is the limit.")
-    header = schema.Header(
-        "imported", measured.positions_mm, longest.angles_at(0), frequencies_hz, np.zeros(len(frequencies_hz)),
-        notes=notes,
-    )  # fmt: skip
     with exclusive(path), creating(path, force=force) as file:
-        schema.lay_out(file, header)
-        if any(cut.angles_deg.ndim == 2 for cut in measured.cuts):
-            schema.add_filled(file, schema.ANGLE_BY_FREQUENCY, ("position", "angle", "frequency"), "<f8", np.nan)
-        for index, cut in enumerate(measured.cuts):
-            rows = (index, slice(len(cut.values)))
-            file["raw"][rows] = cut.values
-            file["position_readback_mm"][rows] = cut.position_mm
-            file["angle_readback_deg"][rows] = cut.angles_at(len(frequencies_hz) // 2)
-            file["angle_rate_deg_per_s"][rows] = 0.0
-            if schema.ANGLE_BY_FREQUENCY in file:
-                each = np.broadcast_to(cut.angles_deg.reshape(len(cut.values), -1), cut.values.shape)
-                file[schema.ANGLE_BY_FREQUENCY][rows] = each
-            file["done"][rows] = 1
+        schema.write_header(file, next(iter(headers.values())))
+        for part, cuts in parts.items():
+            _store_cuts(schema.add_part(file, headers[part], part), cuts)
+
+
+def _header_of(measured: CutSet) -> schema.Header:
+    longest, frequencies_hz = max(measured.cuts, key=lambda cut: len(cut.values)), measured.frequencies_hz
+    offsets_s = np.zeros(len(frequencies_hz))
+    return schema.Header("imported", measured.positions_mm, longest.angles_at(0), frequencies_hz, offsets_s)
+
+
+def _store_cuts(group: h5py.Group, measured: CutSet) -> None:
+    if any(cut.angles_deg.ndim == 2 for cut in measured.cuts):
+        schema.add_filled(group, schema.ANGLE_BY_FREQUENCY, ("position", "angle", "frequency"), "<f8", np.nan)
+    for index, cut in enumerate(measured.cuts):
+        rows = (index, slice(len(cut.values)))
+        group["raw"][rows] = cut.values
+        group["position_readback_mm"][rows] = cut.position_mm
+        group["angle_readback_deg"][rows] = cut.angles_at(len(measured.frequencies_hz) // 2)
+        group["angle_rate_deg_per_s"][rows] = 0.0
+        if schema.ANGLE_BY_FREQUENCY in group:
+            each = np.broadcast_to(cut.angles_deg.reshape(len(cut.values), -1), cut.values.shape)
+            group[schema.ANGLE_BY_FREQUENCY][rows] = each
+        group["done"][rows] = 1
+        group["checksum"][index] = checksum(group[name][index] for name in CHECKED_ARRAYS if name in group)
 
 
 def store_correction(path: Path, correction: Correction, points_done: int) -> None:
-    """Store a correction, in place of an earlier one by the same method. Hold `exclusive` around it."""
+    store_corrections(path, {open_campaign(path): correction})
+
+
+def store_corrections(path: Path, corrections: Mapping[StoredCampaign, Correction]) -> None:
+    """Store all or none, each in place of an earlier one by the same method. Hold `exclusive` around it."""
     with amending(path) as file:
-        stored = file["corrections"]
-        sequence = 1 + max((int(each.attrs["sequence"]) for each in stored.values()), default=0)
-        if correction.method in stored:
-            del stored[correction.method]
-        group = stored.create_group(correction.method, track_order=True)
-        group.attrs.update(
-            sequence=sequence,
-            points_done=points_done,
-            software_version=__version__,
-            created_utc=schema.utc_now(),
-            **{name: json.dumps(getattr(correction, name)) for name in ("parameters", "notes", "warnings")},
-        )
-        axes = schema.CORRECTION_AXES
-        schema.add_axis(group, axes["position"], correction.positions_mm, "mm")
-        schema.add_axis(group, axes["angle"], correction.angles_deg, "deg")
-        schema.add_axis(group, axes["frequency"], correction.frequencies_hz, "Hz")
-        for name, array in _arrays(correction).items():
-            schema.add_array(
-                group, name, tuple(axes[each] for each in array.dimensions), array.values, array.description
-            )
+        for campaign, correction in corrections.items():
+            _add_correction(file[campaign.header.group_of(campaign.part)]["corrections"], campaign, correction)
+
+
+def _add_correction(stored: h5py.Group, campaign: StoredCampaign, correction: Correction) -> None:
+    sequence = 1 + max((int(each.attrs["sequence"]) for each in stored.values()), default=0)
+    if correction.method in stored:
+        del stored[correction.method]
+    group = stored.create_group(correction.method, track_order=True)
+    group.attrs.update(
+        sequence=sequence,
+        **campaign.revision._asdict(),
+        software_version=__version__,
+        created_utc=schema.utc_now(),
+        **{name: json.dumps(getattr(correction, name)) for name in ("parameters", "notes", "warnings")},
+    )
+    axes = schema.CORRECTION_AXES
+    schema.add_axis(group, axes["position"], correction.positions_mm, "mm")
+    schema.add_axis(group, axes["angle"], correction.angles_deg, "deg")
+    schema.add_axis(group, axes["frequency"], correction.frequencies_hz, "Hz")
+    for name, array in _arrays(correction).items():
+        schema.add_array(group, name, tuple(axes[each] for each in array.dimensions), array.values, array.description)
 
 
 def _arrays(correction: Correction) -> dict[str, NamedArray]:

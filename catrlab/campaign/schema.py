@@ -14,11 +14,13 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from catrlab.parts import Part
 from catrlab.patterns import Reals
 from catrlab.version import __version__
 
 FORMAT = "catrlab-campaign"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+NO_CHECKSUM = -1
 FIRST_LOG_ROWS = 128
 MESSAGE_BYTES = 480
 ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies were measured at different angles
@@ -52,12 +54,21 @@ LOGS: dict[str, dict[str, tuple[str, Any]]] = {
         "session": ("<i4", -1),
         "time_s": ("<f8", np.nan),
     },
+    "superseded": {
+        "value": ("<c16", complex(np.nan, np.nan)),
+        "position_index": ("<i4", -1),
+        "angle_index": ("<i4", -1),
+        **{name: (kind, blank) for name, (kind, blank, _) in POINT_FIELDS.items() if name != "done"},
+    },
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """All that is known of a campaign before its first point."""
+    """All that is known of a campaign before its first point.
+
+    `parts` are in the order of measuring. `same_sweep` says that a plane's two channels come from one sweep.
+    """
 
     origin: Origin
     positions_mm: Reals
@@ -72,10 +83,24 @@ class Header:
     instruments: Mapping[str, Any] = field(default_factory=dict)
     software_version: str = __version__
     created_utc: str = field(default_factory=lambda: utc_now())
+    parts: tuple[Part, ...] = (Part(),)
+    same_sweep: bool = False
 
     @property
     def simulated(self) -> bool:
         return self.origin in ("emulated", "dry-run")
+
+    def group_of(self, part: Part) -> str:
+        """Where a part is stored: in the root, if it is the only one."""
+        return "/" if len(self.parts) == 1 else f"/plane_{part.plane_deg:z.12g}/{part.channel}"
+
+    def plane_of(self, part: Part) -> list[Part]:
+        """The parts that are corrected together with this one, itself included."""
+        return [each for each in self.parts if each.plane_deg == part.plane_deg]
+
+    def swept_with(self, part: Part) -> list[Part]:
+        """The parts that are measured together with this one, itself included."""
+        return self.plane_of(part) if self.same_sweep else [part]
 
 
 TEXT_ATTRIBUTES = ("origin", "title", "operator", "notes", "config_text", "software_version", "created_utc")
@@ -94,24 +119,46 @@ def expected_bytes(points: int, frequencies: int) -> int:
 
 def lay_out(file: h5py.File, header: Header) -> None:
     """Write the header, and make room for every point."""
+    write_header(file, header)
+    for part in header.parts:
+        add_part(file, header, part)
+
+
+def write_header(file: h5py.File, header: Header) -> None:
+    """What all parts share."""
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simulated=int(header.simulated))
     for name in TEXT_ATTRIBUTES:
         # HDF5 strings end at a NUL, and file names can hold bytes that are not Unicode.
         file.attrs[name] = getattr(header, name).replace("\0", " ").encode(errors="replace").decode()
     for name in JSON_ATTRIBUTES:
         file.attrs[name] = json.dumps(getattr(header, name))
-    add_axis(file, "position", header.positions_mm, "mm")
-    add_axis(file, "angle", header.angles_deg, "deg")
-    add_axis(file, "frequency", header.frequencies_hz, "Hz")
-    raw = add_filled(file, "raw", ("position", "angle", "frequency"), "<c16", complex(np.nan, np.nan))
+    file.attrs["parts"] = json.dumps([[float(part.plane_deg), part.channel] for part in header.parts])
+    file.attrs["same_sweep"] = int(header.same_sweep)
+    file.create_dataset("elapsed_s", data=0.0, dtype="<f8").attrs["description"] = "Range time of all sessions"
+    add_log(file, "events", FIRST_LOG_ROWS)
+
+
+def add_part(file: h5py.File, header: Header, part: Part) -> h5py.Group:
+    """Room for one plane and channel, on the coordinates of `header`."""
+    group = file if len(header.parts) == 1 else file.create_group(header.group_of(part), track_order=True)
+    group.attrs.update(plane_deg=float(part.plane_deg), channel=part.channel)
+    add_axis(group, "position", header.positions_mm, "mm")
+    add_axis(group, "angle", header.angles_deg, "deg")
+    add_axis(group, "frequency", header.frequencies_hz, "Hz")
+    raw = add_filled(group, "raw", ("position", "angle", "frequency"), "<c16", complex(np.nan, np.nan))
     raw.attrs["description"] = "Linear complex values as measured, exp(+jωt)"
     for name, (kind, blank, description) in POINT_FIELDS.items():
-        add_filled(file, name, ("position", "angle"), kind, blank).attrs["description"] = description
-    add_array(file, "sample_offset_s", ("frequency",), header.sample_offsets_s, "Time from the middle of the sweep")
-    file.create_dataset("elapsed_s", data=0.0, dtype="<f8").attrs["description"] = "Range time of all sessions"
-    for name in LOGS:
-        add_log(file, name, FIRST_LOG_ROWS)
-    file.create_group("corrections", track_order=True)
+        add_filled(group, name, ("position", "angle"), kind, blank).attrs["description"] = description
+    add_array(group, "sample_offset_s", ("frequency",), header.sample_offsets_s, "Time from the middle of the sweep")
+    add_checksums(group)
+    add_log(group, "references", FIRST_LOG_ROWS)
+    group.create_group("corrections", track_order=True)
+    return group
+
+
+def add_checksums(group: h5py.Group) -> None:
+    checksum = add_filled(group, "checksum", ("position",), "<i8", NO_CHECKSUM)
+    checksum.attrs["description"] = f"CRC-32 of a finished cut; {NO_CHECKSUM} until then"
 
 
 def add_axis(group: h5py.Group, name: str, values: NDArray[Any], units: str) -> None:
@@ -142,15 +189,15 @@ def add_filled(group: h5py.Group, name: str, dimensions: tuple[str, ...], kind: 
     return _attach(group, dataset, dimensions)
 
 
-def add_log(file: h5py.File, name: str, rows: int) -> None:
+def add_log(parent: h5py.Group, name: str, rows: int) -> None:
     """Make the log `name` with room for `rows`, keeping what it already holds."""
-    kept = {column: file[name][column][()] for column in LOGS[name]} if name in file else {}
+    kept = {column: parent[name][column][()] for column in LOGS[name]} if name in parent else {}
     if kept:
-        del file[name]
-    group = file.create_group(name, track_order=True)
+        del parent[name]
+    group = parent.create_group(name, track_order=True)
     add_axis(group, "row", np.arange(rows, dtype="<i4"), "1")
     if "value" in LOGS[name]:
-        add_axis(group, "frequency", file["frequency"][()], "Hz")
+        add_axis(group, "frequency", parent["frequency"][()], "Hz")
     for column, (kind, blank) in LOGS[name].items():
         dataset = add_filled(group, column, ("row", "frequency") if column == "value" else ("row",), kind, blank)
         if kept:

@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 from filelock import FileLock, Timeout
 
-from catrlab.campaign.reader import open_campaign
+from catrlab.campaign.reader import open_file
 from catrlab.errors import FileError
 from catrlab.output_files import check_output, replacing
 
@@ -72,8 +72,10 @@ def _keep_if_measured(path: Path) -> None:
     if not h5py.is_hdf5(path):
         return
     try:
-        campaign = open_campaign(path)
-        is_precious = campaign.header.origin == "measured" and campaign.points_done > 0
+        stored = open_file(path)
+        # Withdrawn points cost range time too.
+        has_points = any((each.points["session"] >= 0).any() for each in stored.parts.values())
+        is_precious = stored.first.header.origin == "measured" and has_points
     except FileError:
         is_precious = True  # from a newer version, damaged, or another program's
     if is_precious:

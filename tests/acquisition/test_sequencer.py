@@ -91,8 +91,8 @@ def test_a_write_error_stops_the_axes_and_is_told_plainly(tmp_path, calls, monke
 
     def failing(writer, point):
         if point.position_index == 1:
-            writer._stream.close()
-            writer._stream = BrokenDisk(PATH, "r+")
+            writer._file._stream.close()
+            writer._file._stream = BrokenDisk(PATH, "r+")
         write_point(writer, point)
 
     monkeypatch.setattr(CampaignWriter, "write_point", failing)

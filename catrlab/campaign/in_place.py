@@ -1,0 +1,112 @@
+"""Changing values in a campaign file with the HDF5 library out of the way.
+
+Values go straight to their places. Nothing is cached in this process, so a kill loses nothing, and a reader
+cannot disturb the run.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from catrlab.campaign.opening import reading
+from catrlab.campaign.storage import amending
+from catrlab.errors import FileError
+
+
+class _Array(NamedTuple):
+    offset: int | None
+    kind: np.dtype[Any]
+    shape: tuple[int, ...]
+
+
+class InPlaceFile:
+    """The arrays of a file by their full names. Hold `storage.exclusive` around it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._open()
+
+    def _open(self) -> None:
+        self._arrays: dict[str, _Array] = {}
+
+        def note(name: str, item: h5py.HLObject) -> None:
+            if isinstance(item, h5py.Dataset) and "corrections/" not in name:
+                self._arrays[f"/{name}"] = _Array(item.id.get_offset(), item.dtype, item.shape)
+
+        with reading(self.path) as file:
+            file.visititems(note)
+        if any(each.offset is None for each in self._arrays.values()):
+            raise FileError(f"{self.path} was compressed or repacked by another program, and cannot be added to.")
+        with self._plain_errors():
+            self._stream = self.path.open("r+b", buffering=0)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def length(self, name: str) -> int:
+        return self._arrays[name].shape[0]
+
+    def put(self, name: str, index: tuple[int, ...], value: Any) -> None:
+        """`array[index] = value`, where `value` has the very shape of that place."""
+        data = np.asarray(value, dtype=self._arrays[name].kind).tobytes()
+        with self._plain_errors():
+            if len(data) != self._seek(name, index):
+                raise ValueError(f"Values of the shape {np.shape(value)} do not fit {name} at {index}.")
+            while data:
+                data = data[self._stream.write(data) :]
+
+    def get(self, name: str, index: tuple[int, ...] = ()) -> NDArray[Any]:
+        """`array[index]`."""
+        array = self._arrays[name]
+        with self._plain_errors():
+            self._seek(name, index)
+            shape = array.shape[len(index) :]
+            return np.fromfile(self._stream, array.kind, int(np.prod(shape))).reshape(shape)
+
+    def sync(self) -> None:
+        """Wait until all that was written would survive a power cut."""
+        with self._plain_errors():
+            os.fsync(self._stream.fileno())
+
+    def close(self) -> None:
+        with self._stream:
+            self.sync()
+
+    @contextmanager
+    def restructuring(self) -> Iterator[h5py.File]:
+        """A copy to add arrays to, which then takes this file's place."""
+        self.close()
+        try:
+            with amending(self.path) as file:
+                yield file
+        finally:
+            self._open()
+
+    def _seek(self, name: str, index: tuple[int, ...]) -> int:
+        """Go to a place, and return its size in bytes."""
+        offset, kind, shape = self._arrays[name]
+        assert offset is not None
+        size, start = kind.itemsize, 0
+        for at, length in zip(index, shape, strict=False):
+            if not 0 <= at < length:
+                raise IndexError(f"{index} lies outside {name}.")
+            start = start * length + at
+        for length in shape[len(index) :]:
+            size *= length
+        self._stream.seek(offset + start * size)
+        return size
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise FileError(
+                f"Cannot write {self.path}: {error.strerror}. The points stored so far are kept."
+            ) from error

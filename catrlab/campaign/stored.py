@@ -1,0 +1,190 @@
+"""A campaign as it was read: the whole file, and each of its planes and channels."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from catrlab.campaign import schema
+from catrlab.campaign.opening import reading
+from catrlab.campaign.records import Event, Reference
+from catrlab.errors import FileError
+from catrlab.parts import Part, channels_of, planes_of
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray
+
+_NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
+_SAME_PLANE_DEG = 1e-3
+
+
+class Revision(NamedTuple):
+    """The state of a plane's raw data. Any change to the data changes one of the counts."""
+
+    points_done: int
+    points_superseded: int
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCampaign:
+    """One plane and channel of a campaign, as it stood when it was opened. It holds no file open.
+
+    `points` has the arrays of `schema.POINT_FIELDS`. `corrected_from` gives, for each stored method, the
+    revision that it was made from; the newest comes last. `damaged` lists the cuts that fail their checksum,
+    none of whose points counts as done. A cross-polar channel has its plane's co-polar one as `co`.
+    """
+
+    path: Path
+    header: schema.Header
+    part: Part
+    raw: Complexes
+    done: Flags
+    points: Mapping[str, NDArray[Any]]
+    references: tuple[Reference, ...]
+    events: tuple[Event, ...]
+    elapsed_s: float
+    revision: Revision
+    corrected_from: Mapping[str, Revision]
+    damaged: tuple[int, ...] = ()
+    co: "StoredCampaign | None" = None
+
+    @property
+    def part_label(self) -> str:
+        """The plane and channel in words; empty where the campaign has no other."""
+        return str(self.part) if len(self.header.parts) > 1 else ""
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return f"{self.path} ({self.part_label})" if self.part_label else str(self.path)
+
+    @property
+    def points_done(self) -> int:
+        return int(self.done.sum())
+
+    @property
+    def points_total(self) -> int:
+        # Imported cuts may differ in length; the padding is not work left to do.
+        return self.points_done if self.header.origin == "imported" else self.done.size
+
+    @property
+    def is_complete(self) -> bool:
+        return self.points_done == self.points_total
+
+    @property
+    def methods(self) -> list[str]:
+        """The stored corrections that cover all the data, newest last."""
+        return [method for method, revision in self.corrected_from.items() if revision == self.revision]
+
+    def cut_indices(self, *, complete_only: bool) -> list[int]:
+        whole = complete_only and self.header.origin != "imported"
+        return np.flatnonzero(self.done.all(axis=1) if whole else self.done.any(axis=1)).tolist()
+
+    def cut(self, index: int) -> Cut:
+        """The done points at one position, with read-back coordinates."""
+        done = self.done[index]
+        angles_deg, rates = (self.points[name][index, done] for name in ("angle_readback_deg", "angle_rate_deg_per_s"))
+        if schema.ANGLE_BY_FREQUENCY in self.points:
+            angles_deg = self.points[schema.ANGLE_BY_FREQUENCY][index, done]
+        elif rates.any() and self.header.sample_offsets_s.any():
+            angles_deg = angles_deg[:, None] + rates[:, None] * self.header.sample_offsets_s
+        position_mm = float(np.median(self.points["position_readback_mm"][index, done]))
+        return Cut(position_mm, angles_deg, self.raw[index, done])
+
+    def cuts(self) -> CutSet:
+        """Everything that was measured, unfinished cuts included."""
+        return CutSet(self.header.frequencies_hz, tuple(map(self.cut, self.cut_indices(complete_only=False))))
+
+    def correction(self, method: str | None = None) -> Correction:
+        """A stored correction, by default the newest."""
+        chosen = method or next(reversed(self.methods), None)
+        if chosen not in self.methods:
+            command = f"catrlab correct {self.path}" + (f" --method {method}" if method else "")
+            is_stale = method in self.corrected_from if method else bool(self.corrected_from)
+            problem = "was made before the last points were measured" if is_stale else "is not stored"
+            raise FileError(f"{self.name}: the {method + ' ' if method else ''}correction {problem}. Run `{command}`.")
+        with reading(self.path) as file:
+            return _read_correction(file[self.header.group_of(self.part)]["corrections"][chosen], str(chosen))
+
+
+@dataclass(frozen=True, eq=False)
+class StoredFile:
+    """All planes and channels of a campaign, in the order of `header.parts`."""
+
+    path: Path
+    parts: Mapping[Part, StoredCampaign]
+
+    @property
+    def first(self) -> StoredCampaign:
+        """The co-polar channel of the first plane. Like any part, it has the header, the events and the time."""
+        return self.select()
+
+    @property
+    def points_done(self) -> int:
+        return sum(each.points_done for each in self._swept)
+
+    @property
+    def points_total(self) -> int:
+        return sum(each.points_total for each in self._swept)
+
+    @property
+    def _swept(self) -> list[StoredCampaign]:
+        """A point is one sweep, so two channels that share their sweeps count once."""
+        return [each for each in self.parts.values() if not (each.co and each.header.same_sweep)]
+
+    @property
+    def is_complete(self) -> bool:
+        return all(each.is_complete for each in self.parts.values())
+
+    @property
+    def methods(self) -> list[str]:
+        """The corrections that every part has, newest last."""
+        return [method for method in self.first.methods if all(method in each.methods for each in self.parts.values())]
+
+    def matching(self, plane_deg: float | None = None, channel: str | None = None) -> list[StoredCampaign]:
+        """The parts with this plane and channel; `None` stands for any. It is an error if there is none."""
+        found = [
+            each
+            for part, each in self.parts.items()
+            if (plane_deg is None or abs(part.plane_deg - plane_deg) < _SAME_PLANE_DEG)
+            and channel in (None, part.channel)
+        ]
+        if not found:
+            asked = [f"plane {plane_deg:g}°"] if plane_deg is not None else []
+            asked += [f"channel '{channel}'"] * (channel is not None)
+            planes = ", ".join(f"{each:g}°" for each in planes_of(self.parts))
+            raise FileError(
+                f"{self.path} has no {' with '.join(asked)}. Its planes: {planes}. "
+                f"Its channels: {', '.join(channels_of(self.parts))}."
+            )
+        return found
+
+    def select(self, plane_deg: float | None = None, channel: str | None = None) -> StoredCampaign:
+        """One part: by default of the first plane, and the co-polar channel."""
+        found = self.matching(plane_deg, channel)
+        return found[0].co if channel is None and found[0].co else found[0]
+
+
+def _read_correction(group: h5py.Group, method: str) -> Correction:
+    axes = {stored: axis for axis, stored in schema.CORRECTION_AXES.items()}
+    details = {
+        name: NamedArray(tuple(axes[each.keys()[0]] for each in item.dims), item[()], item.attrs.get("description", ""))
+        for name, item in group.items()
+        if name not in _NOT_DETAILS
+    }
+    return Correction(
+        method=method,
+        frequencies_hz=group["frequency"][()],
+        angles_deg=group[schema.CORRECTION_AXES["angle"]][()],
+        positions_mm=group[schema.CORRECTION_AXES["position"]][()],
+        pattern=group["pattern"][()],
+        correctable=group["correctable"][()] == 1,
+        error_bound=group["error_bound"][()] if "error_bound" in group else None,
+        parameters=json.loads(group.attrs["parameters"]),
+        notes=tuple(json.loads(group.attrs["notes"])),
+        warnings=tuple(json.loads(group.attrs["warnings"])),
+        details=details,
+    )
