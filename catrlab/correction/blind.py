@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Flags, Reals
 
 _GRATING_LEVEL = 0.9  # a lobe of the array factor this high rejects next to nothing
@@ -52,6 +53,15 @@ def correctable(positions_mm: Reals, wavelength_mm: float, directions_deg: Reals
         near_main_beam(positions_mm, wavelength_mm, directions_deg, beamwidth_deg)
         | on_grating_lobe(positions_mm, wavelength_mm, directions_deg)
     )
+
+
+def seen_by_weights(data: Prepared) -> Flags:
+    """The correctable angles of a weighted average: none of the antenna's beams looks in a blind direction."""
+    by_lobe = [
+        correctable(data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg, data.beam.width_deg)
+        for lobe_deg in data.beam.lobes_deg
+    ]
+    return np.asarray(np.all(by_lobe, axis=0))
 
 
 def spans(angles_deg: Reals, flags: Flags) -> list[tuple[float, float]]:

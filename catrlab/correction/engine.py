@@ -24,9 +24,16 @@ from catrlab.correction.methods.uniform import uniform
 from catrlab.correction.methods.virtual_array import virtual_array
 from catrlab.correction.methods.window import window
 from catrlab.correction.options import METHODS, Options, check_choice
+from catrlab.correction.preparation.distance import beam_slope, shifted_copies_deg, without_slope
 from catrlab.correction.preparation.handedness import Handedness, detect_handedness
-from catrlab.correction.preparation.main_beam import beam_shifts_deg
-from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.preparation.prepared import (
+    Layout,
+    Prepared,
+    checked_and_sorted,
+    one_frequency,
+    prepare,
+    sample_indices,
+)
 from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, to_db
 
 _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
@@ -40,7 +47,6 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "virtual-array": virtual_array,
     "music": music,
 }
-_FREQUENCIES_FOR_HANDEDNESS = 7
 _DECISIVE = 5.0  # ratio of the two signs' residuals; an off-plane source can favour the wrong one by a little
 
 
@@ -65,9 +71,11 @@ def correct_cuts(
     check_choice("method", method, METHODS)
     options = options or Options()
     measured = checked_and_sorted(measured)
-    layout = Layout.of(measured)
     count = len(measured.frequencies_hz)
     with _one_blas_thread():
+        slope = beam_slope(measured, options.source_distance_mm)
+        measured = without_slope(measured, slope)
+        layout = Layout.of(measured, slope)
         samples = sample_frequencies(measured, layout, options)
         hand = choose_handedness(samples, options, by_fit=method in ("auto", "joint"))
         if count == 1 and executor is None:
@@ -84,8 +92,7 @@ def correct_cuts(
 
 def sample_frequencies(measured: CutSet, layout: Layout, options: Options) -> list[Prepared]:
     """A few frequencies across the band, prepared with a positive sign."""
-    indices = np.unique(np.linspace(0, len(measured.frequencies_hz) - 1, _FREQUENCIES_FOR_HANDEDNESS).round())
-    return [prepare(one_frequency(measured, int(i)), layout, 1, options.noise_db) for i in indices]
+    return [prepare(one_frequency(measured, index), layout, 1, options.noise_db) for index in sample_indices(measured)]
 
 
 def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool) -> Handedness:
@@ -127,14 +134,17 @@ def _run_method(data: Prepared, method: str, options: Options) -> _Column:
         to_db(np.sqrt(spread_power(data.cuts))),
         "Spread of the aligned cuts over the positions, from the peak",
     )
+    estimate.warnings.extend(remarks.about_cuts(data))
     estimate.figures.update(
         noise_db=10 * np.log10(data.noise_power),
         beam_centre_deg=data.beam.centre_deg,
         beamwidth_deg=data.beam.width_deg,
-        beam_spread_deg=float(np.ptp(beam_shifts_deg(data.cuts, data.step_deg, data.beam))),
+        beam_spread_deg=shifted_copies_deg(data.cuts, data.step_deg, data.beam),
     )
-    flags = blind.correctable(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
-    return _Column(estimate, data.peak, data.gains, flags if estimate.doubtful is None else flags & ~estimate.doubtful)
+    flags = blind.seen_by_weights(data) if estimate.correctable is None else estimate.correctable
+    if estimate.doubtful is not None:
+        flags = flags & ~estimate.doubtful
+    return _Column(estimate, data.peak, data.gains, flags)
 
 
 def _assemble(
@@ -165,6 +175,8 @@ def _assemble(
         for name, array in details.items()
         if array.dimensions == ("frequency",)
     }
+    if layout.beam_slope:
+        figures["source_distance_mm"] = round(1 / abs(layout.beam_slope), 1)
     overrides = {name: value for name, value in asdict(options).items() if value is not None}
     if method != "window":
         del overrides["window"]
@@ -183,6 +195,6 @@ def _assemble(
             **figures,
         },
         notes=remarks.notes(estimates, method, options, hand, figures),
-        warnings=remarks.warnings(measured, layout, method, hand, details, correctable),
+        warnings=remarks.warnings(estimates, measured, layout, method, hand, details, correctable),
         details=details,
     )

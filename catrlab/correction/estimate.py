@@ -16,6 +16,8 @@ class Estimate:
     ----------
     weights
         Shape (angle, position), for methods that average.
+    correctable
+        Where the method can remove stray signals, if that differs from where weights can.
     doubtful
         Angles at which the method itself gave up.
     curves
@@ -24,6 +26,8 @@ class Estimate:
         Numbers taken from the data, by name.
     note
         What was chosen and why. It holds no numbers, so that frequencies can be grouped by it.
+    warnings
+        What to distrust, worded likewise.
     """
 
     pattern: Complexes
@@ -33,6 +37,8 @@ class Estimate:
     curves: dict[str, tuple[Reals, str]] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     note: str = ""
+    warnings: list[str] = field(default_factory=list)
+    correctable: Flags | None = None
 
 
 def weighted(cuts: Complexes, weights: Complexes) -> Complexes:

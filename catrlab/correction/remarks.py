@@ -5,14 +5,41 @@ from collections import Counter
 import numpy as np
 
 from catrlab.correction.estimate import Estimate
+from catrlab.correction.interference import spread_power
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.angles import unwrapped
 from catrlab.correction.preparation.handedness import Handedness
-from catrlab.correction.preparation.prepared import Layout
+from catrlab.correction.preparation.prepared import Layout, Prepared
 from catrlab.patterns import CutSet, Flags, NamedArray, to_db
 
 _USE_HANDEDNESS = ("auto", "joint", "mvdr", "adaptive", "virtual-array")
+_AS_STRONG_AS_THE_BEAM = 0.1  # power
 _LARGEST_BEAM_SPREAD = 0.04  # beamwidths
+
+
+def about_cuts(data: Prepared) -> list[str]:
+    """Warnings about the prepared cuts of one frequency, whatever the method."""
+    warnings = []
+    if data.beam.is_cut_off:
+        warnings.append(
+            "The span ends before the level has fallen by 3 dB from its maximum. Stray signals that come in through "
+            "the part of the beam that was not measured are removed less well, so measure a wider span if you can."
+        )
+    if spread_power(data.cuts).max() > _AS_STRONG_AS_THE_BEAM:
+        warnings.append(
+            "The cuts differ by nearly as much as their highest level, so the lobe that they were aligned on may be "
+            "a stray signal. Check that the span contains the antenna's beam."
+        )
+    return warnings
+
+
+def _grouped(by_frequency: list[list[str]]) -> list[str]:
+    """Each sentence once, with the number of frequencies that it is about."""
+    counts, total = Counter(sentence for each in by_frequency for sentence in each), len(by_frequency)
+    return [
+        sentence if total == 1 else f"At {count} of {total} frequencies, {sentence[0].lower()}{sentence[1:]}"
+        for sentence, count in counts.items()
+    ]
 
 
 def notes(
@@ -21,10 +48,14 @@ def notes(
     def source(override: float | None) -> str:
         return "from the data" if override is None else "as given"
 
-    notes = [
-        note if len(estimates) == 1 else f"At {count} of {len(estimates)} frequencies, {note}"
-        for note, count in Counter(each.note for each in estimates if each.note).items()
-    ]
+    notes = _grouped([[each.note] if each.note else [] for each in estimates])
+    if distance_mm := figures.get("source_distance_mm"):
+        notes.append(
+            f"The angles were corrected for a source {distance_mm:.0f} mm away, as given."
+            if options.source_distance_mm
+            else f"The beam's direction changes along the stage as if the source were {distance_mm:.0f} mm away, or "
+            "the stage yawed. That was taken out of the angles."
+        )
     if method in _USE_HANDEDNESS:
         how = source(options.handedness) if hand.is_certain else "the data cannot decide"
         facts = [
@@ -41,6 +72,7 @@ def notes(
 
 
 def warnings(
+    estimates: list[Estimate],
     measured: CutSet,
     layout: Layout,
     method: str,
@@ -48,7 +80,7 @@ def warnings(
     details: dict[str, NamedArray],
     correctable: Flags,
 ) -> tuple[str, ...]:
-    warnings = []
+    warnings = _grouped([each.warnings for each in estimates])
     step_deg, beamwidth_deg = layout.grid_deg[1] - layout.grid_deg[0], details["beamwidth_deg"].values.min()
     if step_deg > beamwidth_deg / 2.2:
         warnings.append(
@@ -67,7 +99,7 @@ def warnings(
     if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD:
         warnings.append(
             f"The beam's direction differs by {np.median(spread_deg):.2g}° between cuts, which spoils the correction. "
-            "Look for backlash, a slipped mount or a changed zero, or for a strong stray signal close to the beam."
+            "Look for backlash, a slipped mount or a changed zero."
         )
     if not correctable.any(axis=0).all():
         warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")

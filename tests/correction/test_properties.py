@@ -141,14 +141,14 @@ LAST = MEASURED.cuts[-1]
             with_cut(replace(LAST, values=np.where(ANGLES[:, None] == 2, np.nan, LAST.values))),
             "15 mm holds NaN .* at 2°",
         ),
-        (with_cut(replace(LAST, values=1e-4 * NOISE[0][:, None])), "cut at 15 mm has no main beam"),
-        (with_cut(replace(LAST, values=0 * LAST.values)), "cut at 15 mm has no main beam"),
+        (with_cut(replace(LAST, values=1e-4 * NOISE[0][:, None])), "cut at 15 mm holds only noise"),
+        (with_cut(replace(LAST, values=0 * LAST.values)), "cut at 15 mm holds only noise"),
+        (with_cut(replace(LAST, values=1 + 1e-3 * NOISE[0][:, None])), "cut at 15 mm shows .* never turned"),
         (with_cut(replace(LAST, angles_deg=ANGLES + 0.7)), "cut at 15 mm has no main beam"),
-        (changed(lambda cut: replace(cut, values=NOISE[int(cut.position_mm) // 5][:, None])), "no main beam"),
-        (changed(lambda cut: replace(cut, values=np.ones((241, 1), complex))), "no main beam"),
-        (changed(lambda cut: replace(cut, values=np.zeros((241, 1), complex))), "no main beam"),
-        (changed(lambda cut: Cut(cut.position_mm, ANGLES[124:], cut.values[124:])), "no main beam"),
-        (changed(lambda cut: Cut(cut.position_mm, ANGLES[150:], cut.values[150:])), "no main beam"),
+        (changed(lambda cut: replace(cut, values=NOISE[int(cut.position_mm) // 5][:, None])), "cuts hold only noise"),
+        (changed(lambda cut: replace(cut, values=np.ones((241, 1), complex))), "never turned"),
+        (changed(lambda cut: replace(cut, values=(np.exp(0.02j * ANGLES) + 0.01 * NOISE[0])[:, None])), "never turned"),
+        (changed(lambda cut: replace(cut, values=np.zeros((241, 1), complex))), "only noise"),
         (
             with_cut(Cut(15.0, np.delete(ANGLES, range(30, 50)), np.delete(LAST.values, range(30, 50), 0))),
             "no samples between",
@@ -165,3 +165,13 @@ def test_cuts_of_different_spans_are_corrected_where_they_overlap_with_a_warning
     correction = correct_cuts(with_cut(Cut(15.0, ANGLES[:180], LAST.values[:180])), "mvdr")
     assert correction.angles_deg[-1] == pytest.approx(5.9)
     assert "different spans" in correction.warnings[0]
+
+
+def test_a_span_that_ends_inside_the_beam_is_corrected_with_a_warning():
+    correction = correct_cuts(changed(lambda cut: Cut(cut.position_mm, ANGLES[124:], cut.values[124:])), "uniform")
+    assert "measure a wider span" in correction.warnings[0]
+
+
+def test_a_span_of_side_lobes_alone_is_warned_of():
+    correction = correct_cuts(changed(lambda cut: Cut(cut.position_mm, ANGLES[150:], cut.values[150:])), "uniform")
+    assert any("may be a stray signal" in warning for warning in correction.warnings)

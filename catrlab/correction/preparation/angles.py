@@ -23,7 +23,9 @@ def lowest_angle_deg(angles_deg: Reals, values: Complexes) -> float:
             return low - outside / 2
         return float(on_circle[gaps.argmax()] + gaps.max() / 2) % 360 - 360
     beam = float(angles_deg[np.abs(values).argmax()])
-    if outside >= 2.5 * np.median(gaps) or low + 90 <= beam <= high - 90:
+    # Where the level in the middle is about as high, as for a dipole, no other seam would be better.
+    middle = np.abs(values[(low + 135 <= angles_deg) & (angles_deg <= high - 135)]).max(initial=0)
+    if outside >= 2.5 * np.median(gaps) or low + 90 <= beam <= high - 90 or middle > 0.7 * np.abs(values).max():
         return low - max(outside, float(np.median(gaps))) / 2
     return 90 * round(((beam + 180) % 360 - 180) / 90) - 180 - float(np.median(gaps)) / 2
 

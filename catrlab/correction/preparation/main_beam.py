@@ -1,23 +1,33 @@
-"""Finding the main beam, and bringing every cut to one gain and phase on it."""
+"""The strongest lobes of a pattern. They set the scale of every width, and the cuts are aligned on them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Reals, to_db
+from catrlab.patterns import Complexes, Flags, Reals
 
-_RIVAL_DB = -4.0  # another lobe this high means that there is no single main beam
-_MAX_GAIN_STEP_DB = 10.0
+RIVAL_POWER = 0.4  # another lobe within 4 dB of the highest is a beam too
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Beam:
-    """The main beam: its centre, its half-power width, and the samples within 6 dB of its peak."""
+    """The highest lobe, with its half-power width. An antenna need not have only one, or any.
+
+    Attributes
+    ----------
+    samples
+        All that lie within 6 dB of the peak.
+    lobes_deg
+        The centre of each lobe that is about as high, this one included.
+    is_cut_off
+        Whether the span ends before the level has fallen by 3 dB.
+    """
 
     centre_deg: float
     width_deg: float
-    samples: slice
+    samples: Flags
+    lobes_deg: tuple[float, ...]
+    is_cut_off: bool
 
 
 def lobe_around(level: Reals, peak: int, floor: float) -> slice:
@@ -27,30 +37,49 @@ def lobe_around(level: Reals, peak: int, floor: float) -> slice:
     return slice(int(before[-1]) + 1 if len(before) else 0, int(after[0]) if len(after) else len(level))
 
 
+def is_full_turn(angles_deg: Reals) -> bool:
+    """Whether an even grid closes on itself, give or take a sample or two."""
+    return bool(np.ptp(angles_deg) > 360 - 3.5 * (angles_deg[1] - angles_deg[0]))
+
+
 def find_beam(angles_deg: Reals, cuts: Complexes) -> Beam:
     """The beam that the cuts, shape (position, angle), have in common."""
     power = np.median(np.abs(cuts) ** 2, axis=0)
-    peak = int(power.argmax())
+    samples = power >= power.max() / 4
+    lobes = []
+    left = power.copy()
+    while left.max() > RIVAL_POWER * power.max():
+        peak = int(left.argmax())
+        lobes.append(_half_power_edges(angles_deg, power, peak))
+        left[lobe_around(power, peak, power.max() / 4)] = 0
+    # On a full turn the seam may split a lobe, and then a whole one serves better.
+    low_deg, high_deg, is_cut_off = min(lobes, key=lambda lobe: lobe[2]) if is_full_turn(angles_deg) else lobes[0]
+    return Beam(
+        (low_deg + high_deg) / 2,
+        max(high_deg - low_deg, float(angles_deg[1] - angles_deg[0]) / 2),
+        samples,
+        tuple((low + high) / 2 for low, high, _ in lobes),
+        is_cut_off and not is_full_turn(angles_deg),
+    )
+
+
+def _half_power_edges(angles_deg: Reals, power: Reals, peak: int) -> tuple[float, float, bool]:
+    """Both edges of a lobe, and whether the span ends first. One that it hides mirrors the other."""
     half = lobe_around(power, peak, power[peak] / 2)
-    if half.start == 0 or half.stop == len(power):
-        raise CorrectionError(
-            "The cuts have no main beam: the level does not fall by 3 dB on both sides of its maximum, at "
-            f"{angles_deg[peak]:g}°. The cuts are aligned on the beam, so measure a span that contains it."
-        )
-    samples = lobe_around(power, peak, power[peak] / 4)
-    others = power.copy()
-    others[samples] = 0
-    if others.max() > power[peak] * 10 ** (_RIVAL_DB / 10):
-        raise CorrectionError(
-            f"The cuts have no main beam: the lobes at {angles_deg[peak]:g}° and "
-            f"{angles_deg[others.argmax()]:g}° are about equally high. Check that the span contains the "
-            "beam and that there is a signal."
-        )
-    edges_deg = [
-        np.interp(power[peak] / 2, power[[outer, inner]], angles_deg[[outer, inner]])
+    low_deg, high_deg = (
+        float(np.interp(power[peak] / 2, power[[outer, inner]], angles_deg[[outer, inner]]))
+        if 0 <= outer < len(power)
+        else None
         for outer, inner in ((half.start - 1, half.start), (half.stop, half.stop - 1))
-    ]
-    return Beam(float(np.mean(edges_deg)), float(edges_deg[1] - edges_deg[0]), samples)
+    )
+    if low_deg is not None and high_deg is not None:
+        return low_deg, high_deg, False
+    first_deg, peak_deg, last_deg = angles_deg[[0, peak, -1]].tolist()
+    if low_deg is not None:
+        return low_deg, max(last_deg, 2 * peak_deg - low_deg), True
+    if high_deg is not None:
+        return min(first_deg, 2 * peak_deg - high_deg), high_deg, True
+    return first_deg, last_deg, True
 
 
 def beam_shifts_deg(cuts: Complexes, step_deg: float, beam: Beam) -> Reals:
@@ -60,28 +89,3 @@ def beam_shifts_deg(cuts: Complexes, step_deg: float, beam: Beam) -> Reals:
     design = np.stack([mean, -np.gradient(mean, step_deg)], axis=1)[beam.samples]
     scale, shift = np.linalg.lstsq(design, levels[:, beam.samples].T)[0]
     return np.asarray(shift / scale)
-
-
-def cut_gains(cuts: Complexes, positions_mm: Reals, beam: Beam) -> Complexes:
-    """One complex gain a cut. Their mean magnitude is 1, and the middle cut keeps its phase."""
-    on_beam = cuts[:, beam.samples]
-    sizes = np.linalg.norm(on_beam, axis=1)
-    shape = np.linalg.svd(on_beam / np.maximum(sizes, 1e-300)[:, None], full_matrices=False)[2][0]
-    gains = on_beam @ shape.conj()
-    steps_db = to_db(gains) - np.median(to_db(gains))
-    if len(cuts) == 2:
-        steps_db = to_db(gains) - to_db(gains).max()
-    for position_mm, gain, size, step_db in zip(positions_mm, gains, sizes, steps_db, strict=True):
-        if abs(step_db) > _MAX_GAIN_STEP_DB or abs(gain) < 0.9 * size:
-            found = (
-                f"it is {abs(step_db):.0f} dB {'weaker' if step_db < 0 else 'stronger'}"
-                if abs(step_db) > _MAX_GAIN_STEP_DB
-                else "its shape differs"
-            )
-            raise CorrectionError(
-                f"The cut at {position_mm:g} mm has no main beam like the others at "
-                f"{beam.centre_deg:.4g}°: {found}. Measure it again, or leave it out."
-            )
-    from_middle_mm = np.abs(positions_mm - (positions_mm.max() + positions_mm.min()) / 2)
-    middle = gains[from_middle_mm <= from_middle_mm.min() + 1e-9]
-    return np.asarray(gains / np.abs(gains).mean() * np.exp(-1j * np.angle(middle.sum())))

@@ -1,5 +1,7 @@
 """The steps that all methods share: checks, a common grid, alignment, noise and handedness."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -7,18 +9,24 @@ from itertools import pairwise
 import numpy as np
 
 from catrlab.correction.preparation import angles
-from catrlab.correction.preparation.main_beam import Beam, cut_gains, find_beam
+from catrlab.correction.preparation.alignment import cut_gains, require_turning_signal
+from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.noise import cut_to_cut_noise, sample_to_sample_noise
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, wavelength_mm
 
 _QUIETEST = 1e-13  # noise power from the peak; noise-free data would make every matrix singular
 _SAME_POSITION_MM = 1e-3
+_SAMPLES = 7
+_WIDEST_BEAM_DEG = 60.0  # a wider one may still have detail this fine
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Aligned cuts at one frequency, shape (position, angle), scaled by `peak` to a maximum near 1."""
+    """Aligned cuts at one frequency, shape (position, angle), scaled by `peak` to a maximum near 1.
+
+    `beam_slope` is what has been taken out of their angles for a source at a finite distance, in radians a mm.
+    """
 
     frequency_hz: float
     positions_mm: Reals
@@ -29,6 +37,7 @@ class Prepared:
     beam: Beam
     noise_power: float
     handedness: int
+    beam_slope: float = 0.0
 
     @property
     def wavelength_mm(self) -> float:
@@ -94,17 +103,18 @@ def checked_and_sorted(measured: CutSet) -> CutSet:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The angle grid that all frequencies of a campaign share."""
+    """The angle grid that all frequencies of a campaign share, and the slope that was taken out of its angles."""
 
     lowest_deg: float
     grid_deg: Reals
+    beam_slope: float = 0.0
 
     @classmethod
-    def of(cls, measured: CutSet) -> "Layout":
+    def of(cls, measured: CutSet, beam_slope: float = 0.0) -> "Layout":
         cut = measured.cuts[len(measured.cuts) // 2]
         middle = len(measured.frequencies_hz) // 2
         lowest_deg = angles.lowest_angle_deg(cut.angles_at(middle), cut.values[:, middle])
-        return cls(lowest_deg, angles.common_grid(measured.cuts, lowest_deg))
+        return cls(lowest_deg, angles.common_grid(measured.cuts, lowest_deg), beam_slope)
 
 
 def one_frequency(measured: CutSet, index: int) -> CutSet:
@@ -113,35 +123,60 @@ def one_frequency(measured: CutSet, index: int) -> CutSet:
     return CutSet(measured.frequencies_hz[[index]], cuts)
 
 
+def sample_indices(measured: CutSet) -> list[int]:
+    """A few frequencies across the band, for what all of them have in common."""
+    return sorted({round(index) for index in np.linspace(0, len(measured.frequencies_hz) - 1, _SAMPLES).tolist()})
+
+
+@contextmanager
+def naming_frequency(single: CutSet) -> Iterator[None]:
+    """Say in a refusal which frequency it is about."""
+    try:
+        yield
+    except CorrectionError as error:
+        raise CorrectionError(f"At {single.frequencies_hz[0] / 1e9:.9g} GHz: {error}") from None
+
+
+def resampled(single: CutSet, layout: Layout) -> tuple[Complexes, Reals]:
+    """Checked cuts of one frequency on the common grid, and an upper limit of each one's noise power."""
+    ordered = [angles.in_order(c.angles_at(0), c.values[:, 0], layout.lowest_deg) for c in single.cuts]
+    cuts = np.array([angles.resample(*each, layout.grid_deg) for each in ordered])
+    return cuts, np.array([sample_to_sample_noise(*each) for each in ordered])
+
+
+def on_grid(single: CutSet, layout: Layout) -> tuple[Complexes, Reals]:
+    """The same, once it is clear that they hold the pattern of a turning antenna."""
+    cuts, noise_powers = resampled(single, layout)
+    with naming_frequency(single):
+        require_turning_signal(cuts, single.positions_mm, noise_powers)
+    return cuts, noise_powers
+
+
 def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | None) -> Prepared:
     """Resample and align checked cuts of one frequency."""
     frequency_hz, grid_deg = float(single.frequencies_hz[0]), layout.grid_deg
-    ordered = [angles.in_order(c.angles_at(0), c.values[:, 0], layout.lowest_deg) for c in single.cuts]
-    cuts = np.array([angles.resample(*each, grid_deg) for each in ordered])
-    try:
-        beam = find_beam(grid_deg, cuts)
+    cuts, noise_powers = on_grid(single, layout)
+    beam = find_beam(grid_deg, cuts)
+    with naming_frequency(single):
         gains = cut_gains(cuts, single.positions_mm, beam)
-    except CorrectionError as error:
-        raise CorrectionError(f"At {frequency_hz / 1e9:.9g} GHz: {error}") from None
-    for cut, (angles_deg, _) in zip(single.cuts, ordered, strict=True):
-        _refuse_holes(cut.position_mm, angles_deg, grid_deg, beam)
+    for cut in single.cuts:
+        _refuse_holes(cut.position_mm, np.sort(angles.unwrapped(cut.angles_at(0), layout.lowest_deg)), grid_deg, beam)
     cuts = cuts / gains[:, None]
     peak = float(np.abs(cuts.mean(axis=0)).max())
     cuts /= peak
     if noise_db is None:
-        along = np.mean([sample_to_sample_noise(*each) for each in ordered]) / peak**2
-        noise_power = min(float(along), 1.5 * cut_to_cut_noise(cuts))
+        noise_power = min(float(noise_powers.mean()) / peak**2, 1.5 * cut_to_cut_noise(cuts))
     else:
         noise_power = 10 ** (noise_db / 10)
     return Prepared(
         frequency_hz, single.positions_mm, grid_deg, cuts, gains, peak, beam,
-        max(noise_power, _QUIETEST), handedness,
+        max(noise_power, _QUIETEST), handedness, layout.beam_slope,
     )  # fmt: skip
 
 
 def _refuse_holes(position_mm: float, angles_deg: Reals, grid_deg: Reals, beam: Beam) -> None:
     """A spline would bridge a hole with values that look measured."""
-    widest_deg = max(0.6 * beam.width_deg, 1.6 * (grid_deg[1] - grid_deg[0]))
+    widest_deg = max(0.6 * min(beam.width_deg, _WIDEST_BEAM_DEG), 1.6 * (grid_deg[1] - grid_deg[0]))
     holes = (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
     if holes.any():
         at = holes.argmax()
