@@ -6,23 +6,11 @@ import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
-from catrlab.correction.preparation.directions import remove_direction_offset
-from catrlab.correction.preparation.drift import gain_between, gain_step, log_gain
-from catrlab.patterns import Complexes, CutSet, Reals, to_db
+from catrlab.correction.preparation.directions import is_ascending, remove_direction_offset
+from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
+from catrlab.patterns import Complexes, CutSet
 
-_WEAKEST_REFERENCE_DB = -10.0
-_ON_THE_FLANK_DB = -0.5
-_LARGEST_DRIFT_STEP_DEG = 60.0
-
-
-@dataclass(frozen=True, eq=False)
-class DriftRun:
-    """The references of one cut in one session, from the first of them; shape (time, frequency)."""
-
-    position_mm: float
-    times_s: Reals
-    level_db: Reals
-    phase_deg: Reals
+_Runs = dict[tuple[int, int], DriftRun]  # by cut and session
 
 
 @dataclass(eq=False)
@@ -36,25 +24,13 @@ class Conditioned:
 
 
 def drift_runs(campaign: StoredCampaign) -> list[DriftRun]:
-    """The drift as measured. Stage moves and resumes change the gain too, so each run starts from zero."""
-    runs = []
-    for (cut, _), references in _drift_references(campaign).items():
-        change = log_gain(np.array([each.values / references[0].values for each in references]))
-        times_s = np.array([each.time_s for each in references])
-        position_mm = float(campaign.header.positions_mm[cut])
-        runs.append(DriftRun(position_mm, times_s, to_db(np.exp(change.real)), np.degrees(change.imag)))
-    return runs
+    """The drift as measured."""
+    return list(_runs(campaign).values())
 
 
 def drift_figures(campaign: StoredCampaign) -> dict[str, float]:
-    """The largest drift within any cut, from lowest to highest; empty if drift was not tracked."""
-    runs = drift_runs(campaign)
-    if not runs:
-        return {}
-    return {
-        "drift_phase_deg": round(max(float(np.ptp(run.phase_deg, axis=0).max()) for run in runs), 3),
-        "drift_amplitude_db": round(max(float(np.ptp(run.level_db, axis=0).max()) for run in runs), 4),
-    }
+    """The largest drift within any cut; empty if drift was not tracked."""
+    return largest_drift(drift_runs(campaign))
 
 
 def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditioned:
@@ -66,17 +42,16 @@ def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditi
             f"The campaign is unfinished: only its {len(indices)} complete cuts, of {len(campaign.done)}, are "
             f"used. `catrlab resume {campaign.path}` measures the rest."
         )
-    references = _usable_references(campaign, result) if remove_drift else {}
+    runs = _usable_runs(campaign, result) if remove_drift else {}
     cuts = []
     for index in indices:
         cut = campaign.cut(index)
         if campaign.header.origin != "imported":
-            cut = replace(cut, values=cut.values / _gains(campaign, index, references))
+            cut = replace(cut, values=cut.values / _gains(campaign, index, runs))
         cuts.append(cut)
     result.measured = CutSet(campaign.header.frequencies_hz, tuple(cuts))
 
-    times_s, angles_deg = campaign.points["time_s"], campaign.header.angles_deg
-    ascends = [bool(np.median(np.diff(times_s[i]) * np.diff(angles_deg)) > 0) for i in indices if len(angles_deg) > 1]
+    ascends = [is_ascending(campaign.header.angles_deg, campaign.points["time_s"][index]) for index in indices]
     if len(set(ascends)) == 2:
         result.measured, offset_deg = remove_direction_offset(result.measured, ascends)
         result.figures["direction_offset_deg"] = round(offset_deg, 6)
@@ -84,72 +59,47 @@ def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditi
     return result
 
 
-def _drift_references(campaign: StoredCampaign) -> dict[tuple[int, int], list[Reference]]:
-    """By cut and session."""
+def _runs(campaign: StoredCampaign) -> _Runs:
     groups: dict[tuple[int, int], list[Reference]] = {}
     for each in campaign.references:
         if each.angle_index == DRIFT_REFERENCE:
             groups.setdefault((each.position_index, each.session), []).append(each)
-    return groups
+    return {
+        (cut, session): DriftRun(
+            float(campaign.header.positions_mm[cut]),
+            np.array([each.time_s for each in group]),
+            np.array([each.values for each in group]),
+        )
+        for (cut, session), group in groups.items()
+    }
 
 
-def _usable_references(campaign: StoredCampaign, result: Conditioned) -> dict[tuple[int, int], list[Reference]]:
-    groups = _drift_references(campaign)
-    if not groups or not campaign.points_done:
+def _usable_runs(campaign: StoredCampaign, result: Conditioned) -> _Runs:
+    runs = _runs(campaign)
+    if not runs or not campaign.points_done:
         return {}
-    peaks = np.abs(campaign.raw[campaign.done]).max(axis=0)
-    levels_db = to_db(np.abs([each.values for group in groups.values() for each in group]) / peaks)
-    below_peak_db = float(levels_db.min())
-    if below_peak_db < _WEAKEST_REFERENCE_DB:
-        result.warnings.append(
-            f"Drift was not removed: a reference lies {-below_peak_db:.0f} dB below the peak. "
-            "Set drift.reference_deg to the angle of the main beam."
-        )
+    is_usable, warnings = judge_references(list(runs.values()), np.abs(campaign.raw[campaign.done]).max(axis=0))
+    result.warnings.extend(warnings)
+    if not is_usable:
         return {}
-    if levels_db.max(axis=0).min() < _ON_THE_FLANK_DB:
-        result.warnings.append(
-            "The drift references lie on the flank of the beam, where an error of angle looks like one of level. "
-            "Set drift.reference_deg to the beam's peak, or correct with --keep-drift."
-        )
-    result.figures.update(figures := drift_figures(campaign))
+    result.figures.update(figures := largest_drift(list(runs.values())))
     result.notes.append(
         f"Drift of up to {figures['drift_phase_deg']:.1f}° and {figures['drift_amplitude_db']:.2f} dB "
         "within a cut was removed."
     )
-    if (
-        max(np.abs(np.diff(run.phase_deg, axis=0)).max(initial=0) for run in drift_runs(campaign))
-        > _LARGEST_DRIFT_STEP_DEG
-    ):
-        result.warnings.append("The phase drifts too fast for its references to follow. Shorten drift.interval_s.")
-    return groups
+    return runs
 
 
-def _gains(campaign: StoredCampaign, cut: int, drift: dict[tuple[int, int], list[Reference]]) -> Complexes:
+def _gains(campaign: StoredCampaign, cut: int, runs: _Runs) -> Complexes:
     """What to divide each value of a complete cut by."""
-    sessions, times_s, raw = (
-        campaign.points["session"][cut],
-        campaign.points["time_s"][cut],
-        campaign.raw[cut],
-    )
-    gains: Complexes = np.ones_like(raw)
+    sessions = campaign.points["session"][cut]
     present = np.unique(sessions).tolist()
-    if all((cut, session) in drift for session in present):
-        first = next(iter(drift.values()))[0].values
-        for session in present:
-            references, rows = drift[cut, session], sessions == session
-            values = np.array([each.values for each in references])
-            gains[rows] = gain_between(np.array([r.time_s for r in references]), values, times_s[rows]) / first
-        return gains
-    for session in present[1:]:
-        ties = [
-            each
-            for each in campaign.references
-            if (each.position_index, each.session) == (cut, session)
-            and each.angle_index != DRIFT_REFERENCE
-            and sessions[each.angle_index] < session
-        ]
-        if ties:
-            repeated = [each.angle_index for each in ties]
-            gains[sessions == session] = gain_step((raw / gains)[repeated], np.array([t.values for t in ties]))
-    # The session that saw the main beam keeps its level.
-    return np.asarray(gains / gains[np.abs(raw).sum(axis=1).argmax()])
+    if all((cut, session) in runs for session in present):
+        own = {session: runs[cut, session] for session in present}
+        first = next(iter(runs.values())).values[0]
+        return np.asarray(tracked_gains(sessions, campaign.points["time_s"][cut], own) / first)
+    ties: dict[int, list[tuple[int, Complexes]]] = {}
+    for each in campaign.references:
+        if each.position_index == cut and each.angle_index != DRIFT_REFERENCE:
+            ties.setdefault(each.session, []).append((each.angle_index, each.values))
+    return tied_gains(campaign.raw[cut], sessions, ties)

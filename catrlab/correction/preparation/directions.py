@@ -9,6 +9,11 @@ from catrlab.correction.preparation.prepared import Layout, checked_and_sorted, 
 from catrlab.patterns import Cut, CutSet, Reals
 
 
+def is_ascending(angles_deg: Reals, times_s: Reals) -> bool:
+    """Whether a cut was measured towards larger angles."""
+    return len(angles_deg) > 1 and bool(np.median(np.diff(times_s) * np.diff(angles_deg)) > 0)
+
+
 def remove_direction_offset(measured: CutSet, ascends: Sequence[bool]) -> tuple[CutSet, float]:
     """The cuts, each moved half-way, and how much further on the ascending ones saw the beam, in degrees."""
     halves = {cut.position_mm: 0.5 if up else -0.5 for cut, up in zip(measured.cuts, ascends, strict=True)}
