@@ -56,7 +56,7 @@ def methods():
 def _correct_stored(path, method):
     correct_cuts(scene_cuts("strips"), method)  # so that imports are not timed
     started = time.perf_counter()
-    correct_file(path, method, Options())
+    correct_file(path, {"method": method})
     return time.perf_counter() - started, bench.peak_memory_mb()
 
 

@@ -129,22 +129,39 @@ def import_cuts(
 
 def correct(
     campaign: Campaign | PathLike,
-    method: str = "auto",
+    method: str | None = None,
     *,
     handedness: int | None = None,
     noise_db: float | None = None,
     aperture_mm: float | None = None,
-    window: str = "hamming",
+    window: str | None = None,
+    source_distance_mm: float | None = None,
+    common_error_db: float | None = None,
+    exclude_mm: ArrayLike = (),
     keep_drift: bool = False,
+    ignore_config: bool = False,
     executor: Executor | None = None,
 ) -> Correction:
-    """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies."""
-    from catrlab.correction.options import Options
+    """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies.
+
+    What is not given comes from the campaign's stored [correction] settings, unless `ignore_config` is set.
+    """
     from catrlab.workflows.correcting import correct_file
+    from catrlab.workflows.workers import Effort
 
     path = campaign.path if isinstance(campaign, Campaign) else Path(campaign)
-    options = Options(handedness, noise_db, aperture_mm, window)
-    correction = correct_file(path, method, options, executor, remove_drift=not keep_drift)
+    choices = {
+        "method": method,
+        "handedness": handedness,
+        "noise_db": noise_db,
+        "aperture_mm": aperture_mm,
+        "window": window,
+        "source_distance_mm": source_distance_mm,
+        "common_error_db": common_error_db,
+        "exclude_mm": tuple(np.ravel(exclude_mm).astype(float).tolist()),
+        "keep_drift": keep_drift,
+    }
+    correction = correct_file(path, choices, Effort(executor), ignore_config=ignore_config)
     _warn(correction.warnings)
     return correction
 
@@ -160,6 +177,8 @@ def correct_arrays(
     noise_db: float | None = None,
     aperture_mm: float | None = None,
     window: str = "hamming",
+    source_distance_mm: float | None = None,
+    common_error_db: float | None = None,
     executor: Executor | None = None,
 ) -> Correction:
     """Correct cuts held in memory.
@@ -182,7 +201,7 @@ def correct_arrays(
     if not np.iscomplexobj(raw):
         raise CorrectionError("The values are real, so the phase is missing. Give linear complex values.")
     cuts = map(Cut, positions.tolist(), np.broadcast_to(angles, shape[:2]), raw.astype(complex))
-    options = Options(handedness, noise_db, aperture_mm, window)
+    options = Options(handedness, noise_db, aperture_mm, window, source_distance_mm, common_error_db)
     correction = correct_cuts(CutSet(frequencies, tuple(cuts)), method, options, executor)
     _warn(correction.warnings)
     return correction

@@ -12,6 +12,7 @@ from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output
 from catrlab.clocks import duration
 
 if TYPE_CHECKING:
+    from catrlab.acquisition.events import Listener
     from catrlab.patterns import Correction
     from catrlab.workflows.acquiring import SessionOptions
 
@@ -26,18 +27,19 @@ LivePort = Annotated[int, typer.Option(min=0, max=65535, help="The live page's p
 def _session(
     pace: float | None, live: bool, port: int, transcript: Path | None, force: bool
 ) -> Iterator["SessionOptions"]:
-    from catrlab.cli.progress import progress_listener
+    from catrlab.cli.progress import progress_listener, shown_effort
     from catrlab.workflows.acquiring import SessionOptions
 
     with ExitStack() as stack:
-        listeners = []
+        listeners: list[Listener] = []
         if live:
             from catrlab.views.live import live_page
 
             page, address = stack.enter_context(live_page(port))
             listeners.append(page.__call__)
             tell(f"Live page: {address}")
-        yield SessionOptions([*listeners, stack.enter_context(progress_listener())], pace, transcript, force)
+        listeners.append(stack.enter_context(progress_listener()))
+        yield SessionOptions(listeners, pace, transcript, force, stack.enter_context(shown_effort()))
 
 
 def _say_result(path: Path, correction: "Correction") -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrlab.cli.terminal import complain, say, warn
+from catrlab.cli.terminal import complain, numbers, say, warn
 from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
@@ -17,31 +17,62 @@ if TYPE_CHECKING:
 def correct(
     files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="The campaigns.", show_default=False)],
     method: Annotated[
-        str,
-        typer.Option(help="auto, joint, mvdr, adaptive, uniform, window, circle-fit, virtual-array or music."),
-    ] = "auto",
-    jobs: Annotated[int, typer.Option(min=1, help="Processes to spread frequencies and files over.")] = 1,
+        str | None,
+        typer.Option(
+            help="auto (default), joint, mvdr, adaptive, uniform, window, circle-fit, virtual-array or music."
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes to spread frequencies and files over; by default one a core.")
+    ] = None,
+    source_distance_mm: Annotated[
+        float | None, typer.Option(help="From the rotator's axis to the source, in a far-field chamber.")
+    ] = None,
+    common_error_db: Annotated[
+        float | None,
+        typer.Option(help="Errors that all cuts share, in dB from the peak, to add to the bound."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="POSITION_MM", help="Leave this cut out. May be repeated.")
+    ] = None,
     handedness: Annotated[int | None, typer.Option(help="1 or -1, in place of the detected sign.")] = None,
     noise_db: Annotated[float | None, typer.Option(help="Noise from the peak, in place of the estimate.")] = None,
     aperture_mm: Annotated[float | None, typer.Option(help="The aperture's size, in place of the estimate.")] = None,
     window: Annotated[
-        str, typer.Option(help="For --method window: hann, hamming, chebyshev, taylor or kaiser.")
-    ] = "hamming",
+        str | None, typer.Option(help="For --method window: hamming (default), hann, chebyshev, taylor or kaiser.")
+    ] = None,
     keep_drift: Annotated[bool, typer.Option("--keep-drift", help="Ignore the drift references.")] = False,
+    ignore_config: Annotated[
+        bool, typer.Option("--ignore-config", help="Do not start from the campaign's [correction] settings.")
+    ] = False,
 ) -> None:
-    """Store a correction beside the raw data, in place of an earlier one by the same method."""
+    """Store a correction beside the raw data, in place of an earlier one by the same method.
+
+    What is not given here comes from the [correction] table of the config that the campaign was measured with.
+    """
     from catrlab.campaign.reader import open_campaign
-    from catrlab.correction.options import Options
+    from catrlab.cli.progress import shown_effort
     from catrlab.workflows.correcting import correct_files
 
+    choices = {
+        "method": method,
+        "source_distance_mm": source_distance_mm,
+        "common_error_db": common_error_db,
+        "exclude_mm": tuple(numbers("--exclude", exclude)),
+        "handedness": handedness,
+        "noise_db": noise_db,
+        "aperture_mm": aperture_mm,
+        "window": window,
+        "keep_drift": keep_drift,
+    }
     failed = False
-    options = Options(handedness, noise_db, aperture_mm, window)
-    for path, outcome in correct_files(files, method, options, jobs, remove_drift=not keep_drift):
-        if isinstance(outcome, CatrlabError):
-            complain(outcome)
-            failed = True
-        else:
-            say_correction(open_campaign(path), outcome)
+    with shown_effort(jobs) as effort:
+        for path, outcome in correct_files(files, choices, effort, ignore_config=ignore_config):
+            if isinstance(outcome, CatrlabError):
+                complain(outcome)
+                failed = True
+            else:
+                say_correction(open_campaign(path), outcome)
     if failed:
         raise typer.Exit(1)
 

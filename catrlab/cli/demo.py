@@ -24,7 +24,6 @@ def demo(
     from catrlab.campaign.reader import open_campaign
     from catrlab.cli.progress import progress_listener
     from catrlab.config.loading import examples_folder, load_config
-    from catrlab.correction.options import Options
     from catrlab.correction.preparation.angles import resample
     from catrlab.output_files import check_output
     from catrlab.views.figures import plot_comparison
@@ -46,7 +45,7 @@ def demo(
     with progress_listener() as listener:
         run_campaign(config, campaign, SessionOptions([listener], force=force), dry_run=True)
     # auto last, so that it is what `export` and `plot` take by default.
-    corrections = {method: correct_file(campaign, method, Options()) for method in ("uniform", "adaptive", "auto")}
+    corrections = {method: correct_file(campaign, {"method": method}) for method in ("uniform", "adaptive", "auto")}
     results, angles_deg = (
         Results(open_campaign(campaign), corrections["auto"]),
         corrections["auto"].angles_deg,

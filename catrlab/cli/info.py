@@ -30,9 +30,11 @@ def info(
     if not as_json:
         say_rows(_rows(facts))
     if diagnose:
+        from catrlab.cli.progress import shown_effort
         from catrlab.workflows.results import load_results
 
-        results = load_results(campaign, None)
+        with shown_effort() as effort:
+            results = load_results(campaign, None, effort)
         index = results.frequency_index(frequency_ghz)
         facts.update(results.summary(index))
         if not as_json:

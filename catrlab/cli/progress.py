@@ -1,8 +1,11 @@
-"""A run's progress on standard error: a bar on a terminal, and a line now and then in a log."""
+"""The progress of a run or a correction on standard error: a bar on a terminal, and a line now and then in a log."""
 
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -11,14 +14,23 @@ from catrlab.acquisition.events import Listener, Measured, Started, Update
 from catrlab.campaign.records import Event
 from catrlab.cli.terminal import log_event, tell
 from catrlab.clocks import duration
+from catrlab.workflows import workers
 
 _QUIET_KINDS = ("start", "complete", "stop", "error")  # the command itself reports these
+_LINES_APART_S = 2.0, 15.0  # a log gets a line for each tenth, but within these limits
+
+
+def _bar(title: str, *, transient: bool = False) -> Progress:
+    columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
+    return Progress(
+        *columns, console=Console(stderr=True), refresh_per_second=2, disable=not sys.stderr.isatty(),
+        redirect_stdout=sys.stdout.isatty(), transient=transient,
+    )  # fmt: skip
 
 
 @contextmanager
 def progress_listener() -> Iterator[Listener]:
-    columns = TextColumn("Measuring"), BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
-    bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=2, disable=not sys.stderr.isatty())
+    bar = _bar("Measuring")
     task = bar.add_task("", total=None, visible=False)
     total = tenth = 0
 
@@ -35,6 +47,8 @@ def progress_listener() -> Iterator[Listener]:
                 if bar.disable and 10 * done // total > tenth:
                     tenth = 10 * done // total
                     tell(f"{done} of {total} points, {duration(left_s)} left")
+            case Event(kind="complete") if not bar.disable:
+                bar.stop()  # the correction has a bar of its own
             case Event(kind=kind, message=message) if kind not in _QUIET_KINDS:
                 log_event(kind, message)
 
@@ -43,3 +57,42 @@ def progress_listener() -> Iterator[Listener]:
     else:
         with bar:
             yield listen
+
+
+@contextmanager
+def shown_effort(jobs: int | None = None) -> Iterator[workers.Effort]:
+    """Corrections that show their progress, on `jobs` processes or on all cores."""
+    bar, lock = _bar("Correcting", transient=True), threading.Lock()
+
+    @contextmanager
+    def on_the_bar(path: Path, total: int) -> Iterator[workers.Progress]:
+        with lock:  # several files may be under way
+            task = bar.add_task(path.name, total=total)
+            bar.start()
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            with lock:
+                bar.remove_task(task)
+                if not bar.tasks:
+                    bar.stop()
+
+    with workers.Workers(jobs) as executor:
+        yield workers.Effort(executor, _in_lines if bar.disable else on_the_bar)
+
+
+@contextmanager
+def _in_lines(path: Path, total: int) -> Iterator[workers.Progress]:
+    began_s = told_s = time.monotonic()
+    tenth = 0
+
+    def progress(done: int, total: int) -> None:
+        nonlocal told_s, tenth
+        now_s, (soonest_s, latest_s) = time.monotonic(), _LINES_APART_S
+        if done == total > 1 or now_s - told_s > (soonest_s if 10 * done // total > tenth else latest_s):
+            told_s, tenth = now_s, 10 * done // total
+            left = f", about {duration((now_s - began_s) * (total / done - 1))} left" if 0 < done < total else ""
+            tell(f"{path}: {done} of {total} frequencies{left}")
+
+    tell(f"Correcting {path} at {total} {'frequency' if total == 1 else 'frequencies'}.")
+    yield progress

@@ -29,6 +29,7 @@ def _load(
     phi_deg: float | None,
 ) -> tuple["Results", "ReferencePattern | None"]:
     from catrlab.campaign.reader import open_campaign
+    from catrlab.cli.progress import shown_effort
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.reference import read_reference
     from catrlab.workflows.results import load_results
@@ -37,7 +38,8 @@ def _load(
     if reference is not None:
         options = ImportOptions(frequencies_ghz=numbers("--reference-frequency-ghz", frequencies), phi_deg=phi_deg)
         overlay = read_reference(reference, options, campaign.header.frequencies_hz)
-    results = load_results(campaign, method)
+    with shown_effort() as effort:
+        results = load_results(campaign, method, effort)
     warnings = (
         results.correction.warnings
         if results.correction

@@ -81,6 +81,8 @@ class CorrectionTable(Table):
     noise_db: float | None = Field(None, ge=-200, lt=0)
     aperture_mm: Positive | None = None
     window: Window = "hamming"
+    source_distance_mm: Positive | None = None
+    common_error_db: float | None = Field(None, ge=-200, lt=0)
 
 
 class EmulationTable(Table):

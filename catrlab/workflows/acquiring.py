@@ -17,6 +17,7 @@ from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
+from catrlab.workflows.workers import ALONE, Effort
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class SessionOptions:
     pace: float | None = None
     transcript: Path | None = None
     force: bool = False
+    effort: Effort = ALONE
 
 
 def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction:
@@ -42,7 +44,7 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=options.pace or 0.0)
         Session(config, rig, journal, stop).begin(path, dry_run=dry_run, force=options.force)
-    return _correct_at_end(config, path, journal)
+    return _correct_at_end(path, options.effort, journal)
 
 
 def resume_campaign(
@@ -67,7 +69,7 @@ def resume_campaign(
             Session(config, rig, journal, stop).resume(campaign, at_start_position=at_start_position)
     if campaign.is_complete and config.settings.correction.method in campaign.methods:
         return campaign.correction(config.settings.correction.method)
-    return _correct_at_end(config, path, journal)
+    return _correct_at_end(path, options.effort, journal)
 
 
 def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> None:
@@ -79,13 +81,11 @@ def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> Non
         raise FileError(f"{path} cannot be both the campaign and the transcript.")
 
 
-def _correct_at_end(config: Config, path: Path, journal: Journal) -> Correction:
-    from catrlab.correction.options import Options
+def _correct_at_end(path: Path, effort: Effort, journal: Journal) -> Correction:
     from catrlab.workflows.correcting import correct_file
 
-    table = config.settings.correction
     try:
-        correction = correct_file(path, table.method, Options(**table.model_dump(exclude={"method"})))
+        correction = correct_file(path, {}, effort)
     except Exception as error:
         reason = str(error) if isinstance(error, CatrlabError) else repr(error)
         raise CorrectionError(

@@ -1,6 +1,7 @@
 """From a stored campaign to cuts fit for correction: drift, resumes and sweep directions taken out."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
 from catrlab.correction.preparation.directions import is_ascending, remove_direction_offset
 from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
+from catrlab.errors import CorrectionError
+from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, CutSet
+from catrlab.workflows.recipe import Recipe
 
 _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
 
@@ -18,7 +22,7 @@ class Conditioned:
     """The complete cuts, and a record of what was done to them. The stored data is not touched."""
 
     measured: CutSet
-    figures: dict[str, float] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -33,8 +37,8 @@ def drift_figures(campaign: StoredCampaign) -> dict[str, float]:
     return largest_drift(drift_runs(campaign))
 
 
-def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditioned:
-    """Raises `CorrectionError` only where cuts in both directions have no beam to compare."""
+def condition(campaign: StoredCampaign, recipe: Recipe) -> Conditioned:
+    """Raises `CorrectionError` for an unknown position, and where cuts in both directions cannot be compared."""
     indices = campaign.cut_indices(complete_only=True)
     result = Conditioned(CutSet(campaign.header.frequencies_hz, ()))
     if not campaign.is_complete:
@@ -42,7 +46,11 @@ def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditi
             f"The campaign is unfinished: only its {len(indices)} complete cuts, of {len(campaign.done)}, are "
             f"used. `catrlab resume {campaign.path}` measures the rest."
         )
-    runs = _usable_runs(campaign, result) if remove_drift else {}
+    if excluded := excluded_cuts(campaign, recipe):
+        indices = [index for index in indices if index not in excluded]
+        result.figures["excluded_mm"] = positions_mm = campaign.header.positions_mm[excluded].tolist()
+        result.notes.append(f"Left out, as asked: the cut{'s' * (len(excluded) > 1)} at {listed(positions_mm)} mm.")
+    runs = {} if recipe.keep_drift else _usable_runs(campaign, indices, result)
     cuts = []
     for index in indices:
         cut = campaign.cut(index)
@@ -57,6 +65,21 @@ def condition(campaign: StoredCampaign, *, remove_drift: bool = True) -> Conditi
         result.figures["direction_offset_deg"] = round(offset_deg, 6)
         result.notes.append(f"An offset of {offset_deg:.4f}° between the two sweep directions was removed.")
     return result
+
+
+def excluded_cuts(campaign: StoredCampaign, recipe: Recipe) -> list[int]:
+    """The indices of the cuts to leave out. A position counts if it is within a tenth of the closest spacing."""
+    planned_mm = campaign.header.positions_mm
+    tolerance_mm = 0.1 * np.diff(np.sort(planned_mm)).min(initial=10.0)
+    indices = set()
+    for position_mm in recipe.exclude_mm:
+        misses_mm = np.abs(planned_mm - position_mm)
+        if not misses_mm.min() <= tolerance_mm:
+            raise CorrectionError(f"There is no cut at {position_mm:g} mm to exclude, only at {listed(planned_mm)} mm.")
+        indices.add(int(misses_mm.argmin()))
+    if len(indices) == len(planned_mm):
+        raise CorrectionError("Every cut is excluded, so there is nothing to correct.")
+    return sorted(indices)
 
 
 def _runs(campaign: StoredCampaign) -> _Runs:
@@ -74,11 +97,11 @@ def _runs(campaign: StoredCampaign) -> _Runs:
     }
 
 
-def _usable_runs(campaign: StoredCampaign, result: Conditioned) -> _Runs:
-    runs = _runs(campaign)
-    if not runs or not campaign.points_done:
+def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned) -> _Runs:
+    runs = {key: run for key, run in _runs(campaign).items() if key[0] in cuts}
+    if not runs:
         return {}
-    is_usable, warnings = judge_references(list(runs.values()), np.abs(campaign.raw[campaign.done]).max(axis=0))
+    is_usable, warnings = judge_references(list(runs.values()), np.abs(campaign.raw[cuts]).max(axis=(0, 1)))
     result.warnings.extend(warnings)
     if not is_usable:
         return {}

@@ -10,12 +10,14 @@ from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.correction.engine import correct_cuts
-from catrlab.correction.options import METHODS, Options, check_choice
+from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import CorrectionError, FileError
 from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals
-from catrlab.workflows.conditioning import condition
+from catrlab.workflows.conditioning import condition, excluded_cuts
 from catrlab.workflows.correcting import correct_campaign
+from catrlab.workflows.recipe import Recipe
+from catrlab.workflows.workers import ALONE, Effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,18 @@ class Results:
         return self.campaign.cuts()
 
     @cached_property
+    def recipe(self) -> Recipe:
+        return Recipe.of({}) if self.correction is None else Recipe.behind(self.correction)
+
+    @cached_property
     def conditioned(self) -> CutSet:
-        remove_drift = self.correction is None or self.correction.parameters.get("remove_drift", True)
-        return condition(self.campaign, remove_drift=remove_drift).measured
+        return condition(self.campaign, self.recipe).measured
 
     @cached_property
     def central_cut(self) -> Cut:
         """What an ordinary measurement would have given: the complete cut nearest the middle of the travel."""
         indices = self.campaign.cut_indices(complete_only=True) or self.campaign.cut_indices(complete_only=False)
+        indices = sorted(set(indices) - set(excluded_cuts(self.campaign, self.recipe)))
         positions_mm = self.campaign.header.positions_mm
         middle_mm = (positions_mm.max() + positions_mm.min()) / 2
         return self.campaign.cut(min(indices, key=lambda index: abs(positions_mm[index] - middle_mm)))
@@ -91,7 +97,7 @@ class Results:
         }
 
     def by_method(self, method: str, indices: list[int]) -> Correction:
-        """Another method at some frequencies, with the same handedness; made now, and not stored."""
+        """Another method at some frequencies, with the same options and handedness; made now, and not stored."""
         assert self.correction is not None
         cuts = (
             replace(
@@ -102,10 +108,11 @@ class Results:
             for c in self.conditioned.cuts
         )
         some = CutSet(self.conditioned.frequencies_hz[indices], tuple(cuts))
-        return correct_cuts(some, method, Options(handedness=self.correction.parameters["handedness"]))
+        options = replace(self.recipe.options, handedness=self.correction.parameters["handedness"])
+        return correct_cuts(some, method, options)
 
 
-def load_results(campaign: StoredCampaign, method: str | None) -> Results:
+def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = ALONE) -> Results:
     """The stored correction, by default the newest. One that is not stored is made, and the file left alone."""
     if not campaign.points_done:
         raise FileError(f"{campaign.path} has no points yet. `catrlab resume` continues it.")
@@ -116,7 +123,7 @@ def load_results(campaign: StoredCampaign, method: str | None) -> Results:
     if method in campaign.methods or (method is None and campaign.methods):
         return Results(campaign, campaign.correction(method))
     try:
-        return Results(campaign, correct_campaign(campaign, method or "auto", Options()))
+        return Results(campaign, correct_campaign(campaign, {"method": method}, effort))
     except CorrectionError as error:
         if method is not None:
             raise
