@@ -225,6 +225,17 @@ class Axis(_Instrument):
         """`None` if the controller cannot tell."""
         return None
 
+    def has_restarted(self) -> bool | None:
+        """Whether the controller has been switched on afresh since this was last asked. `None` if it cannot tell.
+
+        Needed only where `is_homed` cannot tell. A driver that answers must also fail any move after a restart.
+        """
+        return None
+
+    def count_size(self) -> float | None:
+        """The smallest step that it can be sent. `None` if unknown. Before `connect`, it answers without I/O."""
+        return None
+
     def is_enabled(self) -> bool:
         """Whether the motor is powered and free of faults."""
         return True
