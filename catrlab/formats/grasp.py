@@ -1,19 +1,26 @@
 """GRASP .cut files: a title line, seven numbers, then the rows, for each cut. They state no frequency."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from catrlab.errors import FileError
+from catrlab.formats.far_field import THETA_PHI, Basis, Block, FarField
+from catrlab.formats.far_field_cut import one_cut
 from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
 from catrlab.formats.table import NO_PHASE
 from catrlab.patterns import Complexes, Reals
 from catrlab.text_files import read_text
 
-_COMPONENTS = {1: ("E-theta", "E-phi"), 2: ("right-hand", "left-hand"), 3: ("co-polar", "cross-polar")}
+_COMPONENTS: dict[int, tuple[Basis, tuple[str, ...]]] = {
+    1: ("theta-phi", THETA_PHI),
+    2: ("circular", ("right-hand", "left-hand")),
+    3: ("ludwig-3", ("co-polar", "cross-polar")),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,50 +32,58 @@ class _GraspCut:
     is_conical: bool
     fields: Complexes
 
+    @property
+    def layout(self) -> tuple[int, bool, int]:
+        return self.kind, self.is_conical, self.fields.shape[1]
+
 
 def read_grasp(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
     """One plane and one component, at each of the frequencies that `options` lists."""
     cuts = _parse(path)
     constants = list(dict.fromkeys(each.constant_deg for each in cuts))
     wanted = options.phi_deg if options.phi_deg is not None else 0.0 if 0.0 in constants else constants[0]
-    chosen = [each for each in cuts if abs(each.constant_deg - wanted) < 1e-4]
-    if not chosen:
-        raise FileError(f"{path} has no cut at {wanted:g}°. Give --phi-deg one of: {listed(constants)}.")
-    first, where = chosen[0], f"{path}, line {chosen[0].line}"
-    _check_kinds(chosen, where, options, needs_phase=needs_phase)
-    if (options.frequencies_ghz or len(chosen) > 1) and len(options.frequencies_ghz) != len(chosen):
-        raise FileError(
-            f"{where}: the file holds this cut at {len(chosen)} frequencies, but does not state them. "
-            f"List {len(chosen)}, in the file's order, with --frequency-ghz."
-        )
-
-    peaks = np.max([np.abs(each.fields[:, :2]).max(axis=0) for each in chosen], axis=0)
-    component = options.component or (2 if peaks[1] > 1.001 * peaks[0] and abs(first.kind) != 9 else 1)
-    if not 1 <= component <= first.fields.shape[1]:
-        raise FileError(
-            f"{where}: there are {first.fields.shape[1]} components, so --component {component} is none of them."
-        )
-    name = (*_COMPONENTS.get(abs(first.kind), ("magnitude", "ratio")), "radial")[component - 1]
-    plane = f"{'theta' if first.is_conical else 'phi'} = {wanted:g}°"
-    samples = Samples(
-        np.concatenate([each.fields[:, component - 1] for each in chosen]),
-        angles_deg=np.concatenate([each.angles_deg for each in chosen]),
-        understood=[
-            f"GRASP cut at {plane}, component {component} ({name}{'' if options.component else ', the stronger'})"
-        ],
-    )
-    if options.frequencies_ghz:
-        samples.frequencies_hz = np.repeat(1e9 * np.array(options.frequencies_ghz), [len(c.angles_deg) for c in chosen])
+    chosen = [each for each in cuts if abs(each.constant_deg - wanted) < 1e-4] or cuts[:1]
+    field = _far_field(path, cuts, chosen, options, needs_phase=needs_phase)
+    if not chosen[0].is_conical:
+        return one_cut(field, path, replace(options, where={}))
+    samples = one_cut(field, path, replace(options, where={"theta": wanted}, phi_deg=None))
     if options.phi_deg is None and len(constants) > 1:
         samples.warnings.append(
-            f"Of the cuts at {listed(constants)}°, that at {plane} was taken. --phi-deg chooses another."
+            f"Of the cuts at {listed(constants)}°, that at theta = {wanted:g}° was taken. --phi-deg chooses another."
         )
     return samples
 
 
+def read_grasp_field(path: Path, options: ImportOptions) -> FarField:
+    """Every cut, with all its components."""
+    cuts = _parse(path)
+    return _far_field(path, cuts, cuts, options, needs_phase=True)
+
+
+def _far_field(
+    path: Path, cuts: list[_GraspCut], needed: list[_GraspCut], options: ImportOptions, *, needs_phase: bool
+) -> FarField:
+    """The cuts that are of the kind of those `needed`. Each repeat of a cut's constant is the next frequency."""
+    first = needed[0]
+    _check_kinds(needed, f"{path}, line {first.line}", options, needs_phase=needs_phase)
+    basis, names = _COMPONENTS.get(abs(first.kind), ("magnitudes", ("magnitude",)))
+    names += ("radial",) * (first.fields.shape[1] == 3 and len(names) == 2)
+    blocks, repeats, seen = [], [], Counter[float]()
+    for cut in cuts:
+        if cut.layout == first.layout:
+            swept, constant = cut.angles_deg, np.full(len(cut.angles_deg), cut.constant_deg)
+            theta_deg, phi_deg = (constant, swept) if cut.is_conical else (swept, constant)
+            blocks.append(Block(None, theta_deg, phi_deg, cut.fields[:, : len(names)]))
+            repeats.append(seen[cut.constant_deg])
+            seen[cut.constant_deg] += 1
+    # A negative ICOMP marks a frame of polarisation that the file does not describe.
+    field = FarField.of("GRASP cut", "unstated" if -9 < first.kind < 0 else basis, names, blocks)
+    return replace(field, blocks=np.array(repeats)[field.blocks])
+
+
 def _check_kinds(cuts: list[_GraspCut], where: str, options: ImportOptions, *, needs_phase: bool) -> None:
     first = cuts[0]
-    if len({(each.kind, each.is_conical, each.fields.shape[1]) for each in cuts}) > 1:
+    if len({each.layout for each in cuts}) > 1:
         raise FileError(f"{where}: the cuts are of different kinds. Keep one kind in a file.")
     if abs(first.kind) not in _COMPONENTS and (needs_phase or abs(first.kind) != 9):
         raise FileError(

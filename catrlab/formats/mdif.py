@@ -1,0 +1,102 @@
+"""PyChamber's results: MDIF with a block for each direction and polarisation, and a row for each frequency.
+
+Read here, as scikit-rf builds a network for each of a sphere's many blocks, and names no line that is at fault.
+"""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from catrlab.errors import FileError
+from catrlab.formats.far_field import FarField
+from catrlab.formats.far_field_cut import checked_for_phase, chosen_label, one_cut
+from catrlab.formats.number_rows import HERTZ, Line, number_rows, read_lines
+from catrlab.formats.samples import ImportOptions, Samples
+from catrlab.patterns import Complexes, Reals
+
+_VARIABLE = re.compile(r"var\s+(\w+)\s*(?:\([^)]*\))?\s*=\s*(.*)", re.IGNORECASE)
+_AXES = (("theta", "phi"), ("azimuth", "elevation"))
+
+
+@dataclass(eq=False)
+class _Sweep:
+    """A block as it stands in the file. `form` holds the words of its option line."""
+
+    variables: dict[str, Line] = field(default_factory=dict)
+    titles: list[str] = field(default_factory=list)
+    form: list[str] = field(default_factory=list)
+    rows: list[Line] = field(default_factory=list)
+
+
+def read_mdif(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
+    """One cut of one polarisation, by default the stronger."""
+    sweeps = _sweeps(path)
+    axes = next((each for each in _AXES if set(each) <= set(sweeps[0].variables)), None)
+    if axes is None:
+        raise FileError(f"{path} is MDIF, but only PyChamber's is read, whose blocks have the variables theta and phi.")
+    values = {sweep: _values(path, sweep, options.parameter) for sweep in sweeps}
+    labels, warnings, taken = [name for name in sweeps[0].variables if name not in axes], [], {}
+    for name in labels:
+        order = sweeps
+        if name == "polarization":
+            order = sorted(sweeps, key=lambda each: -np.abs(values[each][1]).max())
+        taken[name], more = chosen_label(path, name, [each.variables[name].text for each in order], options)
+        sweeps, warnings = [each for each in sweeps if each.variables[name].text == taken[name]], warnings + more
+
+    counts = [len(each.rows) for each in sweeps]
+    theta_deg, phi_deg = (
+        np.repeat(number_rows(path, [each.variables[name] for each in sweeps], 1).round(9) + 0.0, counts)
+        for name in axes
+    )
+    frequencies_hz, blocks = np.unique(np.concatenate([values[each][0] for each in sweeps]), return_inverse=True)
+    measured = FarField(
+        "PyChamber MDIF", "positioner", (taken.get("polarization", "its only one"),), theta_deg, phi_deg,
+        np.concatenate([values[each][1] for each in sweeps])[:, None], blocks, frequencies_hz, axes, tuple(warnings),
+    )  # fmt: skip
+    return one_cut(checked_for_phase(measured, path, needs_phase=needs_phase), path, options, labels)
+
+
+def _sweeps(path: Path) -> list[_Sweep]:
+    sweeps, sweep, is_open = [], _Sweep(), False
+    for line in read_lines(path, comment="!"):
+        word = line.text.split()[0].lower()
+        if not is_open and (found := _VARIABLE.fullmatch(line.text)):
+            sweep.variables[found[1].lower()] = Line(line.number, found[2].strip('"'))
+        elif not is_open and word == "begin":
+            is_open = True
+        elif not is_open:
+            raise FileError(f"{path}, line {line.number}: VAR or BEGIN should stand here, not '{line.text[:40]}'.")
+        elif word == "end":
+            sweeps.append(sweep)
+            if not sweep.rows or set(sweep.variables) != set(sweeps[0].variables):
+                raise FileError(f"{path}, line {line.number}: this block has no rows, or not the first's variables.")
+            sweep, is_open = _Sweep(), False
+        elif word[0] == "%":
+            sweep.titles += line.text[1:].lower().split()
+        elif word[0] == "#":
+            sweep.form = re.findall("[a-z]+", line.text.lower())
+        else:
+            sweep.rows.append(line)
+    if is_open or sweep.variables or not sweeps:
+        raise FileError(f"{path} ends before the END of a block, so it is cut short. Fetch another copy.")
+    return sweeps
+
+
+def _values(path: Path, sweep: _Sweep, parameter: str | None) -> tuple[Reals, Complexes]:
+    """Frequencies and values. A block of one port gives its only parameter, whatever that really was."""
+    where = f"{path}, line {sweep.rows[0].number}"
+    unit, form = (next((word for word in sweep.form if word in known), None) for known in (HERTZ, ("ri", "ma", "db")))
+    if unit is None or form is None or "s" not in sweep.form:
+        raise FileError(f"{where}: the block needs an option line for S-parameters, such as '# GHz S RI R 50'.")
+    ports = "11" if len(sweep.titles) == 3 else (parameter or "S21")[1:]
+    if not {f"n{ports}x", f"n{ports}y"} <= set(sweep.titles):
+        raise FileError(f"{where}: the block's % line has no columns n{ports}x and n{ports}y, which hold S{ports}.")
+    rows = number_rows(path, sweep.rows, len(sweep.titles))
+    first, second = (rows[:, sweep.titles.index(f"n{ports}{part}")] for part in "xy")
+    if form == "ri":
+        return rows[:, 0] * HERTZ[unit], first + 1j * second
+    if form == "db" and first.max() > 400:
+        raise FileError(f"{where}: a level of {first.max():g} cannot be in dB. Check the block's option line.")
+    return rows[:, 0] * HERTZ[unit], (first if form == "ma" else 10 ** (first / 20)) * np.exp(1j * np.radians(second))
