@@ -28,7 +28,7 @@ def _number_or_text(text: str) -> float | str:
 def import_(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Tables, .cut files, or with --pattern a folder.", show_default=False),
+        typer.Argument(metavar="INPUT...", help="Tables, far fields, or with --pattern a folder.", show_default=False),
     ],
     output: Output,
     positions_mm: Annotated[
@@ -49,7 +49,10 @@ def import_(
         Repeated,
         typer.Option(metavar="QUANTITY=UNIT", help="Such as frequency=Hz, angle=deg or amplitude=linear."),
     ] = None,
-    where: Annotated[Repeated, typer.Option(metavar="COLUMN=VALUE", help="Take only these rows.")] = None,
+    where: Annotated[
+        Repeated,
+        typer.Option(metavar="COLUMN=VALUE", help="Take only these rows; of a far field, theta=90 or request=NAME."),
+    ] = None,
     decimal: Annotated[
         str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")
     ] = None,
@@ -57,10 +60,10 @@ def import_(
         str | None, typer.Option(help="Coordinates in the paths, such as 'x{position_mm}/{angle_deg}.s2p'.")
     ] = None,
     parameter: Annotated[str | None, typer.Option(help="Which S-parameter, where a file has several.")] = None,
-    phi_deg: Annotated[float | None, typer.Option(help="Which cut of a .cut file.")] = None,
+    phi_deg: Annotated[float | None, typer.Option(help="Which plane of a far field.")] = None,
     component: Annotated[
         int | None,
-        typer.Option(min=1, max=3, help="Which component of a .cut file; by default the stronger."),
+        typer.Option(min=1, max=3, help="Which component of a far field; by default the stronger."),
     ] = None,
     near_field_angles: Annotated[
         bool, typer.Option("--near-field-angles", help="A near-field .cut file sweeps an angle.")

@@ -49,6 +49,7 @@ def read_cst_listing(path: Path) -> FarField:
         if title_line is None or _squeezed(title_line) != _squeezed(first) or not lines:
             number_rows(path, above, len(titles))  # names the line that is no row
         rows = number_rows(path, lines, len(titles))
+        _check_last_cut(path, lines[-1], rows[:, 1])
         parts = rows[:, [levels[name] for name in names]]
         units = {titles[levels[name]][2] for name in names}
         level = _field(path, first, parts, units, None if total is None else (total, rows[:, levels[total]]))
@@ -57,6 +58,15 @@ def read_cst_listing(path: Path) -> FarField:
     field = FarField.of("CST far-field listing", basis, components, blocks)
     axes = axes[swept], axes[1 - swept]
     return field if axes == field.axes else replace(field, axes=axes, basis="positioner")
+
+
+def _check_last_cut(path: Path, last: Line, constants_deg: Reals) -> None:
+    """No count is stated, but the cuts of a sphere are equally long. The two halves of one cut need not be."""
+    ends = np.flatnonzero(np.diff(constants_deg, append=np.inf))
+    if len(ends) > 2 and ends[-1] - ends[-2] < ends[-2] - ends[-3]:
+        raise FileError(
+            f"{path}, line {last.number}: the last cut lacks rows, so the file is cut short. Export it again."
+        )
 
 
 def _squeezed(line: Line) -> str:

@@ -49,12 +49,14 @@ def one_cut(field: FarField, path: Path, options: ImportOptions, labels: Collect
         raise FileError(f"{path} has no '{unknown[0]}'. Give --where one of: {', '.join((*field.axes, *labels))}.")
     cut, angles_deg, place, warnings = _chosen_cut(field, path, options)
     component = _chosen_component(cut, path, options)
-    name = cut.components[component - 1] + (", the stronger" if len(cut.components) > 1 > (options.component or 0) else "")
+    name = cut.components[component - 1]
+    if len(cut.components) > 1:
+        name = f"component {component} ({name}{'' if options.component else ', the stronger'})"
     return Samples(
         cut.values[:, component - 1],
         frequencies_of(cut, path, options),
         angles_deg=angles_deg,
-        understood=[f"{cut.kind} at {place}, component {component} ({name})"],
+        understood=[f"{cut.kind} at {place}, {name}"],
         warnings=[*cut.warnings, *warnings],
     )
 

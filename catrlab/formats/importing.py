@@ -2,22 +2,33 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.formats.grasp import read_grasp
+from catrlab.formats.cst_listing import read_cst_listing
+from catrlab.formats.cst_source import read_cst_source
+from catrlab.formats.far_field import FarField
+from catrlab.formats.far_field_cut import checked_for_phase, one_cut
+from catrlab.formats.feko import LABELS as FEKO_LABELS
+from catrlab.formats.feko import read_feko
+from catrlab.formats.grasp import read_grasp, read_grasp_field
+from catrlab.formats.hfss import read_hfss
+from catrlab.formats.matlab import read_mat
+from catrlab.formats.mdif import read_mdif
+from catrlab.formats.nsi import read_nsi
 from catrlab.formats.path_pattern import PathPattern
+from catrlab.formats.recognition import Format, recognise
 from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, as_cuts, listed
 from catrlab.formats.table import read_table
-from catrlab.formats.touchstone import is_touchstone, read_touchstone
+from catrlab.formats.touchstone import read_touchstone
 from catrlab.patterns import Complexes, CutSet, Flags, Reals
 
 MAX_FILES = 100_000
-_SPREADSHEETS = (".xls", ".xlsx", ".xlsm", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +41,40 @@ class Imported:
 
 
 def read_file(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
-    """By the reader that the suffix calls for."""
-    if path.suffix.lower() in _SPREADSHEETS:
-        raise FileError(f"{path} is a spreadsheet. Save its sheet as CSV, and import that.")
-    if is_touchstone(path):
-        return read_touchstone(path, options)
-    reader = read_grasp if path.suffix.lower() == ".cut" else read_table
-    return reader(path, options, needs_phase=needs_phase)
+    """By the reader that its format calls for. Of a far field, one cut and one component."""
+    kind = recognise(path, has_named_columns=bool(options.columns))
+    match kind:
+        case "hdf5":
+            raise FileError(
+                f"{path} is an HDF5 file, which is not imported. A catrlab campaign needs no import; "
+                "from another program, export the cuts as text."
+            )
+        case "touchstone":
+            return read_touchstone(path, options)
+        case "matlab":
+            return read_mat(path)
+        case "table":
+            return read_table(path, options, needs_phase=needs_phase)
+        case "grasp":
+            return read_grasp(path, options, needs_phase=needs_phase)
+        case "mdif":
+            return read_mdif(path, options, needs_phase=needs_phase)
+    field = read_far_field(path, kind, options, needs_phase=needs_phase)
+    return one_cut(field, path, options, FEKO_LABELS if kind == "feko" else ())
+
+
+def read_far_field(path: Path, kind: Format, options: ImportOptions, *, needs_phase: bool = True) -> FarField:
+    """Every direction and component of a file in one of the formats that list a far field."""
+    if kind == "grasp":
+        return read_grasp_field(path, options)
+    readers: dict[Format, Callable[[Path], FarField]] = {
+        "cst-source": read_cst_source,
+        "cst-listing": read_cst_listing,
+        "hfss": read_hfss,
+        "feko": partial(read_feko, options=options),
+        "nsi": read_nsi,
+    }
+    return checked_for_phase(readers[kind](path), path, needs_phase=needs_phase)
 
 
 def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:

@@ -46,7 +46,9 @@ def read_mat(path: Path) -> Samples:
         raise FileError(f"{path} holds no data, or values that are not finite.")
     samples = Samples(values, frequencies_hz, positions_mm if is_raw else None, angles_deg)
     samples.understood.append(f"catrlab's MATLAB file, with {'the measured cuts' if is_raw else 'a corrected pattern'}")
-    samples.simulated = bool(np.any(found.get("simulated", 0) == 1))
+    if np.any(found.get("simulated", 0) == 1):
+        samples.understood[-1] += " of a simulation"
+        samples.warnings.append(f"{path} holds simulated data, but is taken here as if it were measured.")
     return samples
 
 

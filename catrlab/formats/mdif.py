@@ -4,7 +4,7 @@ Read here, as scikit-rf builds a network for each of a sphere's many blocks, and
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from catrlab.formats.samples import ImportOptions, Samples
 from catrlab.patterns import Complexes, Reals
 
 _VARIABLE = re.compile(r"var\s+(\w+)\s*(?:\([^)]*\))?\s*=\s*(.*)", re.IGNORECASE)
+_POLARISATION = "polarization"
 _AXES = (("theta", "phi"), ("azimuth", "elevation"))
 
 
@@ -36,26 +37,39 @@ def read_mdif(path: Path, options: ImportOptions, *, needs_phase: bool = True) -
     axes = next((each for each in _AXES if set(each) <= set(sweeps[0].variables)), None)
     if axes is None:
         raise FileError(f"{path} is MDIF, but only PyChamber's is read, whose blocks have the variables theta and phi.")
-    values = {sweep: _values(path, sweep, options.parameter) for sweep in sweeps}
-    labels, warnings, taken = [name for name in sweeps[0].variables if name not in axes], [], {}
+    labels, warnings = [name for name in sweeps[0].variables if name not in axes], []
     for name in labels:
-        order = sweeps
-        if name == "polarization":
-            order = sorted(sweeps, key=lambda each: -np.abs(values[each][1]).max())
-        taken[name], more = chosen_label(path, name, [each.variables[name].text for each in order], options)
-        sweeps, warnings = [each for each in sweeps if each.variables[name].text == taken[name]], warnings + more
+        if name != _POLARISATION:
+            label, more = chosen_label(path, name, [each.variables[name].text for each in sweeps], options)
+            sweeps, warnings = [each for each in sweeps if each.variables[name].text == label], warnings + more
 
+    by_name: dict[str, list[_Sweep]] = {}
+    for sweep in sweeps:
+        by_name.setdefault(sweep.variables.get(_POLARISATION, Line(0, "unnamed")).text, []).append(sweep)
+    cuts = {}
+    for name, own in by_name.items():
+        measured = checked_for_phase(_far_field(path, name, own, axes, options), path, needs_phase=needs_phase)
+        cuts[name] = one_cut(measured, path, replace(options, component=None), labels)
+    names = sorted(cuts, key=lambda name: -np.abs(cuts[name].values).max())
+    if options.component and not (names := list(cuts)[options.component - 1 : options.component]):
+        raise FileError(f"{path} has no component {options.component}. Its polarisations are: {', '.join(cuts)}.")
+    name, more = chosen_label(path, _POLARISATION, names, options)
+    return replace(cuts[name], warnings=[*warnings, *more, *cuts[name].warnings])
+
+
+def _far_field(path: Path, name: str, sweeps: list[_Sweep], axes: tuple[str, str], options: ImportOptions) -> FarField:
     counts = [len(each.rows) for each in sweeps]
     theta_deg, phi_deg = (
-        np.repeat(number_rows(path, [each.variables[name] for each in sweeps], 1).round(9) + 0.0, counts)
-        for name in axes
+        np.repeat(number_rows(path, [each.variables[axis] for each in sweeps], 1).round(9) + 0.0, counts)
+        for axis in axes
     )
-    frequencies_hz, blocks = np.unique(np.concatenate([values[each][0] for each in sweeps]), return_inverse=True)
-    measured = FarField(
-        "PyChamber MDIF", "positioner", (taken.get("polarization", "its only one"),), theta_deg, phi_deg,
-        np.concatenate([values[each][1] for each in sweeps])[:, None], blocks, frequencies_hz, axes, tuple(warnings),
-    )  # fmt: skip
-    return one_cut(checked_for_phase(measured, path, needs_phase=needs_phase), path, options, labels)
+    rows_hz, values = map(
+        np.concatenate, zip(*(_values(path, each, options.parameter) for each in sweeps), strict=True)
+    )
+    frequencies_hz, blocks = np.unique(rows_hz, return_inverse=True)
+    return FarField(
+        "PyChamber MDIF", "positioner", (name,), theta_deg, phi_deg, values[:, None], blocks, frequencies_hz, axes
+    )
 
 
 def _sweeps(path: Path) -> list[_Sweep]:

@@ -18,7 +18,8 @@ _SUFFIXES: dict[str, Format] = {
 }  # fmt: skip
 _SIGNATURES: dict[Format, str] = {
     "cst-source": r"\A\s*//\s*CST Farfield Source File",
-    "cst-listing": r"\A\s*[a-z.]+ *\[deg\.? *\]\s*[a-z.]+ *\[deg\.? *\]\s*Abs\(.*Phase\(.*Phase\(",
+    "cst-listing": r"\A\W*(?:[a-z.]+\s*\[deg\.?\s*\]\W*){2}Abs\(.*Phase\(.*Phase\(",
+    "nsi": r"\A\s*Far-field amplitude(?s:.*)^NSI2000 V",
     "feko": r"^##File Type:\s*Far ?field",
     "hfss": r"\A\s*(?:[-+\d.e]+[ \t,;]+[-+\d.e]+[ \t,;]+\d+[ \t]*[\r\n]+){2}Frequencies\b",
     "mdif": r"^VAR .*=(?s:.*)^BEGIN ",
@@ -83,9 +84,7 @@ def recognise(path: Path, *, has_named_columns: bool = False) -> Format:
 
 
 def _text_format(text: str) -> Format | None:
-    if _has(r"NSI2000|\A\s*Far-field amplitude|-pol Data", text) and any(
-        NSI_TITLES.match(line.strip()) for line in text.split("\n")
-    ):
+    if _has("NSI2000|-pol Data", text) and any(NSI_TITLES.match(line.strip()) for line in text.split("\n")):
         return "nsi"
     return next((name for name, signature in _SIGNATURES.items() if _has(signature, text)), None)
 

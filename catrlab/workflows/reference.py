@@ -1,16 +1,20 @@
-"""A reference pattern from a file, laid over a campaign's."""
+"""A reference pattern from a file or another campaign, laid over a campaign's."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from catrlab.analysis.beam import in_one_piece
+from catrlab.campaign.reader import open_campaign
 from catrlab.correction.preparation.angles import resample, unwrapped
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_file
+from catrlab.formats.recognition import recognise
 from catrlab.formats.samples import ImportOptions, as_cuts, listed
-from catrlab.patterns import Complexes, CutSet, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Reals
+from catrlab.workflows.results import load_results
 
 _SAME_FREQUENCY = 1e-3
 
@@ -47,32 +51,60 @@ class ReferencePattern:
 
 
 def read_reference(path: Path, options: ImportOptions, campaign_hz: Reals) -> ReferencePattern:
-    """From a .cut file or a table; it needs no phase. A file with no frequency takes a campaign's only one."""
+    """From another campaign, or from any file that `import` reads; it needs no phase."""
+    is_campaign = recognise(path) == "hdf5"
+    reference = _from_campaign(path) if is_campaign else _from_file(path, options, campaign_hz)
+    own_hz = reference.measured.frequencies_hz
+    if np.abs(own_hz[:, None] / campaign_hz - 1).min() > _SAME_FREQUENCY:
+        raise FileError(
+            f"{path} is at {listed(own_hz / 1e9)} GHz, and the campaign at "
+            f"{listed(campaign_hz / 1e9)} GHz. A reference must share a frequency with it."
+        )
+    return reference
+
+
+def _from_campaign(path: Path) -> ReferencePattern:
+    """The pattern that `plot` shows of it."""
+    results = load_results(open_campaign(path), None)
+    header, correction = results.campaign.header, results.correction
+    if correction is None:
+        cut, warnings = results.central_cut, [f"The reference {path} is not corrected. {results.reason}"]
+    else:
+        cut = Cut(0.0, correction.angles_deg, correction.pattern)
+        warnings = [f"The reference {path}: {warning}" for warning in correction.warnings]
+    return ReferencePattern(
+        path.name + ", simulated" * header.simulated, CutSet(header.frequencies_hz, (cut,)), warnings
+    )
+
+
+def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> ReferencePattern:
+    """A file with no frequency takes a campaign's only one. Of several cuts, that in the middle of the travel."""
     try:
         samples = read_file(path, options, needs_phase=False)
     except FileError as error:
-        message = (
-            str(error)
-            .replace("--frequency-ghz", "--reference-frequency-ghz")
-            .replace("--phi-deg", "--reference-phi-deg")
-        )
-        if any(option in message for option in ("--column", "--unit", "--decimal", "--near")):
-            message += (
-                " (Those are options of `catrlab import`. Give a reference the titles angle_deg and amplitude_db.)"
-            )
-        raise FileError(message) from None
-    if samples.angles_deg is None or (samples.positions_mm is not None and np.ptp(samples.positions_mm)):
-        raise FileError(f"{path} should hold one cut, with a column of angles, to serve as a reference.")
+        raise FileError(_with_own_options(str(error))) from None
+    if samples.angles_deg is None:
+        raise FileError(f"{path} should hold a cut, with a column of angles, to serve as a reference.")
     frequencies_hz = samples.frequencies_hz
     if frequencies_hz is None:
         given_hz = 1e9 * np.array(options.frequencies_ghz) if options.frequencies_ghz else campaign_hz
         if len(given_hz) != 1:
             raise FileError(f"{path} does not give its frequency. Add --reference-frequency-ghz with one value.")
         frequencies_hz = np.full(len(samples.values), given_hz[0])
-    measured, warnings = as_cuts(frequencies_hz, np.zeros(len(samples.values)), samples.angles_deg, samples.values)
-    if np.abs(measured.frequencies_hz[:, None] / campaign_hz - 1).min() > _SAME_FREQUENCY:
-        raise FileError(
-            f"{path} is at {listed(measured.frequencies_hz / 1e9)} GHz, and the campaign at "
-            f"{listed(campaign_hz / 1e9)} GHz. A reference must share a frequency with it."
-        )
-    return ReferencePattern(path.name, measured, samples.warnings + warnings)
+    positions_mm = np.zeros(len(samples.values)) if samples.positions_mm is None else samples.positions_mm
+    measured, warnings = as_cuts(frequencies_hz, positions_mm, samples.angles_deg, samples.values)
+    middle_mm = (positions_mm.min() + positions_mm.max()) / 2
+    cut = min(measured.cuts, key=lambda each: abs(each.position_mm - middle_mm))
+    if len(measured.cuts) > 1:
+        warnings.append(f"{path} holds {len(measured.cuts)} cuts. That at {cut.position_mm:g} mm is the reference.")
+    return ReferencePattern(
+        path.name, CutSet(measured.frequencies_hz, (cut,)), [*map(_with_own_options, samples.warnings), *warnings]
+    )
+
+
+def _with_own_options(message: str) -> str:
+    """The readers advise the options of `import`."""
+    message = re.sub(r"--(frequency-ghz|phi-deg|where)\b", r"--reference-\1", message)
+    if any(option in message for option in ("--column", "--unit", "--decimal", "--near")):
+        message += " (Those are options of `catrlab import`. Give a reference the titles angle_deg and amplitude_db.)"
+    return message
