@@ -1,8 +1,8 @@
 """The [simulation] table: the range that dry runs and emulators measure. A real run ignores it."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from catrlab.config.table import NotNegative, Number, Positive, Table
 
@@ -20,6 +20,12 @@ class ScattererTable(Table):
     delay_ns: Number = 0.0
 
 
+class PathTable(Table):
+    level_db: Decibels
+    delay_ns: Number | None = None
+    phase_deg: Number = 0.0
+
+
 class FaultsTable(Table):
     exchange_rate: float = Field(0.0, ge=0, le=1)
     exchange_kinds: list[ExchangeFault] = Field(default_factory=lambda: list(get_args(ExchangeFault)), min_length=1)
@@ -34,6 +40,8 @@ class FaultsTable(Table):
 
 class SimulationTable(Table):
     seed: int = Field(1, ge=0)
+    antenna: Literal["aperture", "difference", "dipole", "omni", "end-fire"] = "aperture"
+    steer_deg: float = Field(0.0, ge=-80, le=80)
     edge_taper_db: float = Field(-12.0, ge=-60, le=0)
     aperture_ahead_mm: Number = 0.0
     aperture_aside_mm: Number = 0.0
@@ -50,5 +58,16 @@ class SimulationTable(Table):
     stage_backlash_mm: NotNegative = 0.0
     rotator_backlash_deg: NotNegative = 0.0
     homed: bool = True
+    source_distance_mm: Positive | None = None
+    leakage: PathTable | None = None
+    standing_wave: PathTable | None = None
     scatterers: list[ScattererTable] = Field(default_factory=list, max_length=100)
     faults: FaultsTable = FaultsTable()
+
+    @model_validator(mode="after")
+    def _can_exist(self) -> Self:
+        if self.steer_deg and self.antenna not in ("aperture", "difference"):
+            raise ValueError(f'steer_deg is for an aperture, not for "{self.antenna}". pointing_deg turns any antenna.')
+        if self.standing_wave is not None and self.standing_wave.level_db > -1:
+            raise ValueError("standing_wave.level_db is the loss of one round trip, so it must be -1 or less.")
+        return self

@@ -7,21 +7,40 @@ import numpy as np
 
 from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
-from catrlab.config.simulation import ExchangeFault
-from catrlab.patterns import Complexes, Reals
+from catrlab.config.simulation import ExchangeFault, PathTable
+from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
+from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
-from catrlab_sim.physics import Aperture, Scatterer, Scene
+from catrlab_sim.physics import Path, Scatterer, Scene
 
 _CABLE_PERIOD_MM = 23.0
+_COMPACT_RANGE_MM = 3000.0  # from the feed to the antenna, where the wave is plane
 
 
 def scene_of(settings: Settings) -> Scene:
     """The antenna and the stray sources of a config."""
-    table = settings.simulation
-    aperture = Aperture(
-        settings.antenna.aperture_mm, table.edge_taper_db, table.aperture_ahead_mm, table.aperture_aside_mm
+    table, positions_mm = settings.simulation, settings.scan.positions_mm
+    size_mm, place_mm = settings.antenna.aperture_mm, (table.aperture_ahead_mm, table.aperture_aside_mm)
+    antenna: Antenna
+    if table.antenna == "aperture" or table.antenna == "difference":
+        antenna = Aperture(size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference")
+    else:
+        antenna = Wire(table.antenna, size_mm, *place_mm)
+    one_way_ns = 1e9 * (table.source_distance_mm or _COMPACT_RANGE_MM) / SPEED_OF_LIGHT_MM_PER_S
+    return Scene(
+        antenna,
+        tuple(Scatterer(**each.model_dump()) for each in table.scatterers),
+        table.source_distance_mm,
+        middle_mm=(min(positions_mm) + max(positions_mm)) / 2,
+        leakage=_path(table.leakage, -one_way_ns),
+        standing_wave=_path(table.standing_wave, 2 * one_way_ns),
     )
-    return Scene(aperture, tuple(Scatterer(**each.model_dump()) for each in table.scatterers))
+
+
+def _path(table: PathTable | None, usual_delay_ns: float) -> Path | None:
+    if table is None:
+        return None
+    return Path(table.level_db, usual_delay_ns if table.delay_ns is None else table.delay_ns, table.phase_deg)
 
 
 def true_pattern(settings: Settings, frequency_hz: float, angles_deg: Reals) -> Complexes:

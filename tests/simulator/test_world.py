@@ -3,6 +3,8 @@ import pytest
 
 from catrlab.clocks import VirtualClock
 from catrlab.config.loading import load_config
+from catrlab.errors import ConfigError
+from catrlab_sim.physics import Aperture, Wire
 from catrlab_sim.world import World
 from support import write_config
 
@@ -56,3 +58,17 @@ def test_position_error_is_not_read_back(tmp_path):
         world.clock.sleep(5)
         errors.append(world.stage.true_coordinate(world.clock.now()) - world.stage.position)
     assert np.std(errors) == pytest.approx(0.01, rel=0.2)
+
+
+def test_the_config_sets_the_antenna_the_source_and_what_all_cuts_share(tmp_path):
+    shared = {"leakage": {"level_db": -40}, "standing_wave": {"level_db": -30, "phase_deg": 5}}
+    scene = make_world(tmp_path, antenna="difference", steer_deg=3, source_distance_mm=2998, **shared).scene
+    assert (scene.antenna, scene.source_distance_mm) == (Aperture(76.2, steer_deg=3, is_difference=True), 2998)
+    assert (scene.leakage.delay_ns, scene.standing_wave.delay_ns) == pytest.approx((-10, 20), abs=1e-3)
+    assert make_world(tmp_path, antenna="dipole").scene.antenna == Wire("dipole", 76.2)
+    for wrong, message in (
+        ({"antenna": "omni", "steer_deg": 5}, "for an aperture"),
+        ({"standing_wave": {"level_db": 0}}, "loss"),
+    ):
+        with pytest.raises(ConfigError, match=message):
+            make_world(tmp_path, **wrong)
