@@ -44,10 +44,11 @@ def read_cst_listing(path: Path) -> FarField:
     swept = int(axes in (("phi", "theta"), ("elevation", "azimuth"), ("elev", "azim")))
     total = next((name for name in levels if name not in phases), None)
 
-    blocks = []
     for (above, lines), title_line in zip(runs, title_lines, strict=True):
         if title_line is None or _squeezed(title_line) != _squeezed(first) or not lines:
             number_rows(path, above, len(titles))  # names the line that is no row
+    blocks = []
+    for _, lines in runs:
         rows = number_rows(path, lines, len(titles))
         _check_last_cut(path, lines[-1], rows[:, 1])
         parts = rows[:, [levels[name] for name in names]]

@@ -68,19 +68,23 @@ def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path):
         ) as process,
         opened(process.stderr.readline().split()[-1]) as page,
     ):
-        first = drawn(page, "level")["-12.7 mm"]
+        assert max(each for each in drawn(page, "level")["-12.7 mm"] if each is not None) == 0
+        first = drawn(page, "phase")["-12.7 mm"]
         assert page.inner_text("#status") == "Measuring"
         assert page.inner_text("h1") == HOSTILE
         assert page.inner_text("#left").endswith(" s")
         page.select_option("#frequency", index=0)
-        page.wait_for_function(f"document.getElementById('level').data[0].y[0] !== {first[0]}")
+        page.wait_for_function(f"document.getElementById('phase').data[0].y[0] !== {first[0]}")
         assert drawn(page, "phase")
         page.wait_for_selector("#result", timeout=120_000)
         assert process.wait(60) == 0
         assert drawn(page, "drift-phase")
         page.select_option("#frequency", index=1)  # the server has gone by now
         shown = drawn(page, "corrected")["Corrected (auto)"]
-    assert shown == pytest.approx(to_db(open_campaign(Path("c.h5")).correction().pattern[:, 1]), abs=0.006)
+        peak = page.inner_text("#peak")
+    level_db = to_db(open_campaign(Path("c.h5")).correction().pattern[:, 1])
+    assert shown == pytest.approx(level_db - level_db.max(), abs=0.011)  # from the peak, as in the report
+    assert float(peak.removesuffix(" dB")) == pytest.approx(level_db.max(), abs=0.06)
 
 
 def test_the_live_server_is_read_only_local_and_ignores_a_stuck_client(tmp_path):

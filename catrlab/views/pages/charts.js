@@ -5,6 +5,7 @@ const BLUE = "#0072b2", ORANGE = "#d55e00", INK = "#1c2430";
 const PALETTE = ["#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31", "#666666", "#bcbd22"];
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [215, 205, 30]];
 const ANGLE = "Rotation angle (°)";
+const LEVEL = "Level from the peak (dB)";
 
 const byId = (id) => document.getElementById(id);
 const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;

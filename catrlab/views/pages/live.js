@@ -31,24 +31,29 @@ function showCurves() {
   const curves = state.curves?.[selector.selectedIndex];
   if (!curves) return;
   const x = floats(state.angles), xRange = [Math.min(x[0], x.at(-1)), Math.max(x[0], x.at(-1))];
-  const traces = (what) => curves.cuts.map((cut, i) => {
+  // As in the report, 0 dB is the corrected pattern's peak; until there is one, the highest level measured so far.
+  const peak = (curves.corrected ? [curves.corrected] : curves.cuts).flatMap((each) => hundredths(each.level))
+    .reduce((highest, db) => Math.max(highest, db ?? -Infinity), -Infinity);
+  const fromPeak = (text) => hundredths(text).map((db) => (db === null ? null : db - peak));
+  byId("peak").textContent = Number.isFinite(peak) ? `${peak.toFixed(1)} dB` : "-";
+  const traces = (what, read) => curves.cuts.map((cut, i) => {
     const isNow = i === state.cut, colour = isNow ? ORANGE : positionColour(i, curves.cuts.length);
     const dots = what === "phase" ? { mode: "markers", marker: { size: isNow ? 4 : 2.5, color: colour } } : {};
-    return line(`${state.positions_mm[i]} mm`, x, hundredths(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || state.cut < 0 ? 1 : 0.55 });
+    return line(`${state.positions_mm[i]} mm`, x, read(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || state.cut < 0 ? 1 : 0.55 });
   }).filter((trace) => trace.y.some((value) => value !== null));
-  chart("level", traces("level"), ANGLE, "Level (dB)", { xRange });
-  chart("phase", traces("phase"), ANGLE, "Phase (°)", { xRange, range: [-185, 185], step: 90, legend: false });
+  chart("level", traces("level", fromPeak), ANGLE, LEVEL, { xRange });
+  chart("phase", traces("phase", hundredths), ANGLE, "Phase (°)", { xRange, range: [-185, 185], step: 90, legend: false });
   byId("drift").hidden = !curves.drift.length;
   if (curves.drift.length) driftCharts(curves.drift);
   if (!curves.corrected) return;
-  const { method, bound, blind } = curves.corrected, angles = floats(curves.corrected.angles), level = hundredths(curves.corrected.level);
-  const middle = curves.cuts[Math.floor(curves.cuts.length / 2)], peak = level.reduce((a, b) => Math.max(a, b));
+  const { method, bound, blind } = curves.corrected, angles = floats(curves.corrected.angles), level = fromPeak(curves.corrected.level);
+  const middle = curves.cuts[Math.floor(curves.cuts.length / 2)];
   byId("result").hidden = false;
   chart("corrected", [
-    ...(bound ? errorBand(angles, level, hundredths(bound)) : []),
-    line("Uncorrected", x, hundredths(middle.level), ORANGE, 1),
+    ...(bound ? errorBand(angles, level, fromPeak(bound)) : []),
+    line("Uncorrected", x, fromPeak(middle.level), ORANGE, 1),
     line(`Corrected (${method})`, angles, level, BLUE, 2, FIRST),
-  ], ANGLE, "Level (dB)", { xRange, range: [peak - 80, peak + 3], shapes: shading(blind) });
+  ], ANGLE, LEVEL, { xRange, range: [-80, 3], shapes: shading(blind) });
 }
 
 async function follow() {

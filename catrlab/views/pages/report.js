@@ -2,7 +2,6 @@
 
 const data = JSON.parse(byId("data").textContent);
 const angleSets = data.angle_sets.map(floats);
-const LEVEL = "Level from the peak (dB)";
 const DIRECTION = "Direction from the wanted wave (°)";
 let study = null;
 
