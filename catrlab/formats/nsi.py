@@ -8,7 +8,7 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.far_field import Block, FarField
-from catrlab.formats.number_rows import Line, begins_with_number, frequency_in, number_rows, read_lines
+from catrlab.formats.number_rows import Line, begins_with_number, frequency_in, number_rows, numbers_in, read_lines
 
 TITLES = re.compile(r"(\w+)\s*\(deg\)[\s,;]*(\w+)\s*\(deg\)[\s,;]*amp\w*[\s,;]+phase\b(.*)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)?\s*[kmgt]?hz\b", re.IGNORECASE)
@@ -29,6 +29,8 @@ def read_nsi(path: Path) -> FarField:
     end = 0
     for (at, found), limit in zip(starts, [*(at for at, _ in starts[1:]), len(lines)], strict=True):
         header = lines[end:at]
+        if header and numbers_in(header[-1].text, 4):
+            raise FileError(f"{path}, line {header[-1].number}: the rows up to here have no titles. Export it again.")
         end = next((i for i in range(at + 1, limit) if _begins_listing(lines[i].text)), limit)
         rows = number_rows(path, lines[at + 1 : end], 4)
         if not len(rows) or rows[:, 2].max() > 400:

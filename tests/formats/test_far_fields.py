@@ -189,6 +189,11 @@ def test_nsi_in_azimuth_and_elevation():
     assert "--where elevation=0" in refused("import", "a.asc", "--phi-deg", 90, "-o", "c.h5")
 
 
+def test_nsi_with_broken_titles_does_not_give_the_cross_polar_block():
+    with pytest.raises(FileError, match="have no titles"):
+        imported("a.asc", nsi(BAND[:1]).replace("Amp", "", 1))
+
+
 def test_pychambers_mdif():
     angles = WHOLE[9:16]
     write_mdif("a.mdif", BAND, angles, [0, 90])
