@@ -8,7 +8,7 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.far_field import Basis, Block, FarField
-from catrlab.formats.number_rows import Line, number_rows, read_lines, runs_of_rows
+from catrlab.formats.number_rows import Line, from_polar, number_rows, read_lines, runs_of_rows
 from catrlab.patterns import Reals
 
 _TITLE = re.compile(r"([a-z][^\[\]()]*)(?:\(([^()\[\]]*)\))?\[([^\]]*)\]")
@@ -39,7 +39,8 @@ def read_cst_listing(path: Path) -> FarField:
             "components, with angles and phases in degrees. Name other columns with --column."
         )
     names = next((each for each in _BASES if set(each) == set(phases)), tuple(phases))
-    basis, components = _BASES.get(names, ("unstated", names))
+    unstated: tuple[Basis, tuple[str, ...]] = "unstated", names
+    basis, components = _BASES.get(names, unstated)
     axes = titles[0][0], titles[1][0]
     swept = int(axes in (("phi", "theta"), ("elevation", "azimuth"), ("elev", "azim")))
     total = next((name for name in levels if name not in phases), None)
@@ -54,7 +55,7 @@ def read_cst_listing(path: Path) -> FarField:
         parts = rows[:, [levels[name] for name in names]]
         units = {titles[levels[name]][2] for name in names}
         level = _field(path, first, parts, units, None if total is None else (total, rows[:, levels[total]]))
-        values = level * np.exp(1j * np.radians(rows[:, [phases[name] for name in names]]))
+        values = from_polar(level, rows[:, [phases[name] for name in names]])
         blocks.append(Block(None, rows[:, swept], rows[:, 1 - swept], values))
     field = FarField.of("CST far-field listing", basis, components, blocks)
     axes = axes[swept], axes[1 - swept]

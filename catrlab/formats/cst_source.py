@@ -29,7 +29,7 @@ def read_cst_source(path: Path) -> FarField:
     if at < 0:
         raise FileError(f"{path} has no rows of phi, theta and four field values after its header. Export it again.")
 
-    blocks = []
+    blocks: list[Block] = []
     for frequency_hz in _frequencies_hz(path, lines[:at]):
         if at == len(lines):
             raise FileError(f"{path} ends after {len(blocks)} of the frequencies in its header. Export it again.")

@@ -73,7 +73,7 @@ def frequencies_of(cut: FarField, path: Path, options: ImportOptions) -> Reals |
             f"{path} holds this cut at {len(blocks)} frequenc{'ies' if len(blocks) > 1 else 'y'}, but states none. "
             f"List {len(blocks)}, in the file's order, with --frequency-ghz."
         )
-    return 1e9 * np.array(options.frequencies_ghz)[indices]
+    return np.asarray(1e9 * np.array(options.frequencies_ghz)[indices])
 
 
 def _asked_deg(field: FarField, path: Path, options: ImportOptions) -> tuple[float | None, float | None]:

@@ -41,7 +41,8 @@ def read_feko(path: Path, options: ImportOptions) -> FarField:
     runs = runs_of_rows(read_lines(path, comment="**"))
     if not runs:
         raise FileError(f"{path} holds no far field.")
-    solutions, warnings = [_solution(path, above, rows) for above, rows in runs], []
+    solutions = [_solution(path, above, rows) for above, rows in runs]
+    warnings: list[str] = []
     phi_deg = options.where.get("phi", options.phi_deg)
     if isinstance(phi_deg, float | int) and "request" not in options.where:
         solutions = [each for each in solutions if _has_plane(each.block, phi_deg)] or solutions

@@ -12,7 +12,7 @@ import numpy as np
 from catrlab.errors import FileError
 from catrlab.formats.far_field import FarField
 from catrlab.formats.far_field_cut import checked_for_phase, chosen_label, one_cut
-from catrlab.formats.number_rows import HERTZ, Line, number_rows, read_lines
+from catrlab.formats.number_rows import HERTZ, Line, from_polar, number_rows, read_lines
 from catrlab.formats.samples import ImportOptions, Samples
 from catrlab.patterns import Complexes, Reals
 
@@ -37,7 +37,8 @@ def read_mdif(path: Path, options: ImportOptions, *, needs_phase: bool = True) -
     axes = next((each for each in _AXES if set(each) <= set(sweeps[0].variables)), None)
     if axes is None:
         raise FileError(f"{path} is MDIF, but only PyChamber's is read, whose blocks have the variables theta and phi.")
-    labels, warnings = [name for name in sweeps[0].variables if name not in axes], []
+    labels = [name for name in sweeps[0].variables if name not in axes]
+    warnings: list[str] = []
     for name in labels:
         if name != _POLARISATION:
             label, more = chosen_label(path, name, [each.variables[name].text for each in sweeps], options)
@@ -113,4 +114,4 @@ def _values(path: Path, sweep: _Sweep, parameter: str | None) -> tuple[Reals, Co
         return rows[:, 0] * HERTZ[unit], first + 1j * second
     if form == "db" and first.max() > 400:
         raise FileError(f"{where}: a level of {first.max():g} cannot be in dB. Check the block's option line.")
-    return rows[:, 0] * HERTZ[unit], (first if form == "ma" else 10 ** (first / 20)) * np.exp(1j * np.radians(second))
+    return rows[:, 0] * HERTZ[unit], from_polar(first if form == "ma" else 10 ** (first / 20), second)

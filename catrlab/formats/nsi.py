@@ -8,7 +8,15 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.far_field import Block, FarField
-from catrlab.formats.number_rows import Line, begins_with_number, frequency_in, number_rows, numbers_in, read_lines
+from catrlab.formats.number_rows import (
+    Line,
+    begins_with_number,
+    frequency_in,
+    from_polar,
+    number_rows,
+    numbers_in,
+    read_lines,
+)
 
 TITLES = re.compile(r"(\w+)\s*\(deg\)[\s,;]*(\w+)\s*\(deg\)[\s,;]*amp\w*[\s,;]+phase\b(.*)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)?\s*[kmgt]?hz\b", re.IGNORECASE)
@@ -35,7 +43,7 @@ def read_nsi(path: Path) -> FarField:
         rows = number_rows(path, lines[at + 1 : end], 4)
         if not len(rows) or rows[:, 2].max() > 400:
             raise FileError(f"{path}, line {lines[at].number}: rows with a level in dB should follow these titles.")
-        values = (10 ** (rows[:, 2] / 20) * np.exp(1j * np.radians(rows[:, 3])))[:, None]
+        values = from_polar(10 ** (rows[:, 2:3] / 20), rows[:, 3:])
         block = Block(_frequency_hz(path, header), rows[:, swept], rows[:, 1 - swept], values)
         name = "X-pol" if "x-pol" in found[3].lower() else "P-pol"
         names += [name] * (name not in names)

@@ -89,6 +89,10 @@ def from_parts(columns: Reals) -> Complexes:
     return np.asarray(columns[:, ::2] + 1j * columns[:, 1::2])
 
 
+def from_polar(level: Reals, phase_deg: Reals) -> Complexes:
+    return np.asarray(level * np.exp(1j * np.radians(phase_deg)), dtype=complex)
+
+
 def frequency_in(path: Path, line: Line, text: str) -> float:
     """In Hz, from a number that is in Hz unless its unit follows."""
     number, unit = re.split(r"\s*(?=[kmgt]?hz$)|$", text.lower(), maxsplit=1)

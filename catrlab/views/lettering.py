@@ -45,7 +45,8 @@ class Lettering:
         def fits(line: str) -> bool:
             return bool(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] <= width_pt)
 
-        rest, lines = self.drawable(text), []
+        rest = self.drawable(text)
+        lines: list[str] = []
         if fits(whole := f"{rest[:300]}  |  {ending}"):
             return whole
         while rest and len(lines) < _MOST_TITLE_LINES:
@@ -59,7 +60,8 @@ class Lettering:
 
 def lettering_for(text: str) -> Lettering:
     """Matplotlib's own font, and for what that lacks the machine's."""
-    families, missing = [], set(_on_one_line(text))
+    families: list[str] = []
+    missing = set(_on_one_line(text))
     for family in _families():
         try:
             font = FT2Font(font_manager.findfont(font_manager.FontProperties(family=[family])))

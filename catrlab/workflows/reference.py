@@ -47,7 +47,7 @@ class ReferencePattern:
         beam = inside & (np.abs(pattern) > 0.7 * np.abs(pattern).max())
         if not beam.any() or level[beam].max() < 0.3 * np.abs(values).max():
             raise FileError(f"The main beam of {self.name} is not where the campaign's is. Check its angles.")
-        return level * float(level[beam] @ np.abs(pattern[beam]) / (level[beam] @ level[beam]))
+        return np.asarray(level * float(level[beam] @ np.abs(pattern[beam]) / (level[beam] @ level[beam])))
 
 
 def read_reference(path: Path, options: ImportOptions, campaign_hz: Reals) -> ReferencePattern:
