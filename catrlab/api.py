@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from catrlab.errors import CorrectionError
+from catrlab.parts import channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
 
 if TYPE_CHECKING:
+    from catrlab.campaign.reader import StoredFile
     from catrlab.workflows.acquiring import SessionOptions
 
 PathLike = str | os.PathLike[str]
@@ -22,19 +24,32 @@ PathLike = str | os.PathLike[str]
 class Campaign:
     """A campaign file as it stood when it was opened. It holds no file open.
 
+    Its arrays and corrections are those of one plane and one channel: by default the first plane, and the
+    co-polar channel. `select` gives another.
+
     Attributes
     ----------
+    planes_deg, channels
+        All that the file has. The channels are "co" and "cross".
+    plane_deg, channel
+        Those that are selected.
     positions_mm, angles_deg, frequencies_hz
         The planned coordinates.
     raw
         Linear complex values, shape (position, angle, frequency); NaN where `done` is false.
     """
 
-    def __init__(self, path: PathLike) -> None:
-        from catrlab.campaign import reader
+    def __init__(self, path: PathLike, *, plane_deg: float | None = None, channel: str | None = None) -> None:
+        from catrlab.campaign.reader import damage_error, open_file
 
         self.path = Path(path)
-        self._stored = stored = reader.open_campaign(self.path)
+        self._file, self._selection = open_file(self.path), (plane_deg, channel)
+        stored = self._file.select(plane_deg, channel)
+        _warn([f"Only the sound cuts are read. {damage_error(stored)}"] if stored.damaged else [])
+        self.planes_deg: list[float] = planes_of(self._file.parts)
+        self.channels: list[str] = [*channels_of(self._file.parts)]
+        self.plane_deg: float = stored.part.plane_deg
+        self.channel: str = stored.part.channel
         self.positions_mm: Reals = stored.header.positions_mm
         self.angles_deg: Reals = stored.header.angles_deg
         self.frequencies_hz: Reals = stored.header.frequencies_hz
@@ -42,37 +57,54 @@ class Campaign:
         self.raw: Complexes = np.where(stored.done[..., None], stored.raw, np.nan)
 
     def __repr__(self) -> str:
-        return f"<Campaign {self.path}: {self._stored.points_done} of {self._stored.points_total} points>"
+        stored = self._file.select(*self._selection)
+        return f"<Campaign {stored.name}: {stored.points_done} of {stored.points_total} points>"
+
+    def select(self, *, plane_deg: float | None = None, channel: str | None = None) -> "Campaign":
+        """Another plane or channel, read anew from the file. What is not given stays as it is."""
+        old_plane_deg, old_channel = self._selection
+        return Campaign(
+            self.path, plane_deg=old_plane_deg if plane_deg is None else plane_deg, channel=channel or old_channel
+        )
 
     def info(self) -> dict[str, Any]:
         """What `catrlab info --json` prints."""
         from catrlab.workflows.describing import describe
 
-        return describe(self._stored)
+        return describe(self._file)
 
     def correction(self, method: str | None = None) -> Correction:
         """A stored correction, by default the newest."""
-        return Campaign(self.path)._stored.correction(method)
+        return self._now().select(*self._selection).correction(method)
 
     def diagnose(self, frequency_ghz: float | None = None) -> dict[str, Any]:
-        """Beam figures and the range's stray sources: what `--diagnose` adds to `catrlab info --json`."""
+        """The plane's beam figures and stray sources: what `--diagnose` adds to `catrlab info --json`."""
         from catrlab.workflows.results import load_results
 
-        results = load_results(Campaign(self.path)._stored, None)
+        results = load_results(self._now().select(self.plane_deg), None)
         return results.summary(results.frequency_index(frequency_ghz))
 
     def export(self, output: PathLike, method: str | None = None, *, force: bool = False) -> list[Path]:
-        """Write .csv, .cut or .mat, as `catrlab export` does, and return the files written."""
-        from catrlab.workflows.exchanging import export_campaign
+        """Write .csv, .cut or .mat, as `catrlab export` does, and return the files written.
 
-        exported = export_campaign(Campaign(self.path)._stored, Path(output), method, force=force)
+        They hold every plane and channel, unless you have selected one.
+        """
+        from catrlab.workflows.exporting import export_campaign
+
+        exported = export_campaign(self._now().matching(*self._selection), Path(output), method, force=force)
         _warn(exported.warnings)
         return exported.paths
 
+    def _now(self) -> "StoredFile":
+        """The file as it is now: it may have been corrected since."""
+        from catrlab.campaign.reader import open_file
 
-def open_campaign(path: PathLike) -> Campaign:
-    """Read a campaign file."""
-    return Campaign(path)
+        return open_file(self.path)
+
+
+def open_campaign(path: PathLike, *, plane_deg: float | None = None, channel: str | None = None) -> Campaign:
+    """Read a campaign file. `plane_deg` and `channel` select, as in `Campaign.select`."""
+    return Campaign(path, plane_deg=plane_deg, channel=channel)
 
 
 def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
@@ -82,8 +114,9 @@ def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: boo
 
     loaded, noted = load_config(Path(config)), list[str]()
     correction = run_campaign(loaded, Path(output), _session(noted, force=force), dry_run=dry_run)
-    _warn([*noted, *correction.warnings])
-    return Campaign(output)
+    campaign = Campaign(output)
+    _warn([*noted, *campaign._file.warnings(correction.method)])
+    return campaign
 
 
 def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None) -> Campaign:
@@ -92,8 +125,9 @@ def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None) -> Cam
 
     noted = list[str]()
     correction = resume_campaign(Path(path), _session(noted, force=False), addresses or {})
-    _warn([*noted, *correction.warnings])
-    return Campaign(path)
+    campaign = Campaign(path)
+    _warn([*noted, *campaign._file.warnings(correction.method)])
+    return campaign
 
 
 def import_cuts(
@@ -145,11 +179,14 @@ def correct(
     """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies.
 
     What is not given comes from the campaign's stored [correction] settings, unless `ignore_config` is set.
+    Every plane is corrected, unless `campaign` has one selected. The result is that of its plane and channel.
     """
+    from catrlab.campaign.reader import open_file
     from catrlab.workflows.correcting import correct_file
     from catrlab.workflows.workers import Effort
 
     path = campaign.path if isinstance(campaign, Campaign) else Path(campaign)
+    plane_deg, channel = campaign._selection if isinstance(campaign, Campaign) else (None, None)
     choices = {
         "method": method,
         "handedness": handedness,
@@ -161,9 +198,10 @@ def correct(
         "exclude_mm": tuple(np.ravel(exclude_mm).astype(float).tolist()),
         "keep_drift": keep_drift,
     }
-    correction = correct_file(path, choices, Effort(executor), ignore_config=ignore_config)
-    _warn(correction.warnings)
-    return correction
+    method = correct_file(path, choices, Effort(executor), ignore_config=ignore_config, plane_deg=plane_deg).method
+    stored = open_file(path, allow_damage=True)
+    _warn(stored.warnings(method, plane_deg))
+    return stored.select(plane_deg, channel).correction(method)
 
 
 def correct_arrays(

@@ -10,8 +10,8 @@ import numpy as np
 
 from catrlab.campaign import schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
-from catrlab.campaign.reader import StoredCampaign, open_campaign
 from catrlab.campaign.storage import amending, creating, exclusive
+from catrlab.campaign.stored import StoredCampaign
 from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray
@@ -55,10 +55,6 @@ def _store_cuts(group: h5py.Group, measured: CutSet) -> None:
             group[schema.ANGLE_BY_FREQUENCY][rows] = each
         group["done"][rows] = 1
         group["checksum"][index] = checksum(group[name][index] for name in CHECKED_ARRAYS if name in group)
-
-
-def store_correction(path: Path, correction: Correction, points_done: int) -> None:
-    store_corrections(path, {open_campaign(path): correction})
 
 
 def store_corrections(path: Path, corrections: Mapping[StoredCampaign, Correction]) -> None:

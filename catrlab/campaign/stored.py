@@ -19,6 +19,7 @@ from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArr
 
 _NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
 _SAME_PLANE_DEG = 1e-3
+_UNCORRECTED = "It is unfinished, and was not corrected. `catrlab resume` continues it."
 
 
 class Revision(NamedTuple):
@@ -61,6 +62,10 @@ class StoredCampaign:
         """For messages."""
         return f"{self.path} ({self.part_label})" if self.part_label else str(self.path)
 
+    def labelled(self, sentence: str) -> str:
+        """The sentence, with the plane and channel in front where the campaign has several."""
+        return f"{self.part_label.capitalize()}: {sentence}" if self.part_label else sentence
+
     @property
     def points_done(self) -> int:
         return int(self.done.sum())
@@ -82,6 +87,12 @@ class StoredCampaign:
     def cut_indices(self, *, complete_only: bool) -> list[int]:
         whole = complete_only and self.header.origin != "imported"
         return np.flatnonzero(self.done.all(axis=1) if whole else self.done.any(axis=1)).tolist()
+
+    def cut_at(self, position_mm: float) -> int | None:
+        """The index of the cut planned at this position, to within a tenth of the closest spacing."""
+        misses_mm = np.abs(self.header.positions_mm - position_mm)
+        tolerance_mm = 0.1 * np.diff(np.sort(self.header.positions_mm)).min(initial=10.0)
+        return int(misses_mm.argmin()) if misses_mm.min() <= tolerance_mm else None
 
     def cut(self, index: int) -> Cut:
         """The done points at one position, with read-back coordinates."""
@@ -143,6 +154,14 @@ class StoredFile:
     def methods(self) -> list[str]:
         """The corrections that every part has, newest last."""
         return [method for method in self.first.methods if all(method in each.methods for each in self.parts.values())]
+
+    def warnings(self, method: str, plane_deg: float | None = None) -> list[str]:
+        """Those of each part's stored correction, and one for each part that has none."""
+        return [
+            each.labelled(text)
+            for each in self.matching(plane_deg)
+            for text in (each.correction(method).warnings if method in each.methods else [_UNCORRECTED])
+        ]
 
     def matching(self, plane_deg: float | None = None, channel: str | None = None) -> list[StoredCampaign]:
         """The parts with this plane and channel; `None` stands for any. It is an error if there is none."""

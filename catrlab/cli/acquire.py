@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrlab.cli.correct import say_correction
+from catrlab.cli.correct import say_corrections
 from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, say, tell
 from catrlab.clocks import duration
 
@@ -43,12 +43,12 @@ def _session(
 
 
 def _say_result(path: Path, correction: "Correction") -> None:
-    from catrlab.campaign.reader import open_campaign
+    from catrlab.campaign.reader import open_file
 
-    campaign = open_campaign(path)
-    simulated = ", simulated" * campaign.header.simulated
-    say(f"{path}: complete, {campaign.points_done} points in {duration(campaign.elapsed_s)} of range time{simulated}.")
-    say_correction(campaign, correction)
+    stored = open_file(path)
+    simulated, elapsed = ", simulated" * stored.first.header.simulated, duration(stored.first.elapsed_s)
+    say(f"{path}: complete, {stored.points_done} points in {elapsed} of range time{simulated}.")
+    say_corrections(stored, correction.method)
 
 
 def run(

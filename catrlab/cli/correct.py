@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrlab.cli.terminal import complain, numbers, say, warn
+from catrlab.cli.terminal import OnlyPlane, complain, numbers, say, warn
 from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
-    from catrlab.campaign.reader import StoredCampaign
-    from catrlab.patterns import Correction
+    from catrlab.campaign.reader import StoredFile
     from catrlab.workflows.results import Results
 
 
@@ -35,6 +34,7 @@ def correct(
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="POSITION_MM", help="Leave this cut out. May be repeated.")
     ] = None,
+    plane_deg: OnlyPlane = None,
     handedness: Annotated[int | None, typer.Option(help="1 or -1, in place of the detected sign.")] = None,
     noise_db: Annotated[float | None, typer.Option(help="Noise from the peak, in place of the estimate.")] = None,
     aperture_mm: Annotated[float | None, typer.Option(help="The aperture's size, in place of the estimate.")] = None,
@@ -50,7 +50,7 @@ def correct(
 
     What is not given here comes from the [correction] table of the config that the campaign was measured with.
     """
-    from catrlab.campaign.reader import open_campaign
+    from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
     from catrlab.workflows.correcting import correct_files
 
@@ -67,37 +67,39 @@ def correct(
     }
     failed = False
     with shown_effort(jobs) as effort:
-        for path, outcome in correct_files(files, choices, effort, ignore_config=ignore_config):
+        for path, outcome in correct_files(files, choices, effort, ignore_config=ignore_config, plane_deg=plane_deg):
             if isinstance(outcome, CatrlabError):
                 complain(outcome)
                 failed = True
             else:
-                say_correction(open_campaign(path), outcome)
+                say_corrections(open_file(path, allow_damage=True), outcome.method, plane_deg)
     if failed:
         raise typer.Exit(1)
 
 
-def say_correction(campaign: "StoredCampaign", correction: "Correction") -> None:
+def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None = None) -> None:
     from catrlab.correction.blind import spans
-    from catrlab.workflows.results import Results
+    from catrlab.workflows.results import load_results
 
-    results = Results(campaign, correction)
-    index = results.frequency_index(None)
-    say(f"{campaign.path}: corrected by {correction.method}, from {len(correction.positions_mm)} positions.")
-    for note in correction.notes:
-        say(note)
-    correctable = spans(correction.angles_deg, correction.correctable[:, index])
-    listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in correctable[:8]) + " ..." * (len(correctable) > 8)
-    say(f"Correctable: {listed or 'nowhere'}.")
-    say_beam_figures(results, index)
-    for warning in correction.warnings:
-        warn(f"{campaign.path}: {warning}")
+    for campaign in stored.matching(plane_deg):
+        if method not in campaign.methods:
+            continue
+        results = load_results(campaign, method)
+        correction, index = results.correction, results.frequency_index(None)
+        assert correction is not None
+        say(f"{campaign.name}: corrected by {method}, from {len(correction.positions_mm)} positions.")
+        for note in correction.notes:
+            say(note)
+        correctable = spans(correction.angles_deg, correction.correctable[:, index])
+        listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in correctable[:8]) + " ..." * (len(correctable) > 8)
+        say(f"Correctable: {listed or 'nowhere'}.")
+        say_beam_figures(results, index)
+    for warning in stored.warnings(method, plane_deg):
+        warn(f"{stored.path}: {warning}")
 
 
 def say_beam_figures(results: "Results", index: int) -> None:
-    from catrlab.analysis.beam import figure_rows
-
-    columns = {name: figure_rows(each) for name, each in results.beam_figures(index).items()}
+    columns = results.figure_tables(index)
     say(
         f"{f'At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz':<24}"
         + "".join(f"{name:>13}" for name in columns)

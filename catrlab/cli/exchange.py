@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import CampaignFile, Force, Output, numbers, say, warn
+from catrlab.cli.terminal import CampaignFile, Force, OnlyPlane, Output, numbers, say, warn
 from catrlab.errors import CatrlabError
 
 Repeated = list[str] | None
@@ -100,15 +100,17 @@ def export(
         str | None,
         typer.Option(help="A stored correction, by default the newest; or raw for the measured cuts."),
     ] = None,
+    plane_deg: OnlyPlane = None,
+    channel: Annotated[str | None, typer.Option(metavar="co|cross", help="Only this channel; by default both.")] = None,
     force: Force = False,
 ) -> None:
     """Write a pattern as .csv, GRASP .cut or MATLAB .mat."""
-    from catrlab.campaign.reader import open_campaign
-    from catrlab.workflows.exchanging import export_campaign
+    from catrlab.campaign.reader import open_file
+    from catrlab.workflows.exporting import export_campaign
 
-    campaign = open_campaign(file)
-    exported = export_campaign(campaign, output, method, force=force)
+    parts = open_file(file).matching(plane_deg, channel)
+    exported = export_campaign(parts, output, method, force=force)
     for path in exported.paths:
-        say(f"Wrote {path} ({exported.method}{', simulated' * campaign.header.simulated}).")
+        say(f"Wrote {path} ({exported.method}{', simulated' * parts[0].header.simulated}).")
     for warning in exported.warnings:
         warn(warning)

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from catrlab.cli.correct import say_beam_figures
-from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, say, say_rows
+from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, Plane, say, say_rows
 from catrlab.clocks import duration
+from catrlab.parts import Part
 
 if TYPE_CHECKING:
     from catrlab.workflows.results import Results
+
+_STATUS = "{status}, {points_done} of {points_total} points"
 
 
 def info(
@@ -20,13 +23,14 @@ def info(
         bool, typer.Option("--diagnose", help="Add beam figures, stray sources and quiet-zone ripple.")
     ] = False,
     frequency_ghz: Frequency = None,
+    plane_deg: Plane = None,
 ) -> None:
     """Describe a campaign, even while it is being measured."""
-    from catrlab.campaign.reader import open_campaign
+    from catrlab.campaign.reader import damage_error, open_file
     from catrlab.workflows.describing import describe
 
-    campaign = open_campaign(file)
-    facts = describe(campaign)
+    stored = open_file(file, allow_damage=not diagnose)
+    campaign, facts = stored.select(plane_deg), describe(stored)
     if not as_json:
         say_rows(_rows(facts))
     if diagnose:
@@ -41,15 +45,19 @@ def info(
             _say_diagnosis(results, index, facts["diagnosis"])
     if as_json:
         say(json.dumps(facts, indent=2))
+    if damaged := [each for each in stored.parts.values() if each.damaged]:
+        raise damage_error(damaged[0])
 
 
 def _rows(facts: dict[str, Any]) -> dict[str, str]:
     from catrlab.formats.samples import listed
 
+    parts = facts["parts"] if len(facts["parts"]) > 1 else []
     events = [f"{duration(e['time_s'])}, {e['kind']}: {e['message']}" for e in facts["events"]]
     return {
         "Title": facts["title"],
-        "Status": f"{facts['status']}, {facts['points_done']} of {facts['points_total']} points",
+        "Status": _STATUS.format(**facts),
+        **{str(Part(each["plane_deg"], each["channel"])).capitalize(): _part_row(each) for each in parts},
         "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
         "Operator": facts["operator"],
         "Notes": facts["notes"],
@@ -64,6 +72,10 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
         "Corrections": ", ".join(facts["corrections"]) or "none",
         "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),
     }
+
+
+def _part_row(facts: dict[str, Any]) -> str:
+    return f"{_STATUS.format(**facts)}; corrections: {', '.join(facts['corrections']) or 'none'}"
 
 
 def _say_diagnosis(results: "Results", index: int, found: dict[str, Any] | None) -> None:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrlab.cli.terminal import CampaignFile, Force, Frequency, Output, numbers, say, warn
+from catrlab.cli.terminal import CampaignFile, Channel, Force, Frequency, Output, Plane, numbers, say, warn
 from catrlab.errors import FileError
 
 if TYPE_CHECKING:
+    from catrlab.campaign.reader import StoredCampaign
     from catrlab.workflows.reference import ReferencePattern
     from catrlab.workflows.results import Results
 
@@ -22,20 +23,21 @@ ReferencePhi = Annotated[float | None, typer.Option(help="Which cut of a referen
 
 
 def _load(
-    file: Path,
+    campaign: "StoredCampaign",
     method: str | None,
     reference: Path | None,
     frequencies: list[str] | None,
     phi_deg: float | None,
 ) -> tuple["Results", "ReferencePattern | None"]:
-    from catrlab.campaign.reader import open_campaign
     from catrlab.cli.progress import shown_effort
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.reference import read_reference
     from catrlab.workflows.results import load_results
 
-    campaign, overlay = open_campaign(file), None
+    overlay = None
     if reference is not None:
+        if campaign.co is not None:
+            raise FileError("A reference is matched on the main beam, so it can only be laid over --channel co.")
         options = ImportOptions(frequencies_ghz=numbers("--reference-frequency-ghz", frequencies), phi_deg=phi_deg)
         overlay = read_reference(reference, options, campaign.header.frequencies_hz)
     with shown_effort() as effort:
@@ -57,6 +59,8 @@ def plot(
     output: Output,
     method: Method = None,
     frequency_ghz: Frequency = None,
+    plane_deg: Plane = None,
+    channel: Channel = None,
     polar: Annotated[bool, typer.Option("--polar", help="Polar axes.")] = False,
     floor_db: Annotated[float | None, typer.Option(help="The lowest level shown, such as -60.")] = None,
     reference: Reference = None,
@@ -65,12 +69,14 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw the pattern as .png, .pdf or .svg."""
+    from catrlab.campaign.reader import open_campaign
     from catrlab.output_files import check_output
     from catrlab.views.figures import figure_format, plot_pattern
 
     figure_format(output)
     check_output(output, force=force)
-    results, overlay = _load(file, method, reference, reference_frequency_ghz, reference_phi_deg)
+    campaign = open_campaign(file, plane_deg, channel)
+    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg)
     plot_pattern(
         results,
         output,
@@ -80,25 +86,34 @@ def plot(
         floor_db=floor_db,
         force=force,
     )
-    say(f"Wrote {output}.")
+    _say_written(output, campaign)
 
 
 def report(
     file: CampaignFile,
     output: Output,
     method: Method = None,
+    plane_deg: Plane = None,
+    channel: Channel = None,
     reference: Reference = None,
     reference_frequency_ghz: ReferenceFrequency = None,
     reference_phi_deg: ReferencePhi = None,
     force: Force = False,
 ) -> None:
     """Write one HTML page that works offline."""
+    from catrlab.campaign.reader import open_campaign
     from catrlab.output_files import check_output
     from catrlab.views.report import write_report
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise FileError(f"A report is an HTML page, so name it {output.stem}.html. `catrlab plot` makes PDF figures.")
     check_output(output, force=force)
-    results, overlay = _load(file, method, reference, reference_frequency_ghz, reference_phi_deg)
+    campaign = open_campaign(file, plane_deg, channel)
+    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg)
     write_report(results, output, overlay, force=force)
-    say(f"Wrote {output}.")
+    _say_written(output, campaign)
+
+
+def _say_written(output: Path, campaign: "StoredCampaign") -> None:
+    which = f" ({campaign.part_label}; --plane-deg and --channel choose another)" if campaign.part_label else ""
+    say(f"Wrote {output}{which}.")

@@ -17,6 +17,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Use the simulated range, and touch no instrument.")]
 Transcript = Annotated[Path | None, typer.Option(help="Record all traffic with the instruments in this file.")]
 Frequency = Annotated[float | None, typer.Option(help="Which frequency; by default the middle one.")]
+Plane = Annotated[float | None, typer.Option(help="Which plane; by default the first.")]
+OnlyPlane = Annotated[float | None, typer.Option(help="Only this plane; by default all.")]
+Channel = Annotated[str | None, typer.Option(metavar="co|cross", help="Which channel; by default co.")]
 
 
 def _safe(text: str) -> str:

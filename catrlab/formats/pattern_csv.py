@@ -1,21 +1,17 @@
-"""Writing the pattern CSV: UTF-8, one header line, nothing but numbers."""
+"""Writing the pattern CSV: UTF-8 and one header line. Several parts get `plane_deg,channel` in front."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from catrlab.parts import Part
 from catrlab.patterns import Complexes, Correction, CutSet, Reals, to_db
 
 _COORDINATE, _LEVEL = "%.15g", "%.7f"
 
 
-def write_cuts_csv(path: Path, measured: CutSet) -> None:
-    blocks = (
-        [frequency_hz / 1e9, cut.position_mm, cut.angles_at(index), *_polar(cut.values[:, index])]
-        for index, frequency_hz in enumerate(measured.frequencies_hz)
-        for cut in measured.cuts
-    )
+def write_cuts_csv(path: Path, parts: Mapping[Part, CutSet]) -> None:
     names = {
         "frequency_ghz": _COORDINATE,
         "position_mm": "%.12g",
@@ -23,32 +19,49 @@ def write_cuts_csv(path: Path, measured: CutSet) -> None:
         "amplitude_db": _LEVEL,
         "phase_deg": _LEVEL,
     }
-    _write(path, names, blocks)
+    _write(path, names, {part: _cut_blocks(each) for part, each in parts.items()})
 
 
-def write_correction_csv(path: Path, correction: Correction) -> None:
-    bound = correction.error_bound
-    blocks = (
-        [
+def write_correction_csv(path: Path, parts: Mapping[Part, Correction]) -> None:
+    has_bound = all(each.error_bound is not None for each in parts.values())
+    names = {
+        "frequency_ghz": _COORDINATE,
+        "angle_deg": "%.12g",
+        "amplitude_db": _LEVEL,
+        "phase_deg": _LEVEL,
+        **({"error_bound_db": "%.3f"} if has_bound else {}),
+        "correctable": "%d",
+    }
+    _write(path, names, {part: _correction_blocks(each, has_bound) for part, each in parts.items()})
+
+
+def _cut_blocks(measured: CutSet) -> Iterator[list[object]]:
+    for index, frequency_hz in enumerate(measured.frequencies_hz):
+        for cut in measured.cuts:
+            yield [frequency_hz / 1e9, cut.position_mm, cut.angles_at(index), *_polar(cut.values[:, index])]
+
+
+def _correction_blocks(correction: Correction, has_bound: bool) -> Iterator[list[object]]:
+    bound = correction.error_bound if has_bound else None
+    for index, frequency_hz in enumerate(correction.frequencies_hz):
+        yield [
             frequency_hz / 1e9,
             np.round(correction.angles_deg, 9) + 0.0,
             *_polar(correction.pattern[:, index]),
             *([] if bound is None else [to_db(bound[:, index])]),
             correction.correctable[:, index],
         ]
-        for index, frequency_hz in enumerate(correction.frequencies_hz)
-    )
-    names = {"frequency_ghz": _COORDINATE, "angle_deg": "%.12g", "amplitude_db": _LEVEL, "phase_deg": _LEVEL}
-    _write(path, {**names, **({} if bound is None else {"error_bound_db": "%.3f"}), "correctable": "%d"}, blocks)
 
 
 def _polar(values: Complexes) -> tuple[Reals, Reals]:
     return to_db(values), np.degrees(np.angle(values))
 
 
-def _write(path: Path, formats: dict[str, str], blocks: Iterable[list[object]]) -> None:
+def _write(path: Path, formats: dict[str, str], parts: Mapping[Part, Iterable[list[object]]]) -> None:
+    is_labelled = len(parts) > 1
     with path.open("x", encoding="utf-8", newline="\n") as stream:
-        stream.write(",".join(formats) + "\n")
-        for columns in blocks:
-            table = np.column_stack(np.broadcast_arrays(*map(np.asarray, columns)))
-            np.savetxt(stream, table, list(formats.values()), delimiter=",")
+        stream.write("plane_deg,channel," * is_labelled + ",".join(formats) + "\n")
+        for part, blocks in parts.items():
+            row_format = f"{part.plane_deg:z.12g},{part.channel}," * is_labelled + ",".join(formats.values())
+            for columns in blocks:
+                np.savetxt(stream, np.column_stack(np.broadcast_arrays(*map(np.asarray, columns))), row_format)

@@ -52,11 +52,7 @@ def plot_pattern(
     if floor_db is not None and not -400 <= floor_db < 0:
         raise FileError(f"The floor is in dB from the peak, so between -400 and 0, not {floor_db:g}.")
     frequency_hz, header = results.campaign.header.frequencies_hz[index], results.campaign.header
-    if correction is None:
-        angles_deg, pattern = results.curve(results.central_cut, index)
-    else:
-        angles_deg, pattern = correction.angles_deg, correction.pattern[:, index]
-    peak_db = float(to_db(pattern).max())
+    (angles_deg, pattern), peak_db = results.pattern(index), results.peak_db(index)
     floor_db = floor_db or level_floor_db(to_db(pattern) - peak_db)
     matched = reference.matched(frequency_hz, angles_deg, pattern) if reference else None
     if reference and matched is None:
@@ -89,8 +85,11 @@ def plot_pattern(
                 zorder=3,
             )
             _draw_difference(figure.add_subplot(grid[1]), results, index, reference, angles_deg, pattern)
+        if results.co is not None:
+            axes.line(*results.co.pattern(index), "Co-polar", color="0.55", linewidth=0.8, zorder=1.5)
         parts = (
             header.title or results.campaign.path.name,
+            results.campaign.part_label,
             f"{frequency_hz / 1e9:.9g} GHz",
             "simulated" * header.simulated,
         )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from catrlab.analysis.beam import figure_rows
 from catrlab.correction.blind import spans
 from catrlab.patterns import Complexes, Correction, Reals, to_db, wavelength_mm
 from catrlab.views.figures import level_difference_db, level_floor_db
@@ -54,16 +53,16 @@ def report_data(results: Results, reference: ReferencePattern | None) -> dict[st
         "start": shown.index(len(frequencies_hz) // 2),
         "angle_sets": list(angle_sets),
         "frequencies": pages,
-        "studies": [_study(results, correction, index) for index in studied] if correction else [],
+        "studies": [_study(results.co or results, correction, index) for index in studied] if correction else [],
     }
 
 
 def _other_methods(results: Results, shown: list[int]) -> dict[str, tuple[Reals, dict[int, Complexes]]]:
-    """Every stored correction, and the two quick ones whether stored or not."""
+    """Every stored correction, and for a co-polar channel the two quick ones whether stored or not."""
     if results.correction is None:
         return {}
     others = {}
-    for method in dict.fromkeys(("uniform", "mvdr", *results.campaign.methods)):
+    for method in dict.fromkeys((*(() if results.co else ("uniform", "mvdr")), *results.campaign.methods)):
         if method != results.correction.method:
             is_stored = method in results.campaign.methods
             other = results.campaign.correction(method) if is_stored else results.by_method(method, shown)
@@ -75,8 +74,7 @@ def _other_methods(results: Results, shown: list[int]) -> dict[str, tuple[Reals,
 def _frequency(results: Results, index: int, reference: ReferencePattern | None) -> dict[str, Any]:
     correction, frequency_hz = results.correction, results.campaign.header.frequencies_hz[index]
     uncorrected = results.curve(results.central_cut, index)
-    main = (correction.angles_deg, correction.pattern[:, index]) if correction else uncorrected
-    peak_db = float(to_db(main[1]).max())
+    main, peak_db = results.pattern(index), results.peak_db(index)
 
     def curve(angles_deg: Reals, values: Complexes, *, compared: bool = False) -> dict[str, Any]:
         packed = {"angles": floats(angles_deg), "level": hundredths(to_db(values) - peak_db)}
@@ -100,7 +98,7 @@ def _frequency(results: Results, index: int, reference: ReferencePattern | None)
         "main": curve(*main, compared=True),
         "uncorrected": curve(*uncorrected, compared=True),
         "cuts": cuts,
-        "figures": {name: list(figure_rows(each).items()) for name, each in results.beam_figures(index).items()},
+        "figures": {name: list(rows.items()) for name, rows in results.figure_tables(index).items()},
         "blind": spans(main[0], ~correction.correctable[:, index]) if correction else [],
     }
     if correction and correction.error_bound is not None:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.reader import StoredCampaign, damage_error
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
-from catrlab.correction.preparation.directions import is_ascending, remove_direction_offset
+from catrlab.correction.preparation.directions import direction_offset_deg, is_ascending, without_offset
 from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
 from catrlab.errors import CorrectionError
 from catrlab.formats.samples import listed
-from catrlab.patterns import Complexes, CutSet
+from catrlab.patterns import Complexes, CutSet, Reals
 from catrlab.workflows.recipe import Recipe
 
 _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
@@ -19,9 +19,13 @@ _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
 
 @dataclass(eq=False)
 class Conditioned:
-    """The complete cuts, and a record of what was done to them. The stored data is not touched."""
+    """The complete cuts, and a record of what was done to them. The stored data is not touched.
+
+    `level` is the drift reference whose gain all cuts were brought to, if there is one.
+    """
 
     measured: CutSet
+    level: Complexes | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -29,7 +33,7 @@ class Conditioned:
 
 def drift_runs(campaign: StoredCampaign) -> list[DriftRun]:
     """The drift as measured."""
-    return list(_runs(campaign).values())
+    return list(_runs(_gain_source(campaign)).values())
 
 
 def drift_figures(campaign: StoredCampaign) -> dict[str, float]:
@@ -37,49 +41,68 @@ def drift_figures(campaign: StoredCampaign) -> dict[str, float]:
     return largest_drift(drift_runs(campaign))
 
 
-def condition(campaign: StoredCampaign, recipe: Recipe) -> Conditioned:
-    """Raises `CorrectionError` for an unknown position, and where cuts in both directions cannot be compared."""
-    indices = campaign.cut_indices(complete_only=True)
+def condition(campaign: StoredCampaign, recipe: Recipe, co: Conditioned | None = None) -> Conditioned:
+    """A cross-polar channel has no beam to go by, so it follows `co`, its plane's co-polar channel.
+
+    Raises `CorrectionError` for an unknown position, and where cuts in both directions cannot be compared.
+    """
     result = Conditioned(CutSet(campaign.header.frequencies_hz, ()))
-    if not campaign.is_complete:
-        result.warnings.append(
-            f"The campaign is unfinished: only its {len(indices)} complete cuts, of {len(campaign.done)}, are "
-            f"used. `catrlab resume {campaign.path}` measures the rest."
-        )
-    if excluded := excluded_cuts(campaign, recipe):
-        indices = [index for index in indices if index not in excluded]
-        result.figures["excluded_mm"] = positions_mm = campaign.header.positions_mm[excluded].tolist()
-        result.notes.append(f"Left out, as asked: the cut{'s' * (len(excluded) > 1)} at {listed(positions_mm)} mm.")
-    runs = {} if recipe.keep_drift else _usable_runs(campaign, indices, result)
-    cuts = []
-    for index in indices:
-        cut = campaign.cut(index)
-        if campaign.header.origin != "imported":
-            cut = replace(cut, values=cut.values / _gains(campaign, index, runs))
-        cuts.append(cut)
+    indices = _chosen_cuts(campaign, recipe, result)
+    cuts = [campaign.cut(index) for index in indices]
+    if campaign.header.origin != "imported":
+        source = _gain_source(campaign)
+        runs = {} if recipe.keep_drift else _usable_runs(source, indices, result, co)
+        cuts = [
+            replace(cut, values=cut.values / _gains(source, index, runs, result.level))
+            for index, cut in zip(indices, cuts, strict=True)
+        ]
     result.measured = CutSet(campaign.header.frequencies_hz, tuple(cuts))
 
     ascends = [is_ascending(campaign.header.angles_deg, campaign.points["time_s"][index]) for index in indices]
-    if len(set(ascends)) == 2:
-        result.measured, offset_deg = remove_direction_offset(result.measured, ascends)
-        result.figures["direction_offset_deg"] = round(offset_deg, 6)
+    if co is not None:
+        offset_deg = co.figures.get("direction_offset_deg")
+    else:
+        offset_deg = round(direction_offset_deg(result.measured, ascends), 6) if len(set(ascends)) == 2 else None
+    if offset_deg is not None:
+        result.measured = without_offset(result.measured, ascends, offset_deg)
+        result.figures["direction_offset_deg"] = offset_deg
         result.notes.append(f"An offset of {offset_deg:.4f}° between the two sweep directions was removed.")
     return result
 
 
 def excluded_cuts(campaign: StoredCampaign, recipe: Recipe) -> list[int]:
-    """The indices of the cuts to leave out. A position counts if it is within a tenth of the closest spacing."""
-    planned_mm = campaign.header.positions_mm
-    tolerance_mm = 0.1 * np.diff(np.sort(planned_mm)).min(initial=10.0)
-    indices = set()
+    """The indices of the cuts to leave out."""
+    indices, planned_mm = set(), campaign.header.positions_mm
     for position_mm in recipe.exclude_mm:
-        misses_mm = np.abs(planned_mm - position_mm)
-        if not misses_mm.min() <= tolerance_mm:
+        if (index := campaign.cut_at(position_mm)) is None:
             raise CorrectionError(f"There is no cut at {position_mm:g} mm to exclude, only at {listed(planned_mm)} mm.")
-        indices.add(int(misses_mm.argmin()))
+        indices.add(index)
     if len(indices) == len(planned_mm):
         raise CorrectionError("Every cut is excluded, so there is nothing to correct.")
     return sorted(indices)
+
+
+def _chosen_cuts(campaign: StoredCampaign, recipe: Recipe, result: Conditioned) -> list[int]:
+    indices, excluded = campaign.cut_indices(complete_only=True), excluded_cuts(campaign, recipe)
+    if set(campaign.damaged) - set(excluded):
+        raise damage_error(campaign)
+    if campaign.damaged:
+        damaged_mm = campaign.header.positions_mm[list(campaign.damaged)]
+        result.warnings.append(f"The file is damaged at {listed(damaged_mm)} mm. Only its sound cuts are used.")
+    if not campaign.is_complete and len(indices) + len(campaign.damaged) < len(campaign.done):
+        result.warnings.append(
+            f"The campaign is unfinished: only its {len(indices)} complete cuts, of {len(campaign.done)}, are "
+            f"used. `catrlab resume {campaign.path}` measures the rest."
+        )
+    if excluded:
+        result.figures["excluded_mm"] = positions_mm = campaign.header.positions_mm[excluded].tolist()
+        result.notes.append(f"Left out, as asked: the cut{'s' * (len(excluded) > 1)} at {listed(positions_mm)} mm.")
+    return [index for index in indices if index not in excluded]
+
+
+def _gain_source(campaign: StoredCampaign) -> StoredCampaign:
+    """Whose references and ties apply. Channels of one sweep share source and cables, and so their drift."""
+    return campaign.co if campaign.co and campaign.header.same_sweep else campaign
 
 
 def _runs(campaign: StoredCampaign) -> _Runs:
@@ -94,14 +117,26 @@ def _runs(campaign: StoredCampaign) -> _Runs:
             np.array([each.values for each in group]),
         )
         for (cut, session), group in groups.items()
+        if session in campaign.points["session"][cut, campaign.done[cut]]  # else its points were withdrawn
     }
 
 
-def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned) -> _Runs:
+def _peaks(campaign: StoredCampaign, cuts: list[int]) -> Reals:
+    return np.asarray(np.abs(campaign.raw[cuts]).max(axis=(0, 1)))
+
+
+def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned, co: Conditioned | None) -> _Runs:
     runs = {key: run for key, run in _runs(campaign).items() if key[0] in cuts}
     if not runs:
         return {}
-    is_usable, warnings = judge_references(list(runs.values()), np.abs(campaign.raw[cuts]).max(axis=(0, 1)))
+    beam = campaign if co is None or campaign.co is None else campaign.co
+    beam_cuts = cuts if beam is campaign else beam.cut_indices(complete_only=True)
+    is_usable, warnings = judge_references(list(runs.values()), _peaks(beam, beam_cuts))
+    if is_usable:
+        result.level = next(iter(runs.values())).values[0] if co is None or co.level is None else co.level
+    elif beam is not campaign:  # taken with the feed left across
+        is_usable = judge_references(list(runs.values()), _peaks(campaign, cuts))[0]
+        warnings = [] if is_usable else ["Drift was not removed: the references lie in a null of this channel."]
     result.warnings.extend(warnings)
     if not is_usable:
         return {}
@@ -113,13 +148,14 @@ def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned)
     return runs
 
 
-def _gains(campaign: StoredCampaign, cut: int, runs: _Runs) -> Complexes:
+def _gains(campaign: StoredCampaign, cut: int, runs: _Runs, level: Complexes | None) -> Complexes:
     """What to divide each value of a complete cut by."""
     sessions = campaign.points["session"][cut]
     present = np.unique(sessions).tolist()
     if all((cut, session) in runs for session in present):
         own = {session: runs[cut, session] for session in present}
-        first = next(iter(runs.values())).values[0]
+        # Stray signals rule a cross-polar reference, so it says nothing of another cut.
+        first = own[present[0]].values[0] if level is None else level
         return np.asarray(tracked_gains(sessions, campaign.points["time_s"][cut], own) / first)
     ties: dict[int, list[tuple[int, Complexes]]] = {}
     for each in campaign.references:

@@ -5,52 +5,95 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from catrlab.campaign.additions import store_correction
-from catrlab.campaign.reader import StoredCampaign, open_campaign, reading
+from catrlab.campaign.additions import store_corrections
+from catrlab.campaign.reader import StoredCampaign, open_file, reading
 from catrlab.campaign.storage import exclusive
 from catrlab.correction.engine import correct_cuts
 from catrlab.errors import CatrlabError, CorrectionError
+from catrlab.parts import planes_of
 from catrlab.patterns import Correction
-from catrlab.workflows.conditioning import condition
+from catrlab.workflows.conditioning import Conditioned, condition
 from catrlab.workflows.recipe import Choices, Recipe, stored_choices
 from catrlab.workflows.workers import ALONE, Effort, Workers
 
+_CROSS_ALONE = (
+    "A cross-polar channel was corrected without its co-polar one, whose beam brings in most of the stray signal. "
+    "Distrust the result, and import both channels together."
+)
 
-def correct_campaign(
-    campaign: StoredCampaign, choices: Choices, effort: Effort = ALONE, *, ignore_config: bool = False
-) -> Correction:
-    """The correction of a campaign, not stored. `choices` override its [correction] settings."""
-    stored = {} if ignore_config else stored_choices(campaign, choices)
+
+def correct_plane(
+    channels: Sequence[StoredCampaign], choices: Choices, effort: Effort = ALONE, *, ignore_config: bool = False
+) -> list[Correction]:
+    """The corrections, not stored, of one channel or of a plane's co- and cross-polar ones, in that order.
+
+    `choices` override the campaign's [correction] settings.
+    """
+    first = channels[0]
+    stored = {} if ignore_config else stored_choices(first, choices)
     recipe = Recipe.of({**choices, **stored})
     try:
-        conditioned = condition(campaign, recipe)
-        with effort.watch(campaign.path, len(conditioned.measured.frequencies_hz)) as progress:
-            correction = correct_cuts(conditioned.measured, recipe.method, recipe.options, effort.executor, progress)
+        conditioned = [condition(first, recipe)]
+        conditioned += [condition(cross, recipe, conditioned[0]) for cross in channels[1:]]
+        corrections = _correct_together(first, conditioned, recipe, effort)
     except CorrectionError as error:
-        unfinished = "" if campaign.is_complete else " The campaign is unfinished: `catrlab resume` continues it."
-        raise CorrectionError(f"{campaign.path}: {error}{unfinished}") from None
+        is_complete = all(each.is_complete for each in channels)
+        unfinished = "" if is_complete else " The campaign is unfinished: `catrlab resume` continues it."
+        raise CorrectionError(f"{first.name}: {error}{unfinished}") from None
     listed = ", ".join(f"{name} = {value}" for name, value in stored.items())
-    return replace(
-        correction,
-        parameters={**correction.parameters, **conditioned.figures, "remove_drift": not recipe.keep_drift},
-        notes=(*[f"From the campaign's config: {listed}."] * bool(stored), *conditioned.notes, *correction.notes),
-        warnings=(*conditioned.warnings, *correction.warnings),
-    )
+    alone = [_CROSS_ALONE] * (first.part.channel == "cross")
+    return [
+        replace(
+            correction,
+            parameters={**correction.parameters, **each.figures, "remove_drift": not recipe.keep_drift},
+            notes=(*[f"From the campaign's config: {listed}."] * bool(stored), *each.notes, *correction.notes),
+            warnings=(*alone, *each.warnings, *correction.warnings),
+        )
+        for each, correction in zip(conditioned, corrections, strict=True)
+    ]
 
 
-def correct_file(path: Path, choices: Choices, effort: Effort = ALONE, *, ignore_config: bool = False) -> Correction:
-    """Correct a campaign, and store the result beside its raw data."""
+def _correct_together(
+    first: StoredCampaign, channels: Sequence[Conditioned], recipe: Recipe, effort: Effort
+) -> Sequence[Correction]:
+    cuts = [each.measured for each in channels]
+    with effort.watch(first.path, len(first.header.frequencies_hz)) as progress:
+        how = recipe.method, recipe.options, effort.executor, progress
+        return [correct_cuts(each, *how) for each in cuts]
+
+
+def correct_file(
+    path: Path, choices: Choices, effort: Effort = ALONE, *, ignore_config: bool = False, plane_deg: float | None = None
+) -> Correction:
+    """Correct every plane of a campaign, or one, and store the results beside the raw data. Returns the first."""
     with reading(path):
         pass  # so that no lock file is made beside what is not a campaign
     with exclusive(path):
-        campaign = open_campaign(path)
-        correction = correct_campaign(campaign, choices, effort, ignore_config=ignore_config)
-        store_correction(path, correction, campaign.points_done)
-    return correction
+        stored = open_file(path, allow_damage=True)  # conditioning refuses a damaged cut that is not excluded
+        corrections: dict[StoredCampaign, Correction] = {}
+        for plane in planes_of(each.part for each in stored.matching(plane_deg)):
+            channels = sorted(stored.matching(plane), key=lambda each: each.part)
+            # Where the run has not got far enough yet, it holds back nothing that came before.
+            while (corrections or len(channels) > 1) and channels and _is_barely_begun(channels[-1]):
+                channels.pop()
+            if channels:
+                made = correct_plane(channels, choices, effort, ignore_config=ignore_config)
+                corrections.update(zip(channels, made, strict=True))
+        store_corrections(path, corrections)
+    return next(iter(corrections.values()))
+
+
+def _is_barely_begun(campaign: StoredCampaign) -> bool:
+    return not (campaign.is_complete or campaign.damaged) and len(campaign.cut_indices(complete_only=True)) < 3
 
 
 def correct_files(
-    paths: Sequence[Path], choices: Choices, effort: Effort, *, ignore_config: bool = False
+    paths: Sequence[Path],
+    choices: Choices,
+    effort: Effort,
+    *,
+    ignore_config: bool = False,
+    plane_deg: float | None = None,
 ) -> Iterator[tuple[Path, Correction | CatrlabError]]:
     """Each file with its correction or its error, in order. Once workers run, several files feed them at once."""
     Recipe.of(choices)  # a bad choice is one error, not one for each file
@@ -58,7 +101,7 @@ def correct_files(
 
     def attempt(path: Path) -> tuple[Path, Correction | CatrlabError]:
         try:
-            return path, correct_file(path, choices, effort, ignore_config=ignore_config)
+            return path, correct_file(path, choices, effort, ignore_config=ignore_config, plane_deg=plane_deg)
         except CatrlabError as error:
             return path, error
         except (MemoryError, BrokenExecutor):

@@ -1,18 +1,19 @@
 """A campaign in a few facts."""
 
+from collections.abc import Collection
 from typing import Any
 
-from catrlab.campaign.reader import StoredCampaign
-from catrlab.workflows.conditioning import drift_figures
+from catrlab.campaign.reader import StoredCampaign, StoredFile
+from catrlab.correction.preparation.drift import largest_drift
+from catrlab.parts import channels_of, planes_of
+from catrlab.workflows.conditioning import drift_runs
 
 
-def describe(campaign: StoredCampaign) -> dict[str, Any]:
-    """JSON values. The keys are part of the command line's contract."""
-    header = campaign.header
+def describe(stored: StoredFile) -> dict[str, Any]:
+    """JSON values. The keys are part of the command line's contract. The coordinates are the first part's."""
+    campaign, header = stored.first, stored.first.header
     return {
-        "status": "complete" if campaign.is_complete else "incomplete",
-        "points_done": campaign.points_done,
-        "points_total": campaign.points_total,
+        **_progress(stored, stored.parts.values()),
         "simulated": header.simulated,
         "origin": header.origin,
         "elapsed_s": round(campaign.elapsed_s, 3),
@@ -26,7 +27,21 @@ def describe(campaign: StoredCampaign) -> dict[str, Any]:
         "span_deg": [float(header.angles_deg.min()), float(header.angles_deg.max())],
         "frequencies_ghz": (header.frequencies_hz / 1e9).tolist(),
         "instruments": header.instruments,
-        "corrections": campaign.methods,
-        **drift_figures(campaign),
+        "planes_deg": planes_of(header.parts),
+        "channels": channels_of(header.parts),
+        "same_sweep": header.same_sweep,
+        "parts": [{**part._asdict(), **_progress(each, [each])} for part, each in stored.parts.items()],
         "events": [vars(event) for event in campaign.events],
+    }
+
+
+def _progress(whole: StoredFile | StoredCampaign, parts: Collection[StoredCampaign]) -> dict[str, Any]:
+    damaged_mm = sorted({float(each.header.positions_mm[cut]) for each in parts for cut in each.damaged})
+    return {
+        "status": "damaged" if damaged_mm else "complete" if whole.is_complete else "incomplete",
+        "points_done": whole.points_done,
+        "points_total": whole.points_total,
+        "damaged_mm": damaged_mm,
+        "corrections": whole.methods,
+        **largest_drift([run for each in parts for run in drift_runs(each)]),
     }

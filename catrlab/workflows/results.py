@@ -1,32 +1,37 @@
 """A campaign with its correction, ready to be shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
+from catrlab.analysis.beam import BeamFigures, beam_figures, figure_rows, in_one_piece
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import CorrectionError, FileError
 from catrlab.formats.samples import listed
-from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
-from catrlab.workflows.correcting import correct_campaign
+from catrlab.workflows.correcting import correct_plane
 from catrlab.workflows.recipe import Recipe
 from catrlab.workflows.workers import ALONE, Effort
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Where there is no correction, `reason` says why."""
+    """One plane and channel. Where there is no correction, `reason` says why.
+
+    A cross-polar channel has the results of its plane's co-polar one as `co`.
+    """
 
     campaign: StoredCampaign
     correction: Correction | None
     reason: str = ""
+    co: "Results | None" = None
 
     @cached_property
     def measured(self) -> CutSet:
@@ -38,7 +43,8 @@ class Results:
 
     @cached_property
     def conditioned(self) -> CutSet:
-        return condition(self.campaign, self.recipe).measured
+        co = None if self.co is None else condition(self.co.campaign, self.recipe)
+        return condition(self.campaign, self.recipe, co).measured
 
     @cached_property
     def central_cut(self) -> Cut:
@@ -67,6 +73,25 @@ class Results:
         if self.correction is not None:
             angles_deg = angles_deg + 360 * round((self.correction.angles_deg.mean() - angles_deg.mean()) / 360)
         return angles_deg, values
+
+    def pattern(self, index: int) -> tuple[Reals, Complexes]:
+        """The corrected pattern, or without one the central cut."""
+        if self.correction is None:
+            return self.curve(self.central_cut, index)
+        return self.correction.angles_deg, self.correction.pattern[:, index]
+
+    def peak_db(self, index: int) -> float:
+        """The co-polar peak, from which the levels of both channels are shown."""
+        return float(to_db((self.co or self).pattern(index)[1]).max())
+
+    def figure_tables(self, index: int) -> dict[str, dict[str, str]]:
+        """`beam_figures` as people read them. A cross-polar channel has no beam, only a highest level."""
+        if self.co is None:
+            return {name: figure_rows(each) for name, each in self.beam_figures(index).items()}
+        return {
+            name: {"Highest, from co peak": f"{each.peak_db - self.peak_db(index):.1f} dB"}
+            for name, each in self.beam_figures(index).items()
+        }
 
     def beam_figures(self, index: int) -> dict[str, BeamFigures]:
         """Under "uncorrected", and "corrected" where there is a correction."""
@@ -115,16 +140,30 @@ class Results:
 def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = ALONE) -> Results:
     """The stored correction, by default the newest. One that is not stored is made, and the file left alone."""
     if not campaign.points_done:
-        raise FileError(f"{campaign.path} has no points yet. `catrlab resume` continues it.")
+        raise FileError(f"{campaign.name} has no points yet. `catrlab resume` continues it.")
+    channels = [campaign.co, campaign] if campaign.co and campaign.co.points_done else [campaign]
+    corrections, reason = _corrections(channels, method, effort)
+    results = None
+    for each, correction in zip(channels, corrections, strict=True):
+        results = Results(each, correction, reason, co=results)
+    assert results is not None
+    return results
+
+
+def _corrections(
+    channels: list[StoredCampaign], method: str | None, effort: Effort
+) -> tuple[Sequence[Correction | None], str]:
+    """Or the reason why there are none."""
     if method is not None:
         check_choice("method", method, ("raw", *METHODS))
     if method == "raw":
-        return Results(campaign, None, "The measured cuts were asked for.")
-    if method in campaign.methods or (method is None and campaign.methods):
-        return Results(campaign, campaign.correction(method))
+        return [None] * len(channels), "The measured cuts were asked for."
+    stored = method or next(reversed(channels[-1].methods), None)
+    if all(stored in each.methods for each in channels):
+        return [each.correction(stored) for each in channels], ""
     try:
-        return Results(campaign, correct_campaign(campaign, {"method": method}, effort))
+        return correct_plane(channels, {"method": method}, effort), ""
     except CorrectionError as error:
         if method is not None:
             raise
-        return Results(campaign, None, str(error).removeprefix(f"{campaign.path}: "))
+        return [None] * len(channels), str(error).removeprefix(f"{channels[0].name}: ")

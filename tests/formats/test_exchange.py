@@ -12,7 +12,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import Cut, CutSet, to_db
-from catrlab.workflows.exchanging import export_campaign
+from catrlab.workflows.exporting import export_campaign
 from support import ROOT, ok, refused
 
 PUBLIC = ROOT.parent / "shared" / "public" / "grasp_cut"
@@ -40,7 +40,7 @@ def cut_sets(draw, is_even):
 def round_trip(measured, name, **options):
     with tempfile.TemporaryDirectory() as folder:
         store_imported(Path(folder, "c.h5"), measured, "", force=False)
-        paths = export_campaign(open_campaign(Path(folder, "c.h5")), Path(folder, name), "raw", force=False).paths
+        paths = export_campaign([open_campaign(Path(folder, "c.h5"))], Path(folder, name), "raw", force=False).paths
         back = read_inputs(paths, ImportOptions(**options)).measured
     assert back.frequencies_hz == pytest.approx(measured.frequencies_hz, rel=1e-12)
     assert back.positions_mm == pytest.approx(measured.positions_mm)

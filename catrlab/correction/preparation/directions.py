@@ -14,22 +14,26 @@ def is_ascending(angles_deg: Reals, times_s: Reals) -> bool:
     return len(angles_deg) > 1 and bool(np.median(np.diff(times_s) * np.diff(angles_deg)) > 0)
 
 
-def remove_direction_offset(measured: CutSet, ascends: Sequence[bool]) -> tuple[CutSet, float]:
-    """The cuts, each moved half-way, and how much further on the ascending ones saw the beam, in degrees."""
-    halves = {cut.position_mm: 0.5 if up else -0.5 for cut, up in zip(measured.cuts, ascends, strict=True)}
-    measured = checked_and_sorted(measured)
-    shares = np.array([halves[cut.position_mm] for cut in measured.cuts])
-    offset_deg = 0.0
+def direction_offset_deg(measured: CutSet, ascends: Sequence[bool]) -> float:
+    """How much further on the ascending cuts saw the beam than the others."""
+    directions = dict(zip(measured.positions_mm.tolist(), ascends, strict=True))
+    middle = one_frequency(checked_and_sorted(measured), len(measured.frequencies_hz) // 2)
+    ascends = [directions[cut.position_mm] for cut in middle.cuts]
+    offset_deg, is_up = 0.0, np.array(ascends)
     # The slope of the beam only gives a small shift rightly, so it is repeated on what is left.
     for _ in range(3):
-        shifts_deg = _beam_shifts_deg(one_frequency(measured, len(measured.frequencies_hz) // 2))
-        step_deg = float(shifts_deg[shares > 0].mean() - shifts_deg[shares < 0].mean())
-        moved = (
-            Cut(c.position_mm, c.angles_deg - s * step_deg, c.values)
-            for c, s in zip(measured.cuts, shares, strict=True)
-        )
-        measured, offset_deg = CutSet(measured.frequencies_hz, tuple(moved)), offset_deg + step_deg
-    return measured, offset_deg
+        shifts_deg = _beam_shifts_deg(without_offset(middle, ascends, offset_deg))
+        offset_deg += float(shifts_deg[is_up].mean() - shifts_deg[~is_up].mean())
+    return offset_deg
+
+
+def without_offset(measured: CutSet, ascends: Sequence[bool], offset_deg: float) -> CutSet:
+    """The cuts, each moved half-way."""
+    moved = (
+        Cut(cut.position_mm, cut.angles_deg - offset_deg * (0.5 if up else -0.5), cut.values)
+        for cut, up in zip(measured.cuts, ascends, strict=True)
+    )
+    return CutSet(measured.frequencies_hz, tuple(moved))
 
 
 def _beam_shifts_deg(single: CutSet) -> Reals:

@@ -1,0 +1,127 @@
+"""Exporting a campaign's corrections or measured cuts."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from catrlab.campaign.reader import StoredCampaign, damage_error
+from catrlab.correction.options import METHODS, check_choice
+from catrlab.errors import FileError
+from catrlab.formats.grasp_writing import write_grasp
+from catrlab.formats.matlab_writing import write_correction_mat, write_cuts_mat
+from catrlab.formats.pattern_csv import write_correction_csv, write_cuts_csv
+from catrlab.output_files import new_output
+from catrlab.parts import Part, planes_of
+from catrlab.patterns import Cut
+from catrlab.workflows.grasp_planes import grasp_planes
+
+_SUFFIXES = (".csv", ".cut", ".mat")
+_SAME_POSITION_MM = 0.02
+
+
+@dataclass(frozen=True)
+class Exported:
+    method: str
+    paths: list[Path]
+    warnings: list[str]
+
+
+def export_campaign(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
+    """Write a correction, by default the newest, or with "raw" the measured cuts. The suffix sets the format."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise FileError(f"Cannot tell the format of {path} from its suffix. Use {', '.join(_SUFFIXES)}.")
+    warnings = []
+    if method is None and not any(each.corrected_from for each in parts):
+        method = "raw"
+        warnings.append("No correction is stored, so these are the measured cuts. `catrlab correct` makes one.")
+    if method is not None:
+        check_choice("method", method, ("raw", *METHODS))
+    if method == "raw":
+        exported = _export_raw(parts, path, force=force)
+    else:
+        exported = _export_corrected(parts, path, method, force=force)
+    return Exported(exported.method, exported.paths, list(dict.fromkeys(warnings + exported.warnings)))
+
+
+def _export_corrected(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
+    # What a run has not yet finished does not hold back the planes before it.
+    ready = [each for each in parts if each.is_complete or each.methods] or parts
+    method = ready[0].correction(method).method if method is None else method
+    corrections = {each.part: each.correction(method) for each in ready}
+    warnings = [
+        f"{each.name} is unfinished and not corrected, so it is left out." for each in parts if each not in ready
+    ]
+    warnings += [each.labelled(text) for each in ready for text in corrections[each.part].warnings]
+    suffix, header = path.suffix.lower(), parts[0].header
+    with new_output(path, force=force) as scratch:
+        if suffix == ".csv":
+            write_correction_csv(scratch, corrections)
+        elif suffix == ".mat":
+            write_correction_mat(scratch, corrections, simulated=header.simulated)
+        else:
+            cuts = {part: Cut(0.0, each.angles_deg, each.pattern) for part, each in corrections.items()}
+            warnings += _write_cut_file(scratch, parts[0], cuts, f"corrected by {method}")
+    return Exported(method, [path], warnings)
+
+
+def _export_raw(parts: Sequence[StoredCampaign], path: Path, *, force: bool) -> Exported:
+    measured = {each.part: each.cuts() for each in parts if each.points_done}
+    if not measured:
+        raise FileError(f"{parts[0].name} has no points yet. `catrlab resume` continues it.")
+    warnings = [f"Only the sound cuts are exported. {damage_error(each)}" for each in parts if each.damaged]
+    warnings += [
+        each.labelled(f"The campaign is unfinished: {each.points_done} of {each.points_total} points.")
+        for each in parts
+        if not each.is_complete
+    ]
+    if path.suffix.lower() != ".cut":
+        with new_output(path, force=force) as scratch:
+            if path.suffix.lower() == ".csv":
+                write_cuts_csv(scratch, measured)
+            else:
+                write_cuts_mat(scratch, measured, simulated=parts[0].header.simulated)
+        return Exported("raw", [path], warnings)
+
+    # A .cut file has no place for the position, so each has its own, named as `import --pattern` reads it.
+    by_position, paths = _by_position(parts), []
+    with ExitStack() as all_or_none:
+        for cuts in by_position:
+            position_mm = next(iter(cuts.values())).position_mm
+            name = f"{path.stem}_{round(position_mm, 4):z.12g}mm{path.suffix}"
+            paths.append(path.with_name(name) if len(by_position) > 1 else path)
+            scratch = all_or_none.enter_context(new_output(paths[-1], force=force))
+            warnings += _write_cut_file(scratch, parts[0], cuts, f"measured at {position_mm:g} mm")
+    return Exported("raw", paths, warnings)
+
+
+def _by_position(parts: Sequence[StoredCampaign]) -> list[dict[Part, Cut]]:
+    found: dict[float, dict[Part, Cut]] = {}
+    for each in parts:
+        known = list(found)
+        for index in each.cut_indices(complete_only=False):
+            planned_mm = float(each.header.positions_mm[index])
+            position_mm = next((x for x in known if abs(x - planned_mm) <= _SAME_POSITION_MM), planned_mm)
+            found.setdefault(position_mm, {})[each.part] = each.cut(index)
+    return list(found.values())
+
+
+def _write_cut_file(path: Path, campaign: StoredCampaign, cuts: Mapping[Part, Cut], remark: str) -> list[str]:
+    """Returns warnings about what the format cannot say."""
+    header, (planes, is_resampled) = campaign.header, grasp_planes(cuts)
+    write_grasp(
+        path, header.frequencies_hz, planes, remark + "; resampled" * is_resampled + "; simulated" * header.simulated
+    )
+    warnings = [
+        "A .cut file holds only even angles, so the cuts were resampled. CSV keeps them as read."
+    ] * is_resampled
+    if len(cuts) > len(planes) and not header.same_sweep:
+        warnings.append(
+            "The two channels are not known to share their sweeps, so the phase between the components is unknown. "
+            "Derive no circular components or axial ratio from this file."
+        )
+    return warnings + [
+        f"The .cut file has zeros in place of {part}."
+        for part in header.parts
+        if part.plane_deg in planes_of(cuts) and part not in cuts
+    ]
