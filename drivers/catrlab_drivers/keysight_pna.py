@@ -1,17 +1,46 @@
-"""Keysight PNA and PNA-X (N52xx)."""
+"""Keysight's PNA and PNA-X (N52xx), and the E5080, P50xx and M980x, which speak the same dialect."""
 
-import numpy as np
+import re
+from typing import ClassVar
 
-from catrlab.instruments import SweepRequest
-from catrlab.patterns import Complexes, Reals
-from catrlab_drivers.scpi_analyzer import ScpiAnalyzer, hertz, split_ratio
+from catrlab.instruments import InstrumentError, SweepRequest
+from catrlab.patterns import Complexes
+from catrlab_drivers.scpi_named_traces import NamedTraces
+
+_HARDWARE_FAULTS = {2: "that its source lost phase lock", 4: "that its source is unlevelled"}
+_PRESET_POWER = "SYST:PREF:ITEM:PRES:POW"
 
 
-class KeysightPna(ScpiAnalyzer):
-    """Adds a measurement of its own to the channel, and leaves the operator's alone."""
+class KeysightPna(NamedTraces):
+    """A PNA's measurements are reached by name. The other models' are reached by number."""
 
-    family = "a Keysight PNA (N52xx)"
-    identity_pattern = r"^[^,]*,\s*N52\d\d"  # the maker's field can be changed by the user
+    family = "a Keysight PNA (N52xx), E5080, P50xx or M980x"
+    identity_pattern = r"^[^,]*,\s*(N52\d\d|E508\d|P50\d\d|M980\d)"  # the maker's field can be changed by the user
+    cw_type, catalogue_query = "CW", "PAR:CAT:EXT?"
+    segment_switches: ClassVar[dict[str, str]] = {**NamedTraces.segment_switches, "BWID:PORT": "port bandwidth"}
+    # The first holds what came and went. The second shows what began before the first was cleared.
+    hardware_queries = ("STAT:QUES:INT:HARD?", "STAT:QUES:INT:HARD:COND?")
+    _numbers: tuple[int, ...] = ()
+
+    @property
+    def _model(self) -> str:
+        return self._identity.split(",")[1].strip().upper()
+
+    def connect(self) -> str:
+        identity = super().connect()
+        if self._model.startswith("N5264"):
+            raise InstrumentError(
+                self.name,
+                f"the {self._model} is a receiver with no source of its own, and this driver cannot set up an "
+                "external one. It needs a driver of its own: see docs/writing-a-driver.md.",
+            )
+        return identity
+
+    def _preset(self) -> None:
+        """With the preference at AUTO, RF that is off stays off."""
+        preference = self._read_word(f"{_PRESET_POWER}?")
+        self._apply("keeping RF off for the preset", "OUTP OFF", f"{_PRESET_POWER} AUTO")
+        self._apply("the preset", "SYST:PRES", f"{_PRESET_POWER} {preference}", is_slow=True)
 
     def _recall_command(self, path: str) -> str:
         return "MMEM:LOAD '{}'".format(path.replace("'", "''"))
@@ -22,37 +51,54 @@ class KeysightPna(ScpiAnalyzer):
             "the trigger set-up", f"{sense}:SWE:MODE HOLD", "ABOR", "TRIG:SOUR IMM", f"{sense}:SWE:TRIG:MODE CHAN"
         )
 
-    def _power_header(self, request: SweepRequest) -> str:
+    def _abort_commands(self) -> str:
+        return f"{self._sense}:SWE:MODE HOLD;:ABOR;*CLS"  # out of hold, a group of sweeps would begin again
+
+    def _power_header(self, channel: int) -> str:
         # With extenders the ports' powers are uncoupled, and another port may drive the LO.
-        ratio = split_ratio(request.parameter)
-        return f"SOUR{self._channel}:POW{ratio[2] if ratio else request.parameter[2]}"
+        return f"SOUR{channel}:POW{self._parameters[0].source}"
 
-    def _select_parameter(self, parameter: str) -> None:
-        ratio, name = split_ratio(parameter), f"catrlab{self._channel}"
-        wanted = "{}/{},{}".format(*ratio) if ratio else parameter
-        listed = self._link.query(f"{self._calc}:PAR:CAT:EXT?", '".*"').strip('"').split(",")
-        select = f"{self._calc}:PAR:SEL '{name}'"
-        if name in listed[::2]:
-            self._apply("the parameter", select, f"{self._calc}:PAR:MOD:EXT '{wanted}'")
+    def _define_traces(self) -> None:
+        calc, catalogue = self._calc, self._read_catalogue()
+        wanted = {
+            name: f"{each.numerator}/{each.divisor},{each.source}" if each.is_ratio else each.text
+            for name, each in zip(self._trace_names, self._parameters, strict=True)
+        }
+        commands = [f"{calc}:PAR:DEF:EXT '{name}','{text}'" for name, text in wanted.items() if name not in catalogue]
+        if self._model.startswith("N52"):
+            for name, text in reversed(wanted.items()):  # so that the first is left selected
+                commands += [f"{calc}:PAR:SEL '{name}'", *[f"{calc}:PAR:MOD:EXT '{text}'"] * (name in catalogue)]
         else:
-            self._apply("the parameter", f"{self._calc}:PAR:DEF:EXT '{name}','{wanted}'", select)
+            self._apply("the parameter", *commands)
+            self._numbers = self._read_numbers()
+            commands = [f"{calc}:MEAS{n}:PAR '{text}'" for n, text in zip(self._numbers, wanted.values(), strict=True)]
+            commands.append(f"{calc}:PAR:MNUM {self._numbers[0]}")
+        if len(wanted) > 1:
+            commands.append(f"{self._sense}:COUP ALL")  # else each receiver gets a sweep of its own
+        self._apply("the parameter", *commands)
 
-    def _stimulus_commands(self, request: SweepRequest) -> list[str]:
-        sense, frequencies_hz = self._sense, request.frequencies_hz
-        if request.kind == "cw":
-            return [
-                f"{sense}:SWE:TYPE CW",
-                f"{sense}:FREQ:CW {hertz(frequencies_hz[0])}",
-                f"{sense}:SWE:POIN 1",
-            ]
-        if request.kind == "linear":
-            return self._linear_commands(frequencies_hz[0], frequencies_hz[-1], len(frequencies_hz))
-        segments = [
-            f"{sense}:SEGM{number}:{setting}"
-            for number, each in enumerate(map(hertz, frequencies_hz), start=1)
-            for setting in ("ADD", f"FREQ:STAR {each}", f"FREQ:STOP {each}", "SWE:POIN 1", "STAT ON")
-        ]
-        return [f"{sense}:SEGM:DEL:ALL", *segments, f"{sense}:SWE:TYPE SEGM"]
+    def _read_numbers(self) -> tuple[int, ...]:
+        listed = self._link.query(f"SYST:MEAS:CAT? {self._channel}", r'"\d+(,\d+)*"').strip('"').split(",")
+        numbers = {self._link.query(f"SYST:MEAS{each}:NAME?").strip('"'): int(each) for each in listed}
+        if missing := [name for name in self._trace_names if name not in numbers]:
+            raise InstrumentError(self.name, f"it does not list the measurement {missing[0]}, which was just made.")
+        return tuple(numbers[name] for name in self._trace_names)
+
+    def _segment_settings(self, frequency: str) -> tuple[str, ...]:
+        return "ADD", f"FREQ:STAR {frequency}", f"FREQ:STOP {frequency}", "SWE:POIN 1", "STAT ON"
+
+    def _calibrated_stimulus_commands(self, request: SweepRequest, sweep_type: str) -> list[str]:
+        """A change of sweep type switches the calibration off."""
+        if request.kind == "cw" and sweep_type == "LIN":
+            return self._linear_commands(request.frequencies_hz[0], request.frequencies_hz[0], 1)
+        needed = {"cw": "CW", "linear": "LIN", "list": "SEGM"}[request.kind]
+        if needed != sweep_type:
+            raise InstrumentError(
+                self.name,
+                f"its calibration is for a sweep of type {sweep_type}, and would go off in the {needed} sweep that "
+                "analyzer.frequency_ghz needs. Calibrate with that sweep, or switch the correction off on its panel.",
+            )
+        return self._stimulus_commands(request)
 
     def _averaging_and_format_commands(self, averages: int) -> list[str]:
         return [f"{self._sense}:AVER:MODE SWE", "FORM:DATA REAL,64"]
@@ -63,11 +109,25 @@ class KeysightPna(ScpiAnalyzer):
             return f"{sense}:SWE:MODE SING"
         return f"{sense}:AVER:CLE;:{sense}:SWE:GRO:COUN {averages};:{sense}:SWE:MODE GRO"
 
-    def _read_frequencies(self, request: SweepRequest) -> Reals:
-        if request.kind == "cw":  # the axis of a CW sweep is time
-            return np.full(self._points, self._link.query_number(f"{self._sense}:FREQ:CW?"))
-        return self._link.query_numbers(f"{self._calc}:X?")
+    def _hardware_faults(self, status: int) -> dict[int, str]:
+        return {bit: meaning for bit, meaning in _HARDWARE_FAULTS.items() if status & bit}
 
-    def _read_values(self, request: SweepRequest) -> Complexes:
+    def _stimulus_query(self) -> str:
+        if self._numbers:
+            return f"{self._calc}:MEAS{self._numbers[0]}:X?"
+        version = [int(each) for each in re.findall(r"\d+", self._identity.split(",")[-1])]
+        return f"{self._sense if version < [9, 20] else self._calc}:X?"
+
+    def _read_details(self, request: SweepRequest) -> dict[str, str]:
+        details = super()._read_details(request)
+        if request.averages > 1:
+            details["the averaging mode"] = self._read_word(f"{self._sense}:AVER:MODE?")
+        if request.cross_parameter is not None:
+            details["the coupling of the receivers"] = self._read_word(f"{self._sense}:COUP?")
+        return details
+
+    def _read_values(self, index: int) -> Complexes:
+        if self._numbers:
+            return self._query_trace(f"{self._calc}:MEAS{self._numbers[index]}:DATA:SDATA?")
         # Selected each time: a touch on the panel can select another trace, whose data would look plausible.
-        return self._query_trace(f"{self._calc}:PAR:SEL 'catrlab{self._channel}';:{self._calc}:DATA? SDATA")
+        return self._query_trace(f"{self._calc}:PAR:SEL '{self._trace_names[index]}';:{self._calc}:DATA? SDATA")

@@ -1,21 +1,20 @@
 """Rohde & Schwarz ZNA, ZNB and ZVA."""
 
-import numpy as np
+from typing import ClassVar
 
 from catrlab.instruments import InstrumentError, SweepRequest
-from catrlab.patterns import Complexes, Reals
-from catrlab_drivers.scpi_analyzer import ScpiAnalyzer, hertz, split_ratio
+from catrlab.patterns import Complexes
+from catrlab_drivers.scpi_named_traces import NamedTraces
 
 _FOREIGN_LANGUAGES = ("PNA", "ENA", "HP", "E50")
 
 
-class RohdeSchwarz(ScpiAnalyzer):
-    """Adds a trace of its own to the channel."""
-
+class RohdeSchwarz(NamedTraces):
     family = "a Rohde & Schwarz ZNA, ZNB or ZVA"
     identity_pattern = r"^Rohde.Schwarz,\s*(ZNA|ZNB|ZVA)"
-    preset_command = "*RST"
-    abort_command = "*CLS"  # no abort command is confirmed; the single sweep runs out by itself
+    cw_type, catalogue_query = "POIN", "PAR:CAT?"  # its type CW is a time sweep
+    segment_switches: ClassVar[dict[str, str]] = {**NamedTraces.segment_switches, "SWE:DWEL": "delay"}
+    hardware_queries = ("STAT:QUES:INT:HARD:COND?",)
 
     @property
     def _is_zva(self) -> bool:
@@ -37,37 +36,19 @@ class RohdeSchwarz(ScpiAnalyzer):
     def _hold(self) -> None:
         channel = self._channel
         scope = [f"INIT{channel}:SCOP SING"] if self._is_zva else []
-        # It waits, as a sweep that was given up earlier may still be running.
+        # It waits, in case ABOR lets a sweep that was given up run out: its exact effect is unconfirmed.
         self._apply("the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope, is_slow=True)
 
-    def _select_parameter(self, parameter: str) -> None:
-        if ratio := split_ratio(parameter):
-            numerator, divisor, source = ratio
-            if source != divisor[1]:
-                raise InstrumentError(
-                    self.name,
-                    f"no confirmed command sets the source port of a ratio. Use {numerator}/{divisor} alone.",
-                )
-            parameter = f"{numerator}/{divisor}".upper()
-        self._apply("the parameter", f"{self._calc}:PAR:SDEF 'catrlab{self._channel}','{parameter}'")
+    def _define_traces(self) -> None:
+        commands = []
+        for name, each in zip(self._trace_names, self._parameters, strict=True):
+            # Which port drives a ratio that names none is unconfirmed.
+            ratio = f"{each.numerator}D{each.source}/{each.divisor}D{each.source}".upper()
+            commands.append(f"{self._calc}:PAR:SDEF '{name}','{ratio if each.is_ratio else each.text}'")
+        self._apply("the parameter", *commands)
 
-    def _stimulus_commands(self, request: SweepRequest) -> list[str]:
-        sense, frequencies_hz = self._sense, request.frequencies_hz
-        if request.kind == "cw":  # POIN is the CW mode here; CW would be a time sweep
-            return [
-                f"{sense}:SWE:TYPE POIN",
-                f"{sense}:FREQ:CW {hertz(frequencies_hz[0])}",
-                f"{sense}:SWE:POIN 1",
-            ]
-        if request.kind == "linear":
-            return self._linear_commands(frequencies_hz[0], frequencies_hz[-1], len(frequencies_hz))
-        # Not SEGM:INS, which would have to state a power.
-        segments = [
-            f"{sense}:SEGM{number}:{setting}"
-            for number, each in enumerate(map(hertz, frequencies_hz), start=1)
-            for setting in ("ADD", "SWE:POIN 1", f"FREQ:STOP {each}")
-        ]
-        return [f"{sense}:SEGM:DEL:ALL", *segments, f"{sense}:SWE:TYPE SEGM"]
+    def _segment_settings(self, frequency: str) -> tuple[str, ...]:
+        return "ADD", "SWE:POIN 1", f"FREQ:STOP {frequency}"  # not INS, which would have to state a power
 
     def _averaging_and_format_commands(self, averages: int) -> list[str]:
         complex_mean = [] if self._is_zva else [f"{self._sense}:AVER:MODE RED"]
@@ -76,16 +57,27 @@ class RohdeSchwarz(ScpiAnalyzer):
     def _trigger_commands(self, averages: int) -> str:
         return (f"{self._sense}:AVER:CLE;:" if averages > 1 else "") + f"INIT{self._channel}:IMM"
 
-    def _sweep_time_s(self, request: SweepRequest) -> float | None:
-        if request.kind == "list":
+    def _hardware_faults(self, status: int) -> dict[int, str]:
+        """What each bit means is unconfirmed, so all count."""
+        return (
+            {status: f"a hardware fault, such as an unlevelled or unlocked source (status {status})"} if status else {}
+        )
+
+    def _sweep_time_s(self, sweep_type: str) -> float | None:
+        if sweep_type == "SEGM":
             return self._link.query_number(f"{self._sense}:SEGM:SWE:TIME:SUM?")
-        return super()._sweep_time_s(request)
+        return super()._sweep_time_s(sweep_type)
 
-    def _read_frequencies(self, request: SweepRequest) -> Reals:
-        if request.kind == "cw":  # the axis in CW mode is the point's number
-            return np.full(self._points, self._link.query_number(f"{self._sense}:FREQ:CW?"))
-        return self._link.query_numbers(f"{self._calc}:DATA:STIM?")
+    def _stimulus_query(self) -> str:
+        return f"{self._calc}:DATA:STIM?"
 
-    def _read_values(self, request: SweepRequest) -> Complexes:
+    def _read_details(self, request: SweepRequest) -> dict[str, str]:
+        details = super()._read_details(request)
+        details["the number of sweeps"] = str(round(self._link.query_number(f"{self._sense}:SWE:COUN?")))
+        if request.averages > 1 and not self._is_zva:
+            details["the averaging mode"] = self._read_word(f"{self._sense}:AVER:MODE?")
+        return details
+
+    def _read_values(self, index: int) -> Complexes:
         # Selected each time: a touch on the panel can select another trace, whose data would look plausible.
-        return self._query_trace(f"{self._calc}:PAR:SEL 'catrlab{self._channel}';:{self._calc}:DATA? SDAT")
+        return self._query_trace(f"{self._calc}:PAR:SEL '{self._trace_names[index]}';:{self._calc}:DATA? SDAT")

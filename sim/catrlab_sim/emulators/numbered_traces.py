@@ -12,11 +12,12 @@ _WAVES = {"A": "b1", "B": "b2", "R1": "a1", "R2": "a2"}
 
 class _NumberedTraces(AnalyzerDevice):
     first_trace, fewest_points, most_averages = "1", 2, 999
-    parameters: ClassVar[str] = "S[12][12]"
+    parameters: ClassVar[str] = "S[1-4][1-4]"
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.ignores_format = False  # as one Linux server does
+        self.is_deaf_while_sweeping = False  # whether anything is answered while TRIG:SING is pending is unconfirmed
         self.on("FORMat:DATA", self._set_format)
         self.on(
             "FORMat:DATA?",
@@ -25,7 +26,7 @@ class _NumberedTraces(AnalyzerDevice):
         self.on("CALCulate#:PARameter:COUNt", self._set_count)
         self.on("CALCulate#:PARameter:COUNt?", lambda call: str(len(self.channel.traces)))
         self.on("CALCulate#:PARameter#:DEFine", self._define)
-        self.on("CALCulate#:PARameter#:DEFine?", lambda call: self.channel.traces[self.trace_name(call)])
+        self.on("CALCulate#:PARameter#:DEFine?", lambda call: self.definition(self.trace_name(call)))
         self.on(
             "CALCulate#:PARameter#:SELect",
             lambda call: setattr(self.channel, "selected", self.trace_name(call)),
@@ -42,7 +43,8 @@ class _NumberedTraces(AnalyzerDevice):
         self.on("INITiate#[:IMMediate]", self._initiate)
         self.on("TRIGger[:SEQuence]:SINGle", self._single)
         self.on("TRIGger[:SEQuence]:POINt", self._set_point_trigger)
-        self.on("ABORt", self.abort)
+        self.lacks("SENSe#:CORRection[:STATe]?")
+        self.on("SENSe#:CORRection:STATe?", lambda call: str(int(self.channel.calibration is not None)))
         self.on("MMEMory:LOAD[:STATe]", lambda call: self.recall(call.string()))
 
     def preset(self) -> None:
@@ -52,6 +54,9 @@ class _NumberedTraces(AnalyzerDevice):
 
     def reading(self) -> str:
         return self.selected_parameter()
+
+    def definition(self, name: str) -> str:
+        return self.channel.traces[name]
 
     def trace_name(self, call: Call) -> str:
         if str(call.suffixes[1]) not in self.channel.traces:
@@ -114,6 +119,8 @@ class _NumberedTraces(AnalyzerDevice):
             raise ScpiError(-211, "Trigger ignored")
         self._is_armed_once = False
         self.trigger(channel.average_count if channel.averaging and channel.averages_on_trigger else 1)
+        if self.is_deaf_while_sweeping:
+            self.finish(None)
 
 
 class Ena(_NumberedTraces):
@@ -123,6 +130,7 @@ class Ena(_NumberedTraces):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.on("SENSe#:SWEep:TIME[:DATA]?", self.sweep_time)
+        self.setting("SENSe#:SWEep:GENeration", "generation", lambda call: call.choice("STEPped", "ANALog"))
 
 
 class CopperMountain(_NumberedTraces):
@@ -136,6 +144,7 @@ class CopperMountain(_NumberedTraces):
             "CALCulate#:PARameter#:SPORt",
             lambda call: self._source_ports.update({self.trace_name(call): whole(call, 1, 2)}),
         )
+        self.setting("SENSe#:SWEep:POINt:TIME", "point_delay_s", lambda call: min(max(call.number(), 0.0), 0.3))
         self.on("SERVice:CHANnel:COUNt?", lambda call: "16")
         self.on("SERVice:CHANnel:ACTive?", lambda call: "1")
         self.on("SERVice:CHANnel#:TRACe:ACTive?", lambda call: self.channel.selected)
@@ -147,5 +156,9 @@ class CopperMountain(_NumberedTraces):
 
     def reading(self) -> str:
         parameter = self.selected_parameter()
-        is_forward = self._source_ports.get(str(self.channel.selected), 1) == 1
-        return _WAVES[parameter] if parameter in _WAVES and is_forward else parameter
+        source = self._source_ports.get(str(self.channel.selected), 1)
+        return f"{_WAVES[parameter]},{source}" if parameter in _WAVES else parameter
+
+    def definition(self, name: str) -> str:
+        parameter = super().definition(name)
+        return f"{parameter}({self._source_ports.get(name, 1)})" if parameter in _WAVES else parameter

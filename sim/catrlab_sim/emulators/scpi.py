@@ -89,17 +89,30 @@ class ScpiDevice(Device):
         self._known: dict[str, tuple[Handler, tuple[int, ...]]] = {}
         self.errors: list[str] = []
         self._status, self._awaits_completion = 0, False
+        self._enabled_events = self._enabled_summaries = 0
         self.on("*IDN?", lambda call: self.identity)
-        self.on("*CLS", self._clear_status)
+        self.on("*OPT?", lambda call: '"0"')
+        self.on("*CLS", self.clear_status)
         self.on("*OPC", lambda call: setattr(self, "_awaits_completion", True))
-        self.on("*OPC?", lambda call: self._finish(f"{self.plus}1"))
-        self.on("*WAI", lambda call: self._finish(None))
+        self.on("*OPC?", lambda call: self.finish(f"{self.plus}1"))
+        self.on("*WAI", lambda call: self.finish(None))
         self.on("*ESR?", self._read_status)
+        self.on("*ESE", lambda call: setattr(self, "_enabled_events", round(call.number())))
+        self.on("*SRE", lambda call: setattr(self, "_enabled_summaries", round(call.number())))
+        self.on("*STB?", self._status_byte)
         self.on("SYSTem:ERRor[:NEXT]?", lambda call: self.errors.pop(0) if self.errors else self.no_error)
 
     def on(self, header: str, handler: Handler) -> None:
         """A later registration takes the place of an earlier one."""
         self._handlers.insert(0, (_compile(header), handler))
+
+    def lacks(self, *headers: str) -> None:
+        """Take back commands that this model does not have."""
+        gone = [_compile(header) for header in headers]
+        self._handlers = [each for each in self._handlers if each[0] not in gone]
+
+    def after_command(self) -> None:
+        """Called for each command that was carried out."""
 
     def busy_for_s(self) -> float:
         """Until the overlapped work ends."""
@@ -128,6 +141,7 @@ class ScpiDevice(Device):
             try:
                 handler, suffixes = self._find(header)
                 reply = handler(Call(suffixes, tuple(_split(arguments, ","))))
+                self.after_command()
             except ScpiError as error:
                 self.report(ScpiError(error.code, f"{error.text}; {header[:60]}"))
                 break  # the rest of the line is dropped, and a failed query has no reply
@@ -147,17 +161,25 @@ class ScpiDevice(Device):
                 raise ScpiError(-113, "Undefined header")
         return self._known[header]
 
-    def _clear_status(self, call: Call) -> None:
+    def clear_status(self, call: Call) -> None:
         self.errors.clear()
         self._status, self._awaits_completion = 0, False
 
-    def _finish(self, reply: str | None) -> str | None:
+    def finish(self, reply: str | None) -> str | None:
+        """Hold up the reply, and later commands, until the overlapped work ends."""
         while (left_s := self.busy_for_s()) > 0:
             self.pause(min(left_s, 0.1) + 1e-9)
         return reply
 
-    def _read_status(self, call: Call) -> str:
+    def _events(self) -> int:
         if self._awaits_completion and self.busy_for_s() <= 0:
             self._status, self._awaits_completion = self._status | 1, False
-        status, self._status = self._status, 0
+        return self._status
+
+    def _read_status(self, call: Call) -> str:
+        status, self._status = self._events(), 0
         return f"{self.plus}{status}"
+
+    def _status_byte(self, call: Call) -> str:
+        byte = 4 * bool(self.errors) | 32 * bool(self._events() & self._enabled_events)
+        return f"{self.plus}{byte | 64 * bool(byte & self._enabled_summaries)}"
