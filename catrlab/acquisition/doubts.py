@@ -6,15 +6,15 @@ from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.revisits import Revisits
 from catrlab.acquisition.rig import Log
-from catrlab.acquisition.signal_watch import CHANGED, SignalWatch, is_only_noise, level_of
+from catrlab.acquisition.signal_watch import CHANGED, is_only_noise, level_of
 from catrlab.campaign.records import Point
 from catrlab.errors import AcquisitionError
 from catrlab.patterns import to_db
 
 
 class Doubts:
-    def __init__(self, plan: Plan, ledger: Ledger, signal: SignalWatch, revisits: Revisits, log: Log) -> None:
-        self._plan, self._ledger, self.signal, self._revisits, self._log = plan, ledger, signal, revisits, log
+    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, log: Log) -> None:
+        self._plan, self._ledger, self.signal, self._revisits, self._log = plan, ledger, ledger.signal, revisits, log
         self._middle = len(plan.sweep.frequencies_hz) // 2
         self._trace = np.zeros(len(plan.angles_deg), dtype=complex)
 
@@ -24,7 +24,6 @@ class Doubts:
 
     def note(self, point: Point) -> None:
         self._trace[point.angle_index] = point.values[self._middle]
-        self.signal.note(point)
 
     def end_cut(self, cut: int) -> None:
         self.signal.end_cut()

@@ -11,6 +11,7 @@ from catrlab.kinematics import move_time_s
 from catrlab.patterns import Flags, wavelength_mm
 
 CALIBRATION_SWEEPS = 3
+_SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
 
 
 class _Walker:
@@ -26,6 +27,18 @@ class _Walker:
             self.jump(leg, self.plan.leg_s(self.motion, leg - self.here), direction)
         self.spent_s += self.motion.settle_s if legs else 0
 
+    def scan(self, indices: range, direction: int) -> None:
+        """Take the rotator through these angles. The sweep at the first of a stepped scan is left out."""
+        plan, motion = self.plan, self.motion
+        first, last = plan.angles_deg[indices[0]], plan.angles_deg[indices[-1]]
+        if speed := plan.scan_speed_deg_per_s:
+            start, end = first - direction * plan.run_up_deg, last + direction * plan.run_up_deg
+            self.jump(start, plan.leg_s(motion, start - self.here) + motion.settle_s, 0)
+            self.jump(end, move_time_s(end - start, speed, motion.acceleration), direction)
+        else:
+            self.go(first, direction)
+            self.jump(last, (len(indices) - 1) * plan.point_s, direction)
+
     def jump(self, target: float, seconds: float, direction: int) -> None:
         self.here, self.loaded = target, direction
         self.spent_s += seconds
@@ -36,7 +49,7 @@ def estimated_duration_s(plan: Plan) -> float:
     walkers = {role: _Walker(plan, motion) for role, motion in plan.motions.items()}
     rotator = walkers["rotator"]
     drift, speed = plan.settings.drift, plan.scan_speed_deg_per_s
-    sweeps = CALIBRATION_SWEEPS if speed else 0
+    sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
     for cut in range(len(plan.positions_mm)):
         direction = plan.direction(cut)
         for role, station in plan.stations(cut).items():
@@ -44,19 +57,12 @@ def estimated_duration_s(plan: Plan) -> float:
         for segment in (*plan.segments(cut), None):
             if drift:
                 rotator.go(drift.reference_deg, direction)
-                sweeps += 1
-            if segment is None:
-                break
-            first, last = plan.angles_deg[segment[0]], plan.angles_deg[segment[-1]]
-            if speed:
-                start, end = first - direction * plan.run_up_deg, last + direction * plan.run_up_deg
-                rotator.jump(start, plan.leg_s(plan.rotator, start - rotator.here) + plan.rotator.settle_s, 0)
-                rotator.jump(end, move_time_s(end - start, speed, plan.rotator.acceleration), direction)
-            else:
-                rotator.go(first, direction)
-                rotator.jump(last, (len(segment) - 1) * plan.point_s, direction)
-                sweeps += 1
-    return float(sum(each.spent_s for each in walkers.values()) + sweeps * plan.measuring_s)
+                sweeps, checks = sweeps + 1, checks + 1
+            for stretch in plan.stretches(segment) if segment else ():
+                rotator.scan(stretch, direction)
+                sweeps, checks = sweeps + (not speed), checks + 1
+    checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
+    return float(sum(each.spent_s for each in walkers.values()) + sweeps * plan.measuring_s + checking_s)
 
 
 def correctable_angles(plan: Plan) -> Flags:

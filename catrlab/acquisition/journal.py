@@ -33,12 +33,16 @@ class Journal:
         return 0.0 if self._clock is None else self._clock.now()
 
     def log(self, kind: str, message: str) -> None:
+        self.tell(self.store(kind, message))
+
+    def store(self, kind: str, message: str) -> Event:
+        """Log what is no news to the operator."""
         event = Event(self.range_time(), utc_now(), kind, message)
         if self._writer is None:
             self._unstored.append(event)
         else:
             self._writer.write_event(event)
-        self.tell(event)
+        return event
 
     def tell(self, update: Update) -> None:
         for listener in list(self._listeners):

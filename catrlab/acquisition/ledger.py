@@ -6,22 +6,33 @@ from catrlab.acquisition.events import Measured, Started, Withdrawn
 from catrlab.acquisition.forecast import estimated_duration_s
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.signal_watch import SignalWatch
 from catrlab.acquisition.sweeper import Sample
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import Point, Reference
 from catrlab.campaign.writer import CampaignWriter
+
+CHECKED_EVENT = "checked"
 
 Place = tuple[int, int]
 """A cut, and the index of an angle in it."""
 
 
 class Ledger:
-    """`earlier` is the campaign as this session found it, and `done` is kept up to date."""
+    """`earlier` is the campaign as this session found it, and `done` is kept up to date.
+
+    Points are `unchecked` until `confirm`. The one that completes a cut stays out of the file until then, so that
+    even after a kill a complete cut is one that was checked.
+    """
 
     def __init__(self, plan: Plan, earlier: StoredCampaign, writer: CampaignWriter, journal: Journal) -> None:
         self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, journal
         self.done = earlier.done.copy()
         self.points_done = self._points_before = earlier.points_done
+        self.unchecked: list[Place] = []
+        self._held_back: Point | None = None
+        self._noted_s = earlier.elapsed_s
+        self.signal = SignalWatch(earlier, plan.beamwidth_deg / plan.settings.scan.step_deg)
         self._planned_point_s = estimated_duration_s(plan) / plan.points_total
 
     def announce(self) -> None:
@@ -37,11 +48,31 @@ class Ledger:
         return np.flatnonzero(~self.done.all(axis=1)).tolist()
 
     def add(self, point: Point) -> None:
+        place = point.position_index, point.angle_index
+        if self.done[point.position_index].sum() == self.done.shape[1] - 1:
+            self._held_back = point
+        else:
+            self._store(point)
+        self.done[place] = True
+        self.unchecked.append(place)
+        self.signal.note(point)
+
+    def confirm(self, *, is_last: bool = False) -> None:
+        """The range was found as it should be. Within a cut the log says so now and then, for a resume to read."""
+        now_s, self.unchecked = self._journal.range_time(), []
+        if self._held_back is not None:
+            point, self._held_back, self._noted_s = self._held_back, None, now_s
+            self._store(point)
+        elif is_last or now_s - self._noted_s >= self._plan.settings.recovery.check_interval_s / 2:
+            self._noted_s = now_s
+            self._writer.write_elapsed(now_s)
+            self._journal.store(CHECKED_EVENT, "The range is as it should be.")
+
+    def _store(self, point: Point) -> None:
         elapsed_s = self._journal.range_time()
         # Before the point, so that time never runs backwards in a file resumed after a kill.
         self._writer.write_elapsed(elapsed_s)
         self._writer.write_point(point)
-        self.done[point.position_index, point.angle_index] = True
         self.points_done += 1
         self._journal.tell(Measured(point, self.points_done, elapsed_s, self._left_s()))
 
@@ -52,9 +83,17 @@ class Ledger:
         self._journal.tell(reference)
 
     def withdraw(self, places: list[Place]) -> None:
+        """Count these points as missing again. The file keeps their values apart."""
+        held, self._held_back = self._held_back, None
+        stored = [each for each in places if held is None or each != (held.position_index, held.angle_index)]
+        self._writer.supersede(stored)
         for place in places:
-            self._writer.withdraw(*place)
-        self._journal.tell(Withdrawn(places))
+            self.done[place] = False
+        self.points_done -= len(stored)
+        self._points_before = min(self._points_before, self.points_done)
+        self.unchecked = [each for each in self.unchecked if self.done[each]]
+        self.signal.forget(places)
+        self._journal.tell(Withdrawn(stored))
 
     def sync(self) -> None:
         self._writer.sync()

@@ -79,10 +79,16 @@ class Plan:
 
     def segments(self, cut: int) -> list[range]:
         """The cut's angle indices in measuring order, split where a drift reference is taken."""
-        count = len(self.angles_deg)
-        order = range(count)[:: -1 if self.is_reversed(cut) else 1]
-        drift = self.settings.drift
-        parts = min(count, math.ceil(count * self.point_s / drift.interval_s)) if drift else 1
+        order = range(len(self.angles_deg))[:: -1 if self.is_reversed(cut) else 1]
+        return self._split(order, self.settings.drift.interval_s) if self.settings.drift else [order]
+
+    def stretches(self, segment: range) -> list[range]:
+        """A segment, split where the range is checked."""
+        return self._split(segment, self.settings.recovery.check_interval_s)
+
+    def _split(self, order: range, longest_s: float) -> list[range]:
+        count = len(order)
+        parts = min(count, math.ceil(count * self.point_s / longest_s))
         return [order[count * part // parts : count * (part + 1) // parts] for part in range(parts)]
 
     @property

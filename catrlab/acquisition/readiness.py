@@ -29,6 +29,8 @@ def get_ready(config: Config, rig: Rig) -> Plan:
             rig.log("warning", f"The {axis.name} cannot report its position; the stored one is counted, not read.")
         elif rig.attempt(axis.is_homed) is None:
             rig.log("note", f"The {axis.name} cannot tell whether it is homed; its zero is taken on trust.")
+    if rig.attempt(rig.sweeper.analyzer.read_settings) is None:
+        rig.log("note", f"The {rig.sweeper.analyzer.name} cannot read its set-up back, so a change would go unseen.")
     return plan
 
 
@@ -73,10 +75,13 @@ def require_same_instruments(header: Header, rig: Rig) -> None:
             )
 
 
+def stored_settings(header: Header) -> SweepSettings:
+    return SweepSettings(tuple(header.frequencies_hz), **header.instruments["analyzer"]["settings"])
+
+
 def require_same_settings(header: Header, rig: Rig) -> None:
-    before = SweepSettings(tuple(header.frequencies_hz), **header.instruments["analyzer"]["settings"])
     assert rig.sweeper.settings is not None
-    if changed := differences(rig.sweeper.settings, before):
+    if changed := differences(rig.sweeper.settings, stored_settings(header)):
         raise AcquisitionError(
             f"The {rig.sweeper.analyzer.name} is not set as before: {'; '.join(changed)}. Set it back, then resume."
         )

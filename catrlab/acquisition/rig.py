@@ -31,6 +31,8 @@ class Rig:
         self.sweeper = Sweeper(bench.analyzer, settings.analyzer.sweep(), clock, settings.timing.trigger_latency_s)
         self.devices: dict[str, Analyzer | Axis] = {"analyzer": bench.analyzer, **bench.axes}
         self.identities: dict[str, str] = {}
+        self.on_reconnection: Callable[[str], None] = lambda role: None
+        """Told the role of an instrument whose link is back, before it is made ready again."""
         self._ready: set[str] = set()
         self._is_stopped = False
 
@@ -125,6 +127,7 @@ class Rig:
                         device.name, f"it now says '{identity}', not '{self.identities[roles[0]]}'."
                     )
                 if roles[0] in self._ready:
+                    self.on_reconnection(roles[0])
                     self._prepare(roles[0])
                 roles.pop(0)
             except CommunicationError as again:

@@ -7,15 +7,18 @@ from catrlab.acquisition import readiness
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.ledger import Ledger
-from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.plan import Plan, make_plan
+from catrlab.acquisition.range_watch import RangeWatch
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sequencer import Sequencer
 from catrlab.acquisition.stopping import raise_stopped
+from catrlab.acquisition.unchecked import vet_unchecked_points
 from catrlab.campaign.reader import StoredCampaign, open_campaign
 from catrlab.campaign.schema import Origin
 from catrlab.campaign.writer import CampaignWriter, create_campaign
 from catrlab.config.loading import Config
-from catrlab.errors import FileError
+from catrlab.errors import AcquisitionError, FileError
+from catrlab.instruments import CommunicationError, InstrumentError
 
 
 class Session:
@@ -39,6 +42,7 @@ class Session:
             readiness.refuse_counted_positions(self._rig)
         with self._rig.connected():
             readiness.require_same_instruments(campaign.header, self._rig)
+            campaign = vet_unchecked_points(campaign, make_plan(self._config), self._rig)
             plan = readiness.get_ready(self._config, self._rig)
             readiness.require_same_settings(campaign.header, self._rig)
             self._measure(plan, campaign, "resume")
@@ -48,16 +52,19 @@ class Session:
         rig, journal = self._rig, self._journal
         number = 1 + max([-1, *(each.session for each in campaign.references), int(campaign.points["session"].max())])
         writer = CampaignWriter(campaign.path, number)
+        ledger = Ledger(plan, campaign, writer, journal)
+        watch = RangeWatch(plan, rig, ledger)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             journal.attach(writer, rig.clock, campaign.elapsed_s)
             journal.log(first_event, f"{campaign.points_done} of {plan.points_total} points done.")
-            Sequencer(plan, rig, Ledger(plan, campaign, writer, journal), self._stop).run()
+            Sequencer(plan, rig, ledger, watch, self._stop).run()
             journal.log("complete", "All points are measured.")
         except BaseException as cause:  # noqa: BLE001 - raised again
             problems = rig.stop_axes()
             kind = "stop" if isinstance(cause, Interrupted | KeyboardInterrupt) else "error"
             try:
+                watch.close(can_ask=_links_are_sound(cause))
                 for message in (str(cause) or type(cause).__name__, *problems):
                     journal.log(kind, message)
             except FileError as unlogged:
@@ -72,6 +79,12 @@ class Session:
     def _close(self, writer: CampaignWriter) -> None:
         self._journal.detach()
         writer.close(self._journal.range_time())
+
+
+def _links_are_sound(cause: BaseException) -> bool:
+    """False where an exchange may have been cut short, so that the next reply could be the wrong one."""
+    is_lost_link = any(isinstance(each, CommunicationError) for each in (cause, cause.__cause__))
+    return isinstance(cause, AcquisitionError | InstrumentError) and not is_lost_link
 
 
 def quoted(path: Path) -> str:

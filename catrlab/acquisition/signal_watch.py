@@ -49,6 +49,14 @@ class SignalWatch:
         lacks_beam = self._compares and elsewhere > self._peak / 2 and level < _COLLAPSE * elsewhere
         self.in_doubt |= lacks_beam or self._low_points >= self._patience
 
+    def forget(self, places: list[tuple[int, int]]) -> None:
+        """These points were withdrawn, and any doubt goes with them."""
+        for place in places:
+            self.levels[place] = np.nan
+        self._peak = float(np.nan_to_num(self.levels).max())
+        self.in_doubt = self.in_doubt and not places
+        self.start_cut()
+
     def note_reference(self, values: Complexes) -> None:
         level = level_of(values)
         if level < _COLLAPSE * self._reference and self._reference > self._peak / 2:

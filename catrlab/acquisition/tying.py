@@ -16,8 +16,9 @@ _SHIFTED_BEAMWIDTHS = 0.03
 _UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
 
 
-def tie_to_earlier_data(plan: Plan, ledger: Ledger, signal: SignalWatch, revisits: Revisits, stop: StopRequest) -> None:
+def tie_to_earlier_data(plan: Plan, ledger: Ledger, revisits: Revisits, stop: StopRequest) -> None:
     """Repeat the strongest stored points, if there are any."""
+    signal = ledger.signal
     strongest = signal.strongest()
     if strongest is None:
         return

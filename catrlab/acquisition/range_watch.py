@@ -1,0 +1,130 @@
+"""Seeing that nobody moves a standing axis or retunes the analyser while points are being stored."""
+
+from functools import partial
+
+from catrlab.acquisition.ledger import Ledger
+from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.positioner import Positioner
+from catrlab.acquisition.rig import Rig
+from catrlab.acquisition.sweeper import differences
+from catrlab.errors import AcquisitionError
+from catrlab.instruments import Analyzer, CommunicationError, InstrumentError, SweepSettings
+
+CHANGED_EVENT = "changed"
+_MOST_UPSETS = 3  # in a row, with no point gained between them
+
+
+def axis_change(positioner: Positioner, expected: float) -> str | None:
+    """In words, if the axis no longer reads what it should."""
+    if not positioner.axis.reads_position:
+        return None
+    # Twice, so that one corrupted digit is not taken for a move.
+    for _ in range(2):
+        reading = positioner.read()
+        if abs(reading - expected) <= positioner.motion.tolerance + 1e-9:
+            return None
+    show = positioner.motion.show
+    return f"The {positioner.axis.name} has moved from {show(expected)} to {show(reading)}."
+
+
+def analyzer_change(analyzer: Analyzer, expected: SweepSettings) -> str | None:
+    """In words, if the analyser is no longer set as it should be."""
+    for _ in range(2):
+        found = analyzer.read_settings()
+        changed = [] if found is None else differences(found, expected)
+        if not changed:
+            return None
+    return f"The set-up of the {analyzer.name} has changed: {'; '.join(changed)}."
+
+
+class RangeWatch:
+    """Puts the axes at a cut's stations, and vouches for the points in the ledger, or withdraws them."""
+
+    def __init__(self, plan: Plan, rig: Rig, ledger: Ledger) -> None:
+        self._plan, self._rig, self._ledger = plan, rig, ledger
+        self._cut: int | None = None
+        self._standing: dict[str, float] = {}  # the read-backs on arrival, by role
+        self._changes: dict[str, str] = {}
+        self._upsets = 0
+        # A reconnection sets everything again, which would hide what had changed.
+        rig.on_reconnection = self._look
+
+    @property
+    def has_seen_change(self) -> bool:
+        return bool(self._changes)
+
+    def go_to(self, cut: int) -> float:
+        """Bring the axes to the cut's stations, and return the position as read back."""
+        if cut != self._cut and self._ledger.unchecked:
+            self.check()
+        self._cut = cut
+        for role, station in self._plan.stations(cut).items():
+            self._standing.pop(role, None)
+            self._standing[role] = self._rig.axes[role].move_to(*station)
+        return self._standing["stage"]
+
+    def check(self) -> bool:
+        """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""
+        for role in ("analyzer", *self._standing):
+            self._rig.attempt(partial(self._look, role))
+        if not self._changes:
+            self._upsets = 0 if self._ledger.unchecked else self._upsets
+            self._ledger.confirm()
+            return True
+        self._set_right(self._withdraw())
+        return False
+
+    def close(self, *, can_ask: bool) -> None:
+        """For a session that ends early. Points that it cannot judge are left for the resume to look at."""
+        if can_ask and self._ledger.unchecked:
+            try:
+                for role in ("analyzer", *self._standing):
+                    self._look(role)
+            except InstrumentError as error:
+                self._rig.log("note", f"The range could not be checked a last time. {error}")
+                can_ask = False
+        if self._changes:
+            self._withdraw()
+        if can_ask or not self._ledger.unchecked:
+            self._ledger.confirm(is_last=True)
+
+    def _look(self, role: str) -> None:
+        sweeper, change = self._rig.sweeper, None
+        try:
+            if role in self._standing:
+                change = axis_change(self._rig.axes[role], self._standing[role])
+            elif role == "analyzer" and sweeper.settings is not None:
+                change = analyzer_change(sweeper.analyzer, sweeper.settings)
+        except InstrumentError as error:
+            if not isinstance(error, CommunicationError):
+                self._changes[role] = str(error)
+            raise
+        if change:
+            self._changes[role] = change
+
+    def _withdraw(self) -> dict[str, str]:
+        changes, self._changes, places = self._changes, {}, list(self._ledger.unchecked)
+        self._ledger.withdraw(places)
+        self._rig.log(CHANGED_EVENT, " ".join([*changes.values(), to_measure_again(len(places))]).strip())
+        return changes
+
+    def _set_right(self, changes: dict[str, str]) -> None:
+        self._upsets += 1
+        if self._upsets >= _MOST_UPSETS:
+            raise AcquisitionError(
+                f"{' '.join(changes.values())} The range was disturbed {self._upsets} times in a row. Look for "
+                "another program that drives it, or an axis that creeps by more than its tolerance."
+            )
+        for role, change in changes.items():
+            if self._standing.pop(role, None) is not None and self._rig.attempt(self._rig.axes[role].axis.is_homed) is None:
+                raise AcquisitionError(
+                    f"{change} It cannot tell whether it is homed, so it may have lost its zero instead, and was "
+                    "not sent back. Home it, or check its zero."
+                )
+            self._rig.make_ready(role)
+
+
+def to_measure_again(count: int) -> str:
+    if not count:
+        return ""
+    return f"The {count} points since the last good check will be measured again; the file keeps their old values."

@@ -1,0 +1,71 @@
+"""The points that a killed session stored after its last good check of the range."""
+
+import numpy as np
+
+from catrlab.acquisition.ledger import CHECKED_EVENT, Place
+from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.range_watch import CHANGED_EVENT, analyzer_change, axis_change, to_measure_again
+from catrlab.acquisition.readiness import stored_settings
+from catrlab.acquisition.rig import Rig
+from catrlab.campaign.reader import StoredCampaign, open_campaign
+from catrlab.campaign.writer import CampaignWriter
+from catrlab.instruments import InstrumentError
+
+
+def vet_unchecked_points(campaign: StoredCampaign, plan: Plan, rig: Rig) -> StoredCampaign:
+    """Make the check that was missed, and return the campaign without what it cannot vouch for.
+
+    Call it before anything is set or moved, as that would wipe the evidence out.
+    """
+    places = _unchecked(campaign)
+    if not places:
+        return campaign
+    cut = places[0][0]
+    changes = _rehearsed(campaign, plan) if campaign.header.origin == "dry-run" else _found(campaign, plan, rig, cut)
+    if not changes:
+        rig.log(
+            CHECKED_EVENT,
+            f"The range is as the last session left it, so the {len(places)} points since its last check are kept. "
+            f"If it was disturbed and then put back, use resume --redo {plan.positions_mm[cut]:g}.",
+        )
+        return campaign
+    writer = CampaignWriter(campaign.path, int(campaign.points["session"].max()))
+    try:
+        writer.supersede(places)
+    finally:
+        writer.close()
+    rig.log(CHANGED_EVENT, " ".join([*changes, to_measure_again(len(places))]))
+    return open_campaign(campaign.path)
+
+
+def _unchecked(campaign: StoredCampaign) -> list[Place]:
+    """They all lie in the cut of the latest point, and a complete cut has none."""
+    times_s = np.where(campaign.done, campaign.points["time_s"], -np.inf)
+    cut = int(times_s.max(axis=1).argmax())
+    later = times_s[cut] > _last_time_s(campaign, CHECKED_EVENT)
+    return [] if campaign.done[cut].all() else [(cut, index) for index in np.flatnonzero(later).tolist()]
+
+
+def _last_time_s(campaign: StoredCampaign, kind: str) -> float:
+    return max((event.time_s for event in campaign.events if event.kind == kind), default=-np.inf)
+
+
+def _found(campaign: StoredCampaign, plan: Plan, rig: Rig, cut: int) -> list[str]:
+    def look() -> list[str | None]:
+        moves = [axis_change(rig.axes[role], station.target) for role, station in plan.stations(cut).items()]
+        return [*moves, analyzer_change(rig.sweeper.analyzer, stored_settings(campaign.header))]
+
+    try:
+        return [change for change in rig.attempt(look) if change]
+    except InstrumentError as error:
+        return [f"The range cannot be compared with how the last session left it. {error}"]
+
+
+def _rehearsed(campaign: StoredCampaign, plan: Plan) -> list[str]:
+    """A dry run's range ends with its process, so only the config can tell what had befallen it."""
+    faults, seen_s = plan.settings.simulation.faults, _last_time_s(campaign, CHANGED_EVENT)
+    return [
+        f"The simulated {what}."
+        for what, at_s in (("stage has moved", faults.nudge_at_s), ("analyser was retuned", faults.retune_at_s))
+        if at_s is not None and seen_s < at_s <= campaign.elapsed_s
+    ]

@@ -1,0 +1,152 @@
+"""A stage that is moved, or an analyser that is retuned, while points are being stored."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from catrlab.acquisition.events import Measured
+from catrlab.acquisition.range_watch import RangeWatch
+from catrlab.campaign.reader import open_campaign
+from catrlab.config.loading import load_config
+from catrlab.errors import CatrlabError
+from catrlab.instruments import CommunicationError
+from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
+from support import SHORT, TINY, ok, refused, served, worst_raw_error, write_config
+
+PATH = Path("c.h5")
+UPSETS = [("nudge", "has moved from"), ("retune", "the frequencies differ")]
+
+
+def changes(path=PATH):
+    return [each.message for each in open_campaign(path).events if each.kind == "changed"]
+
+
+def killed(config, monkeypatch, after_points, *, dry_run, before=lambda done: None):
+    """End a run as a kill does: with no last look at the range."""
+
+    def listen(update):
+        if isinstance(update, Measured):
+            before(update.points_done)
+            if update.points_done == after_points:
+                raise SystemExit
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(RangeWatch, "close", lambda watch, can_ask: None)
+        run_campaign(load_config(config), PATH, SessionOptions([listen]), dry_run=dry_run)
+    return open_campaign(PATH)
+
+
+@pytest.mark.parametrize("drift", [{}, {"drift": {"interval_s": 10}}])
+@pytest.mark.parametrize(("mode", "at_s"), [("stepped", 48), ("continuous", 21)])
+@pytest.mark.parametrize(("fault", "words"), UPSETS)
+def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, at_s, drift):
+    faults = {f"{fault}_at_s": at_s, "nudge_mm": 2}
+    config = write_config(tmp_path, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
+    assert words in ok("run", config, "--dry-run", "-o", PATH).err
+    assert len(changes()) == 1
+    assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 5e-3)
+
+
+@pytest.mark.parametrize("mode", ["stepped", "continuous"])
+def test_a_long_cut_is_checked_at_intervals_and_the_forecast_allows_for_it(tmp_path, mode):
+    often = {"scan": {"mode": mode}, "recovery": {"check_interval_s": 2}, "timing": {"exchange_s": 0.01}}
+    config = write_config(tmp_path, SHORT, often)
+    ok("run", config, "--dry-run", "-o", "calm.h5")
+    calm = open_campaign(Path("calm.h5"))
+    assert calm.elapsed_s == pytest.approx(json.loads(ok("check", config, "--json").out)["estimated_duration_s"], 0.02)
+
+    at_s = float(calm.points["time_s"][1, 60])
+    ok("run", write_config(tmp_path, SHORT, often, simulation={"faults": {"nudge_at_s": at_s}}), "--dry-run", "-o", PATH)
+    assert (open_campaign(PATH).raw[1, :40] == calm.raw[1, :40]).all()
+    assert len(changes()) == 1
+
+
+@pytest.mark.parametrize(("fault", "words"), UPSETS)
+def test_a_reconnection_does_not_hide_an_upset(tmp_path, monkeypatch, fault, words):
+    fetches, fetch = iter(range(1000)), SimulatedAnalyzer.fetch
+
+    def failing(analyzer):
+        if next(fetches) == 20:
+            raise CommunicationError("bench", "every link was lost.")
+        return fetch(analyzer)
+
+    monkeypatch.setattr(SimulatedAnalyzer, "fetch", failing)
+    ok("run", write_config(tmp_path, TINY, simulation={"faults": {f"{fault}_at_s": 6}}), "--dry-run", "-o", PATH)
+    assert words in changes()[0]
+    assert worst_raw_error(PATH) < 1e-3
+
+
+def test_a_run_that_stops_for_another_reason_withdraws_what_followed_an_upset(tmp_path):
+    config = write_config(tmp_path, TINY, simulation={"faults": {"nudge_at_s": 6, "stall_at_s": 9}})
+    assert "stalled" in refused("run", config, "--dry-run", "-o", PATH)
+    assert open_campaign(PATH).points_done == 0
+
+
+def test_a_stage_that_may_have_lost_its_zero_is_not_sent_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(SimulatedAxis, "is_homed", lambda axis: None)
+    config = write_config(tmp_path, TINY, simulation={"faults": {"nudge_at_s": 6}})
+    assert "lost its zero" in refused("run", config, "--dry-run", "-o", PATH)
+    assert open_campaign(PATH).points_done == 0
+
+
+def test_a_range_that_keeps_changing_stops_the_run(tmp_path, monkeypatch):
+    fetch = SimulatedAnalyzer.fetch
+    monkeypatch.setattr(SimulatedAnalyzer, "fetch", lambda each: (each._world.stage.push(0.002), fetch(each))[1])
+    assert "3 times in a row" in refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+    assert open_campaign(PATH).points_done == 0
+
+
+def test_a_cut_is_not_complete_in_the_file_until_it_was_checked(tmp_path, monkeypatch):
+    seen, check = [], RangeWatch.check
+    monkeypatch.setattr(RangeWatch, "check", lambda watch: (seen.append(open_campaign(PATH).points_done), check(watch)))
+    ok("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+    assert seen == [24, 49, 74]
+
+
+@pytest.mark.parametrize("fault", ["nudge", "retune"])
+def test_an_upset_is_rehearsed_across_a_kill(tmp_path, monkeypatch, fault):
+    config = write_config(tmp_path, TINY, simulation={"faults": {f"{fault}_at_s": 6}})
+    killed(config, monkeypatch, 20, dry_run=True)
+    assert "20 points since the last good check" in ok("resume", PATH).err
+    assert worst_raw_error(PATH) < 1e-3
+
+
+@pytest.mark.parametrize("upset", [None, "stage", "analyzer"])
+def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, upset):
+    with served(write_config(tmp_path, TINY)) as (emulated, copy):
+
+        def disturb(done):
+            if done == 30 and upset == "stage":
+                emulated.server.world.stage.push(0.3)
+            if done == 30 and upset == "analyzer":
+                emulated.devices["analyzer"].channel.bandwidth_hz *= 10
+
+        before = killed(copy, monkeypatch, 40, dry_run=False, before=disturb)
+        told = ok("resume", PATH).err
+    kept = (open_campaign(PATH).raw == before.raw).all(axis=2)
+    assert ("15 points since the last good check" if upset else "15 points since its last check are kept") in told
+    assert kept.sum() == (25 if upset else 40)
+
+
+@pytest.mark.parametrize(("fault", "words"), UPSETS)
+@pytest.mark.parametrize("example", ["apc7", "cmt-zaber"])
+def test_the_emulators_rehearse_an_upset(tmp_path, example, fault, words):
+    config = write_config(tmp_path, TINY, example=example, simulation={"faults": {f"{fault}_at_s": 0}})
+    with served(config) as (_, copy):
+        assert words in ok("run", copy, "-o", PATH).err
+    assert worst_raw_error(PATH) < 5e-3
+
+
+def test_a_setting_that_cannot_be_put_back_stops_the_run(tmp_path):
+    with served(write_config(tmp_path, TINY)) as (emulated, copy):
+
+        def listen(update):
+            if isinstance(update, Measured) and update.points_done == 30:
+                emulated.devices["analyzer"].channel.power_dbm = -5.0
+
+        with pytest.raises(CatrlabError, match=r"power_dbm is -5\.0"):
+            run_campaign(load_config(copy), PATH, SessionOptions([listen]), dry_run=False)
+    assert np.array_equal(open_campaign(PATH).done.sum(axis=1), [25, 0, 0])
