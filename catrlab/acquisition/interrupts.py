@@ -3,12 +3,14 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import FrameType
 
+from catrlab.acquisition.windows_console import on_closing
 from catrlab.errors import AcquisitionError
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+_CLOSING_S = 5.0  # all that Windows allows a process whose console was closed
 
 
 class Interrupted(AcquisitionError):
@@ -22,6 +24,7 @@ class StopRequest:
         self.is_set = False
         self._at_once = at_once
         self._is_shielded = False
+        self._is_over = threading.Event()
 
     def check(self) -> None:
         if self.is_set:
@@ -37,6 +40,12 @@ class StopRequest:
             raise KeyboardInterrupt
         self.is_set = True
 
+    def _on_closing(self) -> None:
+        """There is no time to finish the point: break in, and keep the process alive while the axes are stopped."""
+        self.is_set = True
+        signal.raise_signal(signal.SIGINT)
+        self._is_over.wait(_CLOSING_S)
+
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Take over the signals for the block. Only the main thread can; elsewhere nothing changes."""
@@ -45,7 +54,11 @@ class StopRequest:
         wanted = [s for s in _SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
         before = {each: signal.signal(each, self._on_signal) for each in wanted if is_main}
         try:
-            yield
+            with on_closing(self._on_closing) if is_main else nullcontext():
+                try:
+                    yield
+                finally:
+                    self._is_over.set()
         finally:
             for each, handler in before.items():
                 signal.signal(each, handler or signal.SIG_DFL)

@@ -1,6 +1,7 @@
 """Serving the live page: read-only, on loopback, in threads of its own."""
 
 import json
+import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -25,6 +26,13 @@ class _Server(ThreadingHTTPServer):
         self.asked_at = -float("inf")
         self.has_shown_end = threading.Event()
         super().__init__(("127.0.0.1", port), _Handler)
+
+    def server_bind(self) -> None:
+        # On Windows, reusing an address would bind a port that another program is listening on.
+        if exclusive := getattr(socket, "SO_EXCLUSIVEADDRUSE", None):
+            self.allow_reuse_address = False
+            self.socket.setsockopt(socket.SOL_SOCKET, exclusive, 1)
+        super().server_bind()
 
 
 class _Handler(BaseHTTPRequestHandler):

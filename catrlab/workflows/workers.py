@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from catrlab.acquisition.windows_console import ignoring_ctrl_c
+
 _MOST_WORKERS = 61  # the limit on Windows
 _WARM_S = 0.5  # before this, the time is mostly that of imports, and says little
 _WORTH_WORKERS_S = 3.0  # of work left; a worker takes about a second to start
@@ -76,8 +78,9 @@ def worker_pool(count: int) -> ProcessPoolExecutor:
     # Started now, so that they inherit the ignoring of Ctrl-C and are safe from it while they import.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        for _ in range(count):
-            pool.submit(int)
+        with ignoring_ctrl_c():
+            for _ in range(count):
+                pool.submit(int)
     finally:
         signal.signal(signal.SIGINT, handler)
     return pool
