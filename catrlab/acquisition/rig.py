@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
+from catrlab.acquisition.address_locks import AddressLocks
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.stopping import raise_stopped, stop_all
@@ -23,7 +24,10 @@ _LONGEST_PAUSE_S = 5.0
 class Rig:
     """The analyser, and the axes by role, each behind its safe wrapper. `log` takes a kind and a message."""
 
-    def __init__(self, bench: Bench, settings: Settings, clock: Clock, log: Log, stop: StopRequest) -> None:
+    def __init__(
+        self, bench: Bench, settings: Settings, clock: Clock, log: Log, stop: StopRequest, locks: AddressLocks
+    ) -> None:
+        self._locks = locks
         self.clock, self.log = clock, log
         self._stop, self._settings = stop, settings
         self.axes = {role: Positioner(axis, settings.motion(role), clock) for role, axis in bench.axes.items()}
@@ -43,6 +47,10 @@ class Rig:
     def identify(self, role: str) -> str:
         """First contact. It gives up soon, as a failure now is nearly always one of set-up."""
         device, retries = self.devices[role], min(_FIRST_CONTACT_RETRIES, self._settings.recovery.retries)
+        try:
+            self._locks.acquire(role, device.name)
+        except OSError as error:
+            self.log("warning", f"The {device.name} could not be locked: see that nobody else drives it. {error}")
         while role not in self.identities:
             try:
                 self.identities[role] = device.connect()
@@ -62,6 +70,7 @@ class Rig:
     def connected(self, *roles: str) -> Iterator[None]:
         """Connect these roles, or all. However the block ends, the axes are stopped and the links closed."""
         with ExitStack() as stack:
+            stack.callback(self._locks.release)
             for role in roles or self.devices:
                 stack.callback(self.devices[role].close)
                 self.identify(role)
@@ -72,6 +81,13 @@ class Rig:
                 raise_stopped(cause, self.stop_axes())
             if problems := self.stop_axes():
                 raise AcquisitionError("\n".join(problems))
+
+    def close(self) -> None:
+        """Let go of instruments that were only identified and asked."""
+        with ExitStack() as stack:
+            stack.callback(self._locks.release)
+            for device in self.devices.values():
+                stack.callback(device.close)
 
     def _refuse_emulator_timing(self) -> None:
         if self._settings.emulation is not None and "analyzer" in self.identities and not self.is_simulated:

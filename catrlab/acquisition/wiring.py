@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
 
+from catrlab.acquisition.address_locks import AddressLocks
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.rig import Log, Rig
 from catrlab.clocks import VirtualClock, WallClock
@@ -67,10 +68,11 @@ def build_rig(
     # Built even for a dry run, which should meet every mistake in the config that the real one would.
     settings, bench = config.settings, real_bench(config, wiring)
     if not dry_run:
-        return Rig(bench, settings, WallClock(settings.emulation.pace if settings.emulation else 1.0), log, stop)
+        real_time = WallClock(settings.emulation.pace if settings.emulation else 1.0)
+        return Rig(bench, settings, real_time, log, stop, AddressLocks(settings.addresses))
     check_pace(pace)
     clock = VirtualClock(pace, start_s)
-    return Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop)
+    return Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop, AddressLocks({}))
 
 
 class _Transcript:
