@@ -86,7 +86,8 @@ class Ledger:
         """Count these points as missing again. The file keeps their values apart."""
         held, self._held_back = self._held_back, None
         stored = [each for each in places if held is None or each != (held.position_index, held.angle_index)]
-        self._writer.supersede(stored)
+        if stored:
+            self._writer.supersede(stored)
         for place in places:
             self.done[place] = False
         self.points_done -= len(stored)

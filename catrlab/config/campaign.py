@@ -73,6 +73,7 @@ class TimingTable(Table):
 
 class RecoveryTable(Table):
     retries: int = Field(8, ge=0, le=100)
+    check_interval_s: Positive = 60.0
 
 
 class CorrectionTable(Table):

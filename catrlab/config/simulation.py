@@ -36,6 +36,9 @@ class FaultsTable(Table):
     signal_loss_at_s: NotNegative | None = None
     not_finite_at_s: NotNegative | None = None
     analyzer_error_at_s: NotNegative | None = None
+    nudge_at_s: NotNegative | None = None
+    nudge_mm: Number = 0.3
+    retune_at_s: NotNegative | None = None
 
 
 class SimulationTable(Table):

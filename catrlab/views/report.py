@@ -20,7 +20,7 @@ def write_report(
 ) -> None:
     check_output(path, force=force)
     campaign, header = results.campaign, results.campaign.header
-    events = campaign.events
+    events = [each for each in campaign.events if each.kind != "checked"]
     page = render(
         "report.html",
         title=header.title or campaign.path.name,

@@ -137,6 +137,12 @@ class Mechanism:
         )  # fmt: skip
         self._takes(braking_s)
 
+    def push(self, distance: float) -> None:
+        """Shift it at once, as a hand on its knob would. The controller's count follows."""
+        now, leg = self._clock.now(), self._legs[-1]
+        origin, load = self.position + distance, self._load(leg, now) + distance
+        self._legs.append(_Leg(now, now, now, origin, 0.0, self.speed, self.acceleration, load, leg.error))
+
     def start_home(self) -> None:
         self.clear_fault()
         self.start_move(0.0)

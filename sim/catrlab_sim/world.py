@@ -14,6 +14,7 @@ from catrlab_sim.mechanism import Fault, Mechanism
 from catrlab_sim.physics import Path, Scatterer, Scene
 
 _CABLE_PERIOD_MM = 23.0
+_RETUNING = 1.01
 _COMPACT_RANGE_MM = 3000.0  # from the feed to the antenna, where the wave is plane
 
 
@@ -80,7 +81,7 @@ class World:
         session = np.random.default_rng([table.seed, round(start_s * 1e3)])
         self._noise, self._link_faults, *errors = session.spawn(2 + len(settings.axes))
         self.axes = {role: self._mechanism(role, each) for role, each in zip(settings.axes, errors, strict=True)}
-        self._analyzer_error_at_s = self._due("analyzer_error")
+        self._once_at_s = {fault: self._due(fault) for fault in ("analyzer_error", "nudge", "retune")}
 
     @property
     def stage(self) -> Mechanism:
@@ -118,12 +119,21 @@ class World:
 
     def analyzer_fails(self) -> bool:
         """True once, when the configured analyser error is due."""
-        is_due = self.clock.now() >= self._analyzer_error_at_s
+        return self._happens("analyzer_error")
+
+    def retuning(self) -> float:
+        """By what factor somebody has just changed the analyser's frequencies: 1 but for one time."""
+        return _RETUNING if self._happens("retune") else 1.0
+
+    def _happens(self, fault: str) -> bool:
+        is_due = self.clock.now() >= self._once_at_s[fault]
         if is_due:
-            self._analyzer_error_at_s = np.inf
+            self._once_at_s[fault] = np.inf
         return is_due
 
     def start_sweep(self, frequencies_hz: Reals, if_bandwidth_hz: float, sweeps: int, delay_s: float = 0.0) -> Sweep:
+        if "stage" in self.axes and self._happens("nudge"):
+            self.stage.push(self._table.faults.nudge_mm)
         sweep = Sweep(frequencies_hz, if_bandwidth_hz, sweeps, self.clock.now() + delay_s)
         self.takes(sweep.ends_s - self.clock.now())
         return sweep
