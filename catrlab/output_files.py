@@ -2,13 +2,17 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from catrlab.errors import FileError
+from catrlab.input_files import is_input
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HELD_OPEN = (5, 32, 33)  # Windows' errors: access denied, sharing violation, lock violation
+_RENAME_PATIENCE_S = 10.0
 
 
 def check_output(path: Path, *, force: bool, is_campaign: bool = False) -> None:
@@ -22,6 +26,8 @@ def check_output(path: Path, *, force: bool, is_campaign: bool = False) -> None:
             return
         if not path.is_file():
             raise FileError(f"{path} is not an ordinary file. Choose another name.")
+        if is_input(path):
+            raise FileError(f"{path} is one of the inputs, so even --force keeps it. Choose another name.")
         if not force:
             raise FileError(f"{path} already exists. Choose another name, or add --force to replace it.")
         with path.open("rb") as stream:
@@ -40,7 +46,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("r+b") as stream:
             os.fsync(stream.fileno())
-        scratch.replace(target)
+        rename(scratch, target)
         _sync_folder(target.parent)
     except OSError as error:
         raise FileError(
@@ -58,6 +64,19 @@ def new_output(path: Path, *, force: bool) -> Iterator[Path]:
     check_output(path, force=force)
     with replacing(path) as scratch:
         yield scratch
+
+
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open, which soon passes."""
+    deadline_s = time.monotonic() + _RENAME_PATIENCE_S
+    while True:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _HELD_OPEN or time.monotonic() > deadline_s:
+                raise
+        time.sleep(0.05)
 
 
 def _sync_folder(folder: Path) -> None:

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from catrlab.errors import FileError
+from catrlab.input_files import note_input
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -17,6 +18,7 @@ _MARKS = (
 
 def read_text(path: Path, *, limit_bytes: int) -> tuple[str, str]:
     """The file's text, with LF line ends, and the name of its encoding."""
+    note_input(path)
     try:
         if path.is_dir():
             raise FileError(f"{path} is a folder. Name a file.")

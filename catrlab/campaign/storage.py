@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from catrlab.campaign.reader import open_file
 from catrlab.errors import FileError
-from catrlab.output_files import check_output, replacing
+from catrlab.output_files import check_output, rename, replacing
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def _keep_if_measured(path: Path) -> None:
         is_precious = True  # from a newer version, damaged, or another program's
     if is_precious:
         names = (path.with_name(f"{path.stem}.replaced-{n}{path.suffix}") for n in itertools.count(1))
-        path.resolve().rename(next(name for name in names if not name.exists()))
+        rename(path.resolve(), next(name for name in names if not name.exists()))
 
 
 class _PatientFile(io.FileIO):

@@ -9,6 +9,7 @@ import typer
 from catrlab.cli import acquire, commission, correct, demo, exchange, info, prepare, show, sim
 from catrlab.cli.terminal import complain, say
 from catrlab.errors import CatrlabError
+from catrlab.input_files import guarding_inputs
 from catrlab.version import __version__
 
 app = typer.Typer(
@@ -48,7 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks some characters
     try:
-        app(arguments, prog_name="catrlab")
+        with guarding_inputs():
+            app(arguments, prog_name="catrlab")
     except CatrlabError as error:
         from catrlab.acquisition.interrupts import Interrupted
 

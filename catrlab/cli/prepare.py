@@ -7,6 +7,7 @@ import typer
 
 from catrlab.cli.terminal import Force, numbers, say, warn
 from catrlab.errors import ConfigError
+from catrlab.input_files import note_input
 
 
 def init(
@@ -21,6 +22,7 @@ def init(
     examples = {each.stem: each for each in examples_folder().glob("*.toml")}
     if example not in examples:
         raise ConfigError(f"There is no example '{example}'. Choose from: {', '.join(sorted(examples))}.")
+    note_input(examples[example])
     with new_output(file, force=force) as scratch:
         scratch.write_bytes(examples[example].read_bytes())
     say(f"Wrote {file}. Edit it, then try: catrlab check {file}")

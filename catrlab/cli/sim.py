@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from catrlab.cli.terminal import ConfigFile, Force, say, say_rows, tell
-from catrlab.errors import FileError
 
 app = typer.Typer(help="Emulated instruments.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -29,8 +28,6 @@ def serve(
     from catrlab_sim.emulators.bench import emulate
 
     loaded, stop = load_config(config), StopRequest()
-    if write_config.resolve() == config.resolve():
-        raise FileError(f"The copy would replace {config} itself. Choose another name.")
     check_output(write_config, force=force)
     check_pace(pace)
     real_bench(loaded)  # checks the options that the emulators read too

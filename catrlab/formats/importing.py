@@ -26,6 +26,7 @@ from catrlab.formats.recognition import Format, recognise
 from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, as_cuts, listed
 from catrlab.formats.table import read_table
 from catrlab.formats.touchstone import read_touchstone
+from catrlab.input_files import note_input
 from catrlab.patterns import Complexes, CutSet, Flags, Reals
 
 MAX_FILES = 100_000
@@ -42,6 +43,7 @@ class Imported:
 
 def read_file(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
     """By the reader that its format calls for. Of a far field, one cut and one component."""
+    note_input(path)
     kind = recognise(path, has_named_columns=bool(options.columns))
     match kind:
         case "hdf5":

@@ -122,6 +122,16 @@ def test_a_failing_listener_or_correction_does_not_cost_the_data(tmp_path):
     assert any("display failed" in each.message for each in open_campaign(PATH).events)
 
 
+def test_ctrl_c_in_the_final_correction_says_that_the_data_is_safe(tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("catrlab.workflows.correcting.correct_file", interrupted)
+    outcome = cli("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
+    assert outcome.code == 130
+    assert "complete and safe in c.h5. Correct it with: catrlab correct c.h5" in outcome.err
+
+
 def test_a_move_that_never_ends_meets_its_deadline(tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedAxis, "is_moving", lambda axis: axis._mechanism.position > 1)
     assert "did not end within" in refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)

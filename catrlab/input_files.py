@@ -1,0 +1,30 @@
+"""Which files a command has read, so that `output_files` never lets it write over one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """The span of one command, or of one call of the API. Within another such span, it is part of that."""
+    outer = _inputs.get()
+    token = _inputs.set(set() if outer is None else outer)
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    """Whatever reads a user's file calls this."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(path.absolute())
+
+
+def is_input(path: Path) -> bool:
+    """Whether this existing file was read, under any name or through any link."""
+    return any(each.exists() and each.samefile(path) for each in _inputs.get() or ())
