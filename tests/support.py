@@ -143,7 +143,7 @@ def worst_raw_error(path):
         campaign.points[name][done][:, None] for name in ("position_readback_mm", "angle_readback_deg")
     )
     planned = np.broadcast_arrays(campaign.header.positions_mm[:, None], campaign.header.angles_deg)
-    assert np.allclose(positions[:, 0], planned[0][done], atol=settings.stage.tolerance_mm)
+    assert np.allclose(positions[:, 0], planned[0][done], atol=settings.stage.tolerance_mm if settings.stage else 0)
     assert np.allclose(angles[:, 0], planned[1][done], atol=1.1 * settings.scan.step_deg)
     expected = scene_of(settings).received(campaign.header.frequencies_hz, positions, angles)
     return np.abs(abs(campaign.raw[done]) / 10 ** (settings.simulation.peak_db / 20) - abs(expected)).max(initial=0)

@@ -51,7 +51,8 @@ def test_check_reports_the_papers_campaign():
         ({"scan": {"step_deg": float("nan")}}, "scan.step_deg"),
         ({"scan": {"step_deg": 0}}, "scan.step_deg"),
         ({"scan": {"step_deg": "0.05"}}, "should be a valid number"),
-        ({"scan": {"positions_mm": [0]}}, "only one position"),
+        ({"stage": None}, "need a [stage]"),
+        ({"scan": {"positions_mm": None}}, "leave [stage] out"),
         ({"scan": {"positions_mm": [0, 5, 5.0]}}, "position 5 mm is repeated"),
         ({"scan": {"positions_mm": [0, 40]}}, "to 40 mm, overshoot and run-up included, beyond the limit of 25 mm"),
         ({"scan": {"start_deg": -29.9}}, "rotator to -30.1°"),
@@ -109,4 +110,4 @@ def test_a_span_is_warned_of_only_if_it_lacks_the_beams_direction(tmp_path, span
 
 def test_a_run_never_replaces_its_own_config(tmp_path):
     config = write_config(tmp_path)
-    assert "is one of the inputs" in refused("run", config, "--dry-run", "-o", config, "--force")
+    assert "is the config" in refused("run", config, "--dry-run", "-o", config, "--force")

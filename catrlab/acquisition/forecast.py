@@ -66,7 +66,9 @@ def estimated_duration_s(plan: Plan) -> float:
 
 
 def correctable_angles(plan: Plan) -> Flags:
-    """The planned angles that are correctable at every frequency, for a beam at 0°."""
+    """The planned angles that the positions can correct at every frequency, for a beam at 0°."""
+    if len(plan.positions_mm) == 1:
+        return np.zeros(len(plan.angles_deg), dtype=bool)
     frequencies_hz = plan.sweep.frequencies_hz
     flags = np.ones(len(plan.angles_deg), dtype=bool)
     for frequency_hz in frequencies_hz[:: math.ceil(len(frequencies_hz) / 50)] + frequencies_hz[-1:]:
@@ -86,7 +88,7 @@ def plan_warnings(plan: Plan) -> list[str]:
         )
     if not 0 < -plan.angles_deg.min() % 360 < np.ptp(plan.angles_deg) and np.ptp(plan.angles_deg) < 350:
         warnings.append("The span does not contain 0°. Unless the main beam lies in it, it cannot be corrected.")
-    elif not correctable_angles(plan).any():
+    elif len(plan.positions_mm) > 1 and not correctable_angles(plan).any():
         warnings.append("No angle is correctable at all frequencies. `catrlab plan` advises better positions.")
     if settings.rotator.tolerance_deg >= settings.scan.step_deg:
         warnings.append("rotator.tolerance_deg is a whole step or more, so a missed step would pass unnoticed.")

@@ -56,6 +56,8 @@ class Plan:
 
     def stations(self, cut: int) -> dict[str, Station]:
         """By role, where the axes stand that do not move in a cut."""
+        if self.settings.stage is None:
+            return {}
         direction = 1 if self.settings.stage.approach == "positive" else -1
         return {"stage": Station(float(self.positions_mm[cut]), direction)}
 

@@ -54,14 +54,14 @@ class RangeWatch:
         return bool(self._changes)
 
     def go_to(self, cut: int) -> float:
-        """Bring the axes to the cut's stations, and return the position as read back."""
+        """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage."""
         if cut != self._cut and self._ledger.unchecked:
             self.check()
         self._cut = cut
         for role, station in self._plan.stations(cut).items():
             self._standing.pop(role, None)
             self._standing[role] = self._rig.axes[role].move_to(*station)
-        return self._standing["stage"]
+        return self._standing.get("stage", float(self._plan.positions_mm[cut]))
 
     def check(self) -> bool:
         """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""
@@ -116,7 +116,10 @@ class RangeWatch:
                 "another program that drives it, or an axis that creeps by more than its tolerance."
             )
         for role, change in changes.items():
-            if self._standing.pop(role, None) is not None and self._rig.attempt(self._rig.axes[role].axis.is_homed) is None:
+            if (
+                self._standing.pop(role, None) is not None
+                and self._rig.attempt(self._rig.axes[role].axis.is_homed) is None
+            ):
                 raise AcquisitionError(
                     f"{change} It cannot tell whether it is homed, so it may have lost its zero instead, and was "
                     "not sent back. Home it, or check its zero."

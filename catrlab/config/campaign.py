@@ -27,7 +27,7 @@ class AntennaTable(Table):
 
 
 class ScanTable(Table):
-    positions_mm: list[Number] = Field(min_length=1, max_length=1000)
+    positions_mm: list[Number] = Field(default_factory=lambda: [0.0], min_length=1, max_length=1000)
     start_deg: Number
     stop_deg: Number
     step_deg: Positive
@@ -37,9 +37,7 @@ class ScanTable(Table):
 
     @field_validator("positions_mm")
     @classmethod
-    def _several_and_distinct(cls, positions_mm: list[float]) -> list[float]:
-        if len(positions_mm) == 1:
-            raise ValueError("there is only one position. A correction needs two or more; three are much better.")
+    def _distinct(cls, positions_mm: list[float]) -> list[float]:
         value, count = Counter(round(x, 3) for x in positions_mm).most_common(1)[0]
         if count > 1:
             raise ValueError(f"the position {value:g} mm is repeated. List each one once.")
@@ -99,7 +97,7 @@ class Settings(Table):
     antenna: AntennaTable
     scan: ScanTable
     analyzer: AnalyzerTable
-    stage: StageTable
+    stage: StageTable | None = None
     rotator: RotatorTable
     drift: DriftTable | None = None
     timing: TimingTable = TimingTable()
@@ -135,6 +133,14 @@ class Settings(Table):
             return motion
         pace = self.emulation.pace
         return replace(motion, settle_s=motion.settle_s / pace if pace else getattr(self.emulation, f"{role}_settle_s"))
+
+    @model_validator(mode="after")
+    def _positions_and_stage_agree(self) -> Self:
+        if self.stage is not None and "positions_mm" not in self.scan.model_fields_set:
+            raise ValueError("'scan.positions_mm' is missing. Add it, or leave [stage] out to measure one cut.")
+        if self.stage is None and len(self.scan.positions_mm) > 1:
+            raise ValueError("several scan.positions_mm need a [stage]. Add one, or leave them out to measure one cut.")
+        return self
 
     @model_validator(mode="after")
     def _distinct_axes(self) -> Self:

@@ -143,7 +143,9 @@ class World:
         table, count = self._table, len(sweep.frequencies_hz)
         slots = np.arange(sweep.sweeps * count, dtype=float).reshape(-1, count) + 0.5
         times_s: Reals = sweep.begins_s + slots / sweep.if_bandwidth_hz
-        position_mm, angle_deg = (_track(each, times_s) for each in (self.stage, self.rotator))
+        tracks = {role: _track(each, times_s) for role, each in self.axes.items()}
+        position_mm = tracks.get("stage", np.full((1, 1), self.settings.scan.positions_mm[0]))
+        angle_deg = tracks["rotator"]
         received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg - table.pointing_deg)
         signal = np.where(
             times_s < self._due("signal_loss"), np.multiply(received, self._chain(position_mm, times_s)), 0
