@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from catrlab.errors import CorrectionError
+from catrlab.input_files import guarding_inputs
 from catrlab.parts import channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
 
@@ -107,6 +108,7 @@ def open_campaign(path: PathLike, *, plane_deg: float | None = None, channel: st
     return Campaign(path, plane_deg=plane_deg, channel=channel)
 
 
+@guarding_inputs()
 def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
     """Acquire, store and correct, as `catrlab run` does. Unless `dry_run` is set, this moves the range."""
     from catrlab.config.loading import load_config
@@ -130,6 +132,7 @@ def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None) -> Cam
     return campaign
 
 
+@guarding_inputs()
 def import_cuts(
     inputs: PathLike | Sequence[PathLike],
     output: PathLike,

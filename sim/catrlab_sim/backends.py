@@ -1,5 +1,6 @@
 """Instruments for dry runs: the driver interfaces, straight on the simulated range with no wire between."""
 
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -23,6 +24,7 @@ from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import Sweep, World
 
 _TIMEOUT_S = 2.0
+_SET_UP_QUERIES = 12
 _LINK_FAULTS = {
     "silence": "no reply came in time.",
     "late": "no reply came in time.",
@@ -38,9 +40,9 @@ _MOTION_FAULTS = {
 
 
 def simulated_bench(settings: Settings, clock: Clock) -> Bench:
-    """The three instruments of a dry run."""
+    """The instruments of a dry run."""
     world = World(settings, clock, start_s=clock.now())
-    return Bench(SimulatedAnalyzer(world), SimulatedAxis(world, world.stage), SimulatedAxis(world, world.rotator))
+    return Bench(SimulatedAnalyzer(world), **{role: SimulatedAxis(world, each) for role, each in world.axes.items()})
 
 
 class _Simulated:
@@ -81,12 +83,24 @@ class SimulatedAnalyzer(_Simulated, Analyzer):
     def configure(self, request: SweepRequest) -> SweepSettings:
         self._request = request
         self._reply()
+        return self._settings()
+
+    def read_settings(self) -> SweepSettings:
+        self._world.clock.sleep((_SET_UP_QUERIES - 0.5) * self._world.settings.timing.exchange_s)
+        self._reply()
+        return self._settings()
+
+    def _settings(self) -> SweepSettings:
+        request = self._request
         duration_s = request.averages * len(request.frequencies_hz) / request.if_bandwidth_hz
         return SweepSettings(
             request.frequencies_hz, request.if_bandwidth_hz, request.averages, request.power_dbm, duration_s
         )
 
     def start_sweep(self) -> None:
+        if (factor := self._world.retuning()) != 1:
+            retuned_hz = tuple(factor * each for each in self._request.frequencies_hz)
+            self._request = replace(self._request, frequencies_hz=retuned_hz)
         request, timing = self._request, self._world.settings.timing
         delay_s = timing.trigger_latency_s + self._jitter.normal(0, timing.jitter_s)
         self._sweep = self._world.start_sweep(

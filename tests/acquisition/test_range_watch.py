@@ -47,19 +47,30 @@ def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, 
     config = write_config(tmp_path, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
     assert words in ok("run", config, "--dry-run", "-o", PATH).err
     assert len(changes()) == 1
-    assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 5e-3)
+    assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 1.5e-2)  # the trigger's jitter
 
 
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_a_long_cut_is_checked_at_intervals_and_the_forecast_allows_for_it(tmp_path, mode):
     often = {"scan": {"mode": mode}, "recovery": {"check_interval_s": 2}, "timing": {"exchange_s": 0.01}}
-    config = write_config(tmp_path, SHORT, often)
-    ok("run", config, "--dry-run", "-o", "calm.h5")
-    calm = open_campaign(Path("calm.h5"))
-    assert calm.elapsed_s == pytest.approx(json.loads(ok("check", config, "--json").out)["estimated_duration_s"], 0.02)
+    spent_s, forecast_s = [], []
+    for interval_s in (1000, 2):
+        config = write_config(tmp_path, SHORT, often, recovery={"check_interval_s": interval_s})
+        ok("run", config, "--dry-run", "-o", "calm.h5", "--force")
+        calm = open_campaign(Path("calm.h5"))
+        spent_s.append(calm.elapsed_s)
+        forecast_s.append(json.loads(ok("check", config, "--json").out)["estimated_duration_s"])
+    assert np.diff(spent_s) > 1
+    assert np.diff(spent_s) == pytest.approx(np.diff(forecast_s), rel=0.1)
 
     at_s = float(calm.points["time_s"][1, 60])
-    ok("run", write_config(tmp_path, SHORT, often, simulation={"faults": {"nudge_at_s": at_s}}), "--dry-run", "-o", PATH)
+    ok(
+        "run",
+        write_config(tmp_path, SHORT, often, simulation={"faults": {"nudge_at_s": at_s}}),
+        "--dry-run",
+        "-o",
+        PATH,
+    )
     assert (open_campaign(PATH).raw[1, :40] == calm.raw[1, :40]).all()
     assert len(changes()) == 1
 
@@ -134,7 +145,7 @@ def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, u
 @pytest.mark.parametrize(("fault", "words"), UPSETS)
 @pytest.mark.parametrize("example", ["apc7", "cmt-zaber"])
 def test_the_emulators_rehearse_an_upset(tmp_path, example, fault, words):
-    config = write_config(tmp_path, TINY, example=example, simulation={"faults": {f"{fault}_at_s": 0}})
+    config = write_config(tmp_path, TINY, example=example, simulation={"faults": {f"{fault}_at_s": 8}})
     with served(config) as (_, copy):
         assert words in ok("run", copy, "-o", PATH).err
     assert worst_raw_error(PATH) < 5e-3

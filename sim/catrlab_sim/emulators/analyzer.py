@@ -207,8 +207,14 @@ class AnalyzerDevice(ScpiDevice):
     def busy_for_s(self) -> float:
         return self.sweep.ends_s - self.world.clock.now() if self.sweep else 0.0
 
+    def _retune(self, factor: float) -> None:
+        self.channel.cw_hz *= factor
+        for band in (self.channel, *self.channel.segments):
+            band.start_hz, band.stop_hz = factor * band.start_hz, factor * band.stop_hz
+
     def trigger(self, sweeps: int) -> None:
         self._collect()
+        self._retune(self.world.retuning())
         frequencies_hz = self.frequencies_hz
         delay_s = self.world.settings.timing.trigger_latency_s
         delay_s += sweeps * len(frequencies_hz) * self.channel.point_delay_s
