@@ -1,10 +1,10 @@
 """A campaign as it was read: the whole file, and each of its planes and channels."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import h5py
 import numpy as np
@@ -93,6 +93,12 @@ class StoredCampaign:
         misses_mm = np.abs(self.header.positions_mm - position_mm)
         tolerance_mm = 0.1 * np.diff(np.sort(self.header.positions_mm)).min(initial=10.0)
         return int(misses_mm.argmin()) if misses_mm.min() <= tolerance_mm else None
+
+    def without(self, cuts: Collection[int]) -> Self:
+        """As it would be with these cuts withdrawn."""
+        done = self.done.copy()
+        done[list(cuts)] = False
+        return replace(self, done=done)
 
     def cut(self, index: int) -> Cut:
         """The done points at one position, with read-back coordinates."""

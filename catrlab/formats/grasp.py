@@ -57,6 +57,8 @@ def read_grasp(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
 def read_grasp_field(path: Path, options: ImportOptions) -> FarField:
     """Every cut, with all its components."""
     cuts = _parse(path)
+    if options.all_planes and cuts[0].is_conical:
+        raise FileError(f"{path} holds conical cuts, and a plane is a polar one. Leave out --all-planes.")
     return _far_field(path, cuts, cuts, options, needs_phase=True)
 
 
@@ -142,7 +144,7 @@ def _parse(path: Path) -> list[_GraspCut]:
             raise FileError(
                 f"{path}, line {line}: the cut should have {count:.0f} rows, but the file ends after {len(rows)}."
             )
-        angles_deg = np.round(start + step * np.arange(len(rows)), 9) + 0.0
+        angles_deg = np.round(start + step * np.arange(len(rows), dtype=np.float64), 9) + 0.0
         cuts.append(_GraspCut(line, angles_deg, constant, int(kind), sweep == 2, np.array(rows).view(complex)))
         at += 1 + len(rows)
     if not cuts:

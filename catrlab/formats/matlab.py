@@ -1,4 +1,4 @@
-"""MATLAB .mat files, in version 5, which Octave and scipy read too."""
+"""Reading the MATLAB .mat files that catrlab writes."""
 
 import zlib
 from pathlib import Path
@@ -8,9 +8,10 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.samples import Samples
-from catrlab.patterns import Correction, CutSet
+from catrlab.formats.samples_by_part import joined
+from catrlab.parts import CHANNELS
 
-_VARIABLES = ("raw", "pattern", "frequency_ghz", "position_mm", "angle_deg", "simulated")
+_VARIABLES = ("raw", "pattern", "frequency_ghz", "position_mm", "angle_deg", "simulated", "parts")
 
 
 def read_mat(path: Path) -> Samples:
@@ -23,6 +24,31 @@ def read_mat(path: Path) -> Samples:
             found = loadmat(stream, variable_names=_VARIABLES)
     except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
         raise FileError(f"{path} is damaged, or is no MATLAB file ({error}). Fetch another copy.") from error
+    parts = found.get("parts", np.empty(0))
+    if {"plane_deg", "channel"} <= set(parts.dtype.names or ()) and parts.size:
+        samples = joined([_labelled(path, dict(zip(parts.dtype.names, each, strict=True))) for each in parts.ravel()])
+    else:
+        samples = _samples(path, found)
+    holds = "a corrected pattern" if samples.positions_mm is None else "the measured cuts"
+    samples.understood.append(f"catrlab's MATLAB file, with {holds}")
+    if np.any(found.get("simulated", 0) == 1):
+        samples.understood[-1] += " of a simulation"
+        samples.warnings.append(f"{path} holds simulated data, but is taken here as if it were measured.")
+    return samples
+
+
+def _labelled(path: Path, fields: dict[str, Any]) -> Samples:
+    """One element of `parts`."""
+    samples = _samples(path, fields)
+    try:
+        plane_deg, channel = float(fields["plane_deg"].item()), CHANNELS.index(fields["channel"].item())
+    except (ValueError, TypeError) as error:
+        raise FileError(f"{path}: each of its parts needs one plane_deg, and the channel co or cross.") from error
+    samples.planes_deg, samples.channels = (np.full(len(samples.values), float(each)) for each in (plane_deg, channel))
+    return samples
+
+
+def _samples(path: Path, found: dict[str, Any]) -> Samples:
     is_raw = "raw" in found
     if not {"frequency_ghz", "angle_deg", *(("raw", "position_mm") if is_raw else ("pattern",))} <= set(found):
         raise FileError(
@@ -44,41 +70,4 @@ def read_mat(path: Path) -> Samples:
     values, frequencies_hz, positions_mm, angles_deg = rows = [each[is_used] for each in columns]
     if not len(values) or not np.isfinite(rows).all():
         raise FileError(f"{path} holds no data, or values that are not finite.")
-    samples = Samples(values, frequencies_hz, positions_mm if is_raw else None, angles_deg)
-    samples.understood.append(f"catrlab's MATLAB file, with {'the measured cuts' if is_raw else 'a corrected pattern'}")
-    if np.any(found.get("simulated", 0) == 1):
-        samples.understood[-1] += " of a simulation"
-        samples.warnings.append(f"{path} holds simulated data, but is taken here as if it were measured.")
-    return samples
-
-
-def write_cuts_mat(path: Path, measured: CutSet, *, simulated: bool) -> None:
-    """`raw` and `angle_deg` have the shape (position, angle, frequency); shorter cuts end in NaN."""
-    shape = (len(measured.cuts), max(len(cut.values) for cut in measured.cuts), len(measured.frequencies_hz))
-    raw, angles_deg = np.full(shape, np.nan, dtype=complex), np.full(shape, np.nan)
-    for index, cut in enumerate(measured.cuts):
-        raw[index, : len(cut.values)] = cut.values
-        angles_deg[index, : len(cut.values)] = cut.angles_deg.reshape(len(cut.values), -1)
-    _save(path, "raw", simulated, measured, raw=raw, angle_deg=angles_deg)
-
-
-def write_correction_mat(path: Path, correction: Correction, *, simulated: bool) -> None:
-    """`pattern`, `correctable` and `error_bound` have the shape (angle, frequency)."""
-    bound = {} if correction.error_bound is None else {"error_bound": correction.error_bound}
-    _save(
-        path, correction.method, simulated, correction,
-        angle_deg=correction.angles_deg, pattern=correction.pattern, correctable=correction.correctable, **bound,
-    )  # fmt: skip
-
-
-def _save(path: Path, method: str, simulated: bool, axes: CutSet | Correction, **arrays: Any) -> None:
-    from scipy.io import savemat
-
-    common = {
-        "method": method,
-        "simulated": simulated,
-        "frequency_ghz": axes.frequencies_hz / 1e9,
-        "position_mm": axes.positions_mm,
-    }
-    with path.open("xb") as stream:
-        savemat(stream, {**common, **arrays}, oned_as="column")
+    return Samples(values, frequencies_hz, positions_mm if is_raw else None, angles_deg)

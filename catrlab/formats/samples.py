@@ -1,12 +1,14 @@
 """What every reader yields, the options that guide it, and putting its samples together as cuts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catrlab.errors import FileError
-from catrlab.patterns import Complexes, Cut, CutSet, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
 
 MAX_INPUT_BYTES = 300_000_000
 MAX_POSITIONS = 1000
@@ -29,11 +31,16 @@ class ImportOptions:
     phi_deg: float | None = None
     component: int | None = None
     near_field_angles: bool = False
+    all_planes: bool = False
+    same_sweep: bool = False
 
 
 @dataclass(eq=False)
 class Samples:
-    """One file's values, one a row. A coordinate that the file does not hold is `None`."""
+    """One file's values, one a row. A coordinate that the file does not hold is `None`.
+
+    `channels` holds indices into `parts.CHANNELS`. `co_component` is set where they come from a far field.
+    """
 
     values: Complexes
     frequencies_hz: Reals | None = None
@@ -41,6 +48,13 @@ class Samples:
     angles_deg: Reals | None = None
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    planes_deg: Reals | None = None
+    channels: Reals | None = None
+    co_component: int | None = None
+
+    def rows(self, chosen: Flags | NDArray[np.intp] | slice) -> Self:
+        arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **cast(dict[str, Any], arrays))
 
 
 def listed(values: Sequence[float] | Reals, most: int = 9) -> str:
