@@ -42,7 +42,7 @@ def make(tmp_path, monkeypatch):
                 bench = real_bench(parse_config(emulated.config_copy(), "copy", config.descriptions))
             for device in (bench.analyzer, bench.stage, bench.rotator):
                 stack.callback(device.close)
-            return SimpleNamespace(world=world, clock=clock, **vars(bench))
+            return SimpleNamespace(world=world, clock=clock, analyzer=bench.analyzer, **bench.axes)
 
         yield build
 
