@@ -178,6 +178,10 @@ class Analyzer(_Instrument):
         """
         return None
 
+    def read_settings_as_found(self, request: SweepRequest) -> SweepSettings | None:
+        """As `read_settings`, but before `configure`, of an analyser that another process set up for `request`."""
+        return None
+
     def fetch_cross(self) -> Complexes:
         """As `fetch`, for the `cross_parameter` of the same acquisition."""
         raise InstrumentError(self.name, "this driver measures only one parameter in a sweep.")

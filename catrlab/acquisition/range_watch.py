@@ -1,5 +1,6 @@
 """Seeing that nobody moves a standing axis or retunes the analyser while points are being stored."""
 
+from collections.abc import Callable
 from functools import partial
 
 from catrlab.acquisition.ledger import Ledger
@@ -8,7 +9,7 @@ from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sweeper import differences
 from catrlab.errors import AcquisitionError
-from catrlab.instruments import Analyzer, CommunicationError, InstrumentError, SweepSettings
+from catrlab.instruments import CommunicationError, InstrumentError, SweepSettings
 
 CHANGED_EVENT = "changed"
 _MOST_UPSETS = 3  # in a row, with no point gained between them
@@ -27,14 +28,14 @@ def axis_change(positioner: Positioner, expected: float) -> str | None:
     return f"The {positioner.axis.name} has moved from {show(expected)} to {show(reading)}."
 
 
-def analyzer_change(analyzer: Analyzer, expected: SweepSettings) -> str | None:
+def analyzer_change(name: str, read: Callable[[], SweepSettings | None], expected: SweepSettings) -> str | None:
     """In words, if the analyser is no longer set as it should be."""
     for _ in range(2):
-        found = analyzer.read_settings()
+        found = read()
         changed = [] if found is None else differences(found, expected)
         if not changed:
             return None
-    return f"The set-up of the {analyzer.name} has changed: {'; '.join(changed)}."
+    return f"The set-up of the {name} has changed: {'; '.join(changed)}."
 
 
 class RangeWatch:
@@ -94,7 +95,7 @@ class RangeWatch:
             if role in self._standing:
                 change = axis_change(self._rig.axes[role], self._standing[role])
             elif role == "analyzer" and sweeper.settings is not None:
-                change = analyzer_change(sweeper.analyzer, sweeper.settings)
+                change = analyzer_change(sweeper.analyzer.name, sweeper.analyzer.read_settings, sweeper.settings)
         except InstrumentError as error:
             if not isinstance(error, CommunicationError):
                 self._changes[role] = str(error)

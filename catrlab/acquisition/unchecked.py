@@ -1,5 +1,7 @@
 """The points that a killed session stored after its last good check of the range."""
 
+from functools import partial
+
 import numpy as np
 
 from catrlab.acquisition.ledger import CHECKED_EVENT, Place
@@ -25,7 +27,7 @@ def vet_unchecked_points(campaign: StoredCampaign, plan: Plan, rig: Rig) -> Stor
     if not changes:
         rig.log(
             CHECKED_EVENT,
-            f"The range is as the last session left it, so the {len(places)} points since its last check are kept. "
+            f"No change of the range is seen, so the {len(places)} points since its last check are kept. "
             f"If it was disturbed and then put back, use resume --redo {plan.positions_mm[cut]:g}.",
         )
         return campaign
@@ -51,9 +53,12 @@ def _last_time_s(campaign: StoredCampaign, kind: str) -> float:
 
 
 def _found(campaign: StoredCampaign, plan: Plan, rig: Rig, cut: int) -> list[str]:
+    analyzer = rig.sweeper.analyzer
+    read = partial(analyzer.read_settings_as_found, plan.sweep)
+
     def look() -> list[str | None]:
         moves = [axis_change(rig.axes[role], station.target) for role, station in plan.stations(cut).items()]
-        return [*moves, analyzer_change(rig.sweeper.analyzer, stored_settings(campaign.header))]
+        return [*moves, analyzer_change(analyzer.name, read, stored_settings(campaign.header))]
 
     try:
         return [change for change in rig.attempt(look) if change]

@@ -184,6 +184,11 @@ class ScpiAnalyzer(Analyzer):
     def read_settings(self) -> SweepSettings | None:
         return None if self._request is None else self._read_back(self._request)
 
+    def read_settings_as_found(self, request: SweepRequest) -> SweepSettings:
+        self._parameters, self._points = parameters_of(request, self.name), len(request.frequencies_hz)
+        self._link.write("*CLS")  # an error left by the other process is not one of this reading
+        return self._read_back(request)
+
     def start_sweep(self) -> None:
         request = self._configured()
         if self._is_sweeping:

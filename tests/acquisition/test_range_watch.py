@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -14,7 +15,7 @@ from catrlab.errors import CatrlabError
 from catrlab.instruments import CommunicationError
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
-from support import SHORT, TINY, ok, refused, served, worst_raw_error, write_config
+from support import QUICK_TIMEOUTS, SHORT, TINY, ok, refused, served, worst_raw_error, write_config
 
 PATH = Path("c.h5")
 UPSETS = [("nudge", "has moved from"), ("retune", "the frequencies differ")]
@@ -47,6 +48,8 @@ def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, 
     config = write_config(tmp_path, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
     assert words in ok("run", config, "--dry-run", "-o", PATH).err
     assert len(changes()) == 1
+    with h5py.File(PATH) as file:
+        assert f"The {len(file['superseded/time_s']) + 1} points" in changes()[0]  # the cut's last was never stored
     assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 1.5e-2)  # the trigger's jitter
 
 
@@ -125,9 +128,12 @@ def test_an_upset_is_rehearsed_across_a_kill(tmp_path, monkeypatch, fault):
     assert worst_raw_error(PATH) < 1e-3
 
 
-@pytest.mark.parametrize("upset", [None, "stage", "analyzer"])
-def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, upset):
-    with served(write_config(tmp_path, TINY)) as (emulated, copy):
+@pytest.mark.parametrize(
+    ("example", "upset"),
+    [("apc7", "stage"), ("apc7", "analyzer"), ("apc7", None), ("cmt-zaber", None), ("zna-smc100", None)],
+)
+def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, example, upset):
+    with served(write_config(tmp_path, TINY, example=example)) as (emulated, copy):
 
         def disturb(done):
             if done == 30 and upset == "stage":
@@ -161,3 +167,17 @@ def test_a_setting_that_cannot_be_put_back_stops_the_run(tmp_path):
         with pytest.raises(CatrlabError, match=r"power_dbm is -5\.0"):
             run_campaign(load_config(copy), PATH, SessionOptions([listen]), dry_run=False)
     assert np.array_equal(open_campaign(PATH).done.sum(axis=1), [25, 0, 0])
+
+
+@pytest.mark.parametrize("example", ["apc7", "cmt-zaber", "zna-smc100"])
+def test_a_change_in_the_number_of_points_is_put_right(tmp_path, example):
+    band = {"analyzer": {"frequency_ghz": {"start": 309, "stop": 311, "points": 3}}}
+    with served(write_config(tmp_path, TINY, band, QUICK_TIMEOUTS, example=example)) as (emulated, copy):
+        upsets = iter([30])
+
+        def listen(update):
+            if isinstance(update, Measured) and update.points_done == 30 and next(upsets, None):
+                emulated.devices["analyzer"].channel.points = 5
+
+        run_campaign(load_config(copy), PATH, SessionOptions([listen]), dry_run=False)
+    assert "frequencies differ" in changes()[0]
