@@ -110,4 +110,4 @@ def test_a_span_is_warned_of_only_if_it_lacks_the_beams_direction(tmp_path, span
 
 def test_a_run_never_replaces_its_own_config(tmp_path):
     config = write_config(tmp_path)
-    assert "is the config" in refused("run", config, "--dry-run", "-o", config, "--force")
+    assert "is one of the inputs" in refused("run", config, "--dry-run", "-o", config, "--force")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from catrlab.acquisition.events import Corrected, Listener
 from catrlab.acquisition.forecast import plan_warnings
-from catrlab.acquisition.interrupts import StopRequest
+from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import make_plan
-from catrlab.acquisition.session import Session
+from catrlab.acquisition.session import Session, quoted
 from catrlab.acquisition.wiring import build_rig, recorded
 from catrlab.campaign.reader import open_campaign
 from catrlab.campaign.storage import exclusive
@@ -34,8 +34,6 @@ class SessionOptions:
 def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction:
     """Measure a new campaign, and correct it."""
     _check_session(options, path, dry_run=dry_run)
-    if Path(config.source).resolve() in [each.resolve() for each in (path, options.transcript) if each]:
-        raise FileError(f"{config.source} is the config. Choose another name for the output.")
     plan = make_plan(config)
     check_output(path, force=options.force, is_campaign=True)
     journal, stop = Journal(options.listeners), StopRequest()
@@ -86,6 +84,11 @@ def _correct_at_end(path: Path, effort: Effort, journal: Journal) -> Correction:
 
     try:
         correction = correct_file(path, {}, effort)
+    except KeyboardInterrupt:
+        raise Interrupted(
+            f"Stopped during the correction. The campaign is complete and safe in {path}. "
+            f"Correct it with: catrlab correct {quoted(path)}"
+        ) from None
     except Exception as error:
         reason = str(error) if isinstance(error, CatrlabError) else repr(error)
         raise CorrectionError(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from catrlab.campaign.additions import store_imported
-from catrlab.errors import FileError
 from catrlab.formats.importing import Imported, read_inputs
 from catrlab.formats.samples import ImportOptions
 from catrlab.output_files import check_output
@@ -12,8 +11,6 @@ from catrlab.output_files import check_output
 
 def import_files(inputs: Sequence[Path], path: Path, options: ImportOptions, *, force: bool) -> Imported:
     """Make a campaign. What was understood is kept as its notes."""
-    if path.resolve() in {each.resolve() for each in inputs}:
-        raise FileError(f"{path} is one of the inputs. Choose another name for the campaign.")
     check_output(path, force=force, is_campaign=True)
     imported = read_inputs(inputs, options)
     names = ", ".join(each.name for each in inputs[:20]) + (" ..." if len(inputs) > 20 else "")

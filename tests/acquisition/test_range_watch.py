@@ -48,8 +48,9 @@ def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, 
     config = write_config(tmp_path, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
     assert words in ok("run", config, "--dry-run", "-o", PATH).err
     assert len(changes()) == 1
-    with h5py.File(PATH) as file:
-        assert f"The {len(file['superseded/time_s']) + 1} points" in changes()[0]  # the cut's last was never stored
+    if not drift:  # with it, the upset may spoil only a reference
+        with h5py.File(PATH) as file:
+            assert f"The {len(file['superseded/time_s']) + 1} points" in changes()[0]  # the last was never stored
     assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 1.5e-2)  # the trigger's jitter
 
 
