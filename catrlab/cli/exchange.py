@@ -25,6 +25,10 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
+def conditions(option: str, texts: Repeated) -> dict[str, float | str]:
+    return {name: _number_or_text(value) for name, value in _pairs(option, texts, "phi=90").items()}
+
+
 def import_(
     inputs: Annotated[
         list[Path],
@@ -79,7 +83,7 @@ def import_(
         frequencies_ghz=numbers("--frequency-ghz", frequency_ghz),
         columns=_pairs("--column", column, "angle=2"),
         units=_pairs("--unit", unit, "frequency=GHz"),
-        where={name: _number_or_text(value) for name, value in _pairs("--where", where, "phi=90").items()},
+        where=conditions("--where", where),
         decimal=decimal,
         pattern=pattern,
         parameter=parameter,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from catrlab.cli.exchange import conditions
 from catrlab.cli.terminal import CampaignFile, Channel, Force, Frequency, Output, Plane, numbers, say, warn
 from catrlab.errors import FileError
 
@@ -14,12 +15,17 @@ if TYPE_CHECKING:
     from catrlab.workflows.results import Results
 
 Method = Annotated[str | None, typer.Option(help="By default the newest correction; raw shows the measured cuts.")]
-Reference = Annotated[Path | None, typer.Option(help="A .cut file or table to lay over the pattern.")]
+Reference = Annotated[
+    Path | None, typer.Option(help="Another campaign, a far field or a table to lay over the pattern.")
+]
 ReferenceFrequency = Annotated[
     list[str] | None,
     typer.Option(metavar="GHZ,...", help="The reference's frequencies, if it does not state them."),
 ]
-ReferencePhi = Annotated[float | None, typer.Option(help="Which cut of a reference .cut file.")]
+ReferencePhi = Annotated[float | None, typer.Option(help="Which plane of the reference; by default the one shown.")]
+ReferenceWhere = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Which part of the reference, as --where of import.")
+]
 
 
 def _load(
@@ -28,6 +34,7 @@ def _load(
     reference: Path | None,
     frequencies: list[str] | None,
     phi_deg: float | None,
+    where: list[str] | None,
 ) -> tuple["Results", "ReferencePattern | None"]:
     from catrlab.cli.progress import shown_effort
     from catrlab.formats.samples import ImportOptions
@@ -38,7 +45,13 @@ def _load(
     if reference is not None:
         if campaign.co is not None:
             raise FileError("A reference is matched on the main beam, so it can only be laid over --channel co.")
-        options = ImportOptions(frequencies_ghz=numbers("--reference-frequency-ghz", frequencies), phi_deg=phi_deg)
+        if phi_deg is None and not where:
+            phi_deg = campaign.part.plane_deg or None  # so that like is laid over like
+        options = ImportOptions(
+            frequencies_ghz=numbers("--reference-frequency-ghz", frequencies),
+            phi_deg=phi_deg,
+            where=conditions("--reference-where", where),
+        )
         overlay = read_reference(reference, options, campaign.header.frequencies_hz)
     with shown_effort() as effort:
         results = load_results(campaign, method, effort)
@@ -66,6 +79,7 @@ def plot(
     reference: Reference = None,
     reference_frequency_ghz: ReferenceFrequency = None,
     reference_phi_deg: ReferencePhi = None,
+    reference_where: ReferenceWhere = None,
     force: Force = False,
 ) -> None:
     """Draw the pattern as .png, .pdf or .svg."""
@@ -76,8 +90,8 @@ def plot(
     figure_format(output)
     check_output(output, force=force)
     campaign = open_campaign(file, plane_deg, channel)
-    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg)
-    plot_pattern(
+    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
+    warnings = plot_pattern(
         results,
         output,
         frequency_ghz=frequency_ghz,
@@ -86,6 +100,8 @@ def plot(
         floor_db=floor_db,
         force=force,
     )
+    for warning in warnings:
+        warn(warning)
     _say_written(output, campaign)
 
 
@@ -98,6 +114,7 @@ def report(
     reference: Reference = None,
     reference_frequency_ghz: ReferenceFrequency = None,
     reference_phi_deg: ReferencePhi = None,
+    reference_where: ReferenceWhere = None,
     force: Force = False,
 ) -> None:
     """Write one HTML page that works offline."""
@@ -109,7 +126,7 @@ def report(
         raise FileError(f"A report is an HTML page, so name it {output.stem}.html. `catrlab plot` makes PDF figures.")
     check_output(output, force=force)
     campaign = open_campaign(file, plane_deg, channel)
-    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg)
+    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
     write_report(results, output, overlay, force=force)
     _say_written(output, campaign)
 

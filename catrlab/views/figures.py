@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from catrlab.errors import FileError
 from catrlab.output_files import new_output
 from catrlab.patterns import Complexes, Correction, Reals, to_db
+from catrlab.views.lettering import lettering_for
 from catrlab.views.level_axes import LevelAxes, fan_within
 from catrlab.workflows.reference import ReferencePattern
 from catrlab.workflows.results import Results
@@ -46,8 +47,8 @@ def plot_pattern(
     reference: ReferencePattern | None = None,
     floor_db: float | None = None,
     force: bool = False,
-) -> None:
-    """The corrected pattern over the uncorrected one; with no correction, the measured cuts."""
+) -> list[str]:
+    """The corrected pattern over the uncorrected one; with no correction, the measured cuts. Returns warnings."""
     kind, index, correction = figure_format(path), results.frequency_index(frequency_ghz), results.correction
     if floor_db is not None and not -400 <= floor_db < 0:
         raise FileError(f"The floor is in dB from the peak, so between -400 and 0, not {floor_db:g}.")
@@ -58,8 +59,11 @@ def plot_pattern(
     if reference and matched is None:
         raise FileError(f"{reference.name} has nothing at {frequency_hz / 1e9:g} GHz. Choose another --frequency-ghz.")
 
-    with mpl.rc_context(_STYLE):
-        is_fan = polar and 90 <= np.ptp(angles_deg) <= 190
+    title = header.title.strip() or results.campaign.path.name
+    lettering = lettering_for(title + (reference.name if reference else ""))
+
+    with mpl.rc_context({**_STYLE, **lettering.style}):
+        is_fan = polar and np.ptp(angles_deg) <= 190
         heights_in = [4.6 if is_fan else 5.6 if polar else 4.2, *[1.5] * (matched is not None)]
         figure = Figure(figsize=(7.2, sum(heights_in)), layout="constrained")
         grid = figure.add_gridspec(len(heights_in), height_ratios=heights_in)
@@ -78,7 +82,7 @@ def plot_pattern(
             axes.line(
                 angles_deg,
                 matched,
-                f"Reference ({reference.name})",
+                f"Reference ({lettering.label(reference.name)})",
                 color="black",
                 linewidth=0.9,
                 linestyle=(0, (4, 2)),
@@ -88,13 +92,14 @@ def plot_pattern(
         if results.co is not None:
             axes.line(*results.co.pattern(index), "Co-polar", color="0.55", linewidth=0.8, zorder=1.5)
         parts = (
-            header.title or results.campaign.path.name,
             results.campaign.part_label,
             f"{frequency_hz / 1e9:.9g} GHz",
             "simulated" * header.simulated,
         )
-        figure.suptitle("  |  ".join(part[:70].replace("\n", " ") for part in parts if part), fontsize=10)
+        ending = "  |  ".join(part for part in parts if part)
+        figure.suptitle(lettering.title(title, ending, 0.94 * 72 * figure.get_figwidth(), 10), fontsize=10)
         _save(figure, axes.axes, path, kind, force=force)
+    return lettering.warnings
 
 
 def _draw_correction(axes: LevelAxes, results: Results, correction: Correction, index: int) -> None:

@@ -13,6 +13,7 @@ from matplotlib.textpath import text_to_path
 _USUAL_FAMILY = "DejaVu Sans"
 _STAND_IN = "□"
 _MOST_TITLE_LINES = 3
+_MOST_LABEL_CHARACTERS = 32
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Lettering:
 
     def drawable(self, text: str) -> str:
         return "".join(_STAND_IN if each in self.missing else each for each in _on_one_line(text))
+
+    def label(self, text: str) -> str:
+        """Short enough for a legend. The end stays, as it may say "simulated"."""
+        text = self.drawable(text)
+        return text if len(text) <= _MOST_LABEL_CHARACTERS else f"{text[:12]}…{text[13 - _MOST_LABEL_CHARACTERS :]}"
 
     def title(self, text: str, ending: str, width_pt: float, size_pt: float) -> str:
         """The text, wrapped and if need be shortened, and then `ending`, which is never either."""

@@ -53,7 +53,7 @@ class ReferencePattern:
 def read_reference(path: Path, options: ImportOptions, campaign_hz: Reals) -> ReferencePattern:
     """From another campaign, or from any file that `import` reads; it needs no phase."""
     is_campaign = recognise(path) == "hdf5"
-    reference = _from_campaign(path) if is_campaign else _from_file(path, options, campaign_hz)
+    reference = _from_campaign(path, options.phi_deg) if is_campaign else _from_file(path, options, campaign_hz)
     own_hz = reference.measured.frequencies_hz
     if np.abs(own_hz[:, None] / campaign_hz - 1).min() > _SAME_FREQUENCY:
         raise FileError(
@@ -63,18 +63,17 @@ def read_reference(path: Path, options: ImportOptions, campaign_hz: Reals) -> Re
     return reference
 
 
-def _from_campaign(path: Path) -> ReferencePattern:
+def _from_campaign(path: Path, plane_deg: float | None) -> ReferencePattern:
     """The pattern that `plot` shows of it."""
-    results = load_results(open_campaign(path), None)
+    results = load_results(open_campaign(path, plane_deg), None)
     header, correction = results.campaign.header, results.correction
     if correction is None:
         cut, warnings = results.central_cut, [f"The reference {path} is not corrected. {results.reason}"]
     else:
         cut = Cut(0.0, correction.angles_deg, correction.pattern)
         warnings = [f"The reference {path}: {warning}" for warning in correction.warnings]
-    return ReferencePattern(
-        path.name + ", simulated" * header.simulated, CutSet(header.frequencies_hz, (cut,)), warnings
-    )
+    parts = path.name, results.campaign.part_label, "simulated" * header.simulated
+    return ReferencePattern(", ".join(filter(None, parts)), CutSet(header.frequencies_hz, (cut,)), warnings)
 
 
 def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> ReferencePattern:

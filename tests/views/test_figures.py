@@ -1,12 +1,21 @@
+import re
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
+from catrlab.campaign.reader import open_campaign
 from catrlab.formats.grasp import write_grasp
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import to_db
+from catrlab.views import lettering
+from catrlab.views.figures import plot_pattern
 from catrlab.workflows.reference import read_reference
+from catrlab.workflows.results import load_results
+from far_field_files import ffe
 from support import ANGLES, STRIPS, TINY, ok, refused, write_config
 
 TRUE = STRIPS.true_pattern(310e9, ANGLES)
@@ -32,6 +41,59 @@ def test_a_title_is_text_and_simulated_data_is_marked(tmp_path):
     ok("run", write_config(tmp_path, TINY, campaign={"title": r"$\nonsense$ 5 % off"}), "--dry-run", "-o", "c.h5")
     ok("plot", "c.h5", "-o", "p.svg")
     assert r"$\nonsense$ 5 % off  |  310 GHz  |  simulated" in Path("p.svg").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def titled(campaign, monkeypatch):
+    """Plots under a title, and gives the figure as it was drawn, and the warnings."""
+    results, figures, save = load_results(open_campaign(campaign), None), [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
+
+    def plotted(title, **options):
+        header = replace(results.campaign.header, title=title)
+        changed = replace(results, campaign=replace(results.campaign, header=header))
+        with warnings.catch_warnings(action="error"):
+            said = plot_pattern(changed, Path("p.png"), force=True, **options)
+        return figures[-1], said
+
+    return plotted
+
+
+@pytest.mark.parametrize("title", ["W" * 70, "Horn and reflector at 310 GHz " * 30, "喇叭天线 アンテナ 안테나" * 9])
+def test_any_title_fits_and_leaves_the_mark_of_simulation(titled, title):
+    figure, _ = titled(title)
+    assert figure.get_suptitle().endswith("\n310 GHz  |  simulated")
+    box = figure.texts[0].get_window_extent()
+    assert 0 < box.x0 < box.x1 < figure.bbox.width
+
+
+def test_characters_that_no_font_has_are_named(titled, monkeypatch):
+    monkeypatch.setattr(lettering, "_families", lambda: ["DejaVu Sans"])
+    figure, (said,) = titled("Größe\t天线")
+    assert figure.get_suptitle().startswith("Größe □□  |")
+    assert "No font on this machine has the characters '天线'" in said
+
+
+def test_another_font_is_found_for_what_the_usual_one_lacks():
+    found = lettering.lettering_for("Horn ⌖")  # in the STIX fonts that come with Matplotlib
+    assert (len(found.families), found.missing) == (2, "")
+
+
+def test_a_narrow_polar_plot_is_spread_and_keeps_its_true_angles(titled):
+    (frame,) = titled("", polar=True)[0].axes
+    (fan,) = frame.child_axes
+    spread = int(re.search(r"\d+", frame.texts[0].get_text())[0])
+    assert 80 < fan.get_thetamax() - fan.get_thetamin() <= 160
+    labelled_deg = [float(each.get_text().rstrip("°").replace("−", "-")) for each in fan.get_xticklabels()]
+    assert len(labelled_deg) > 4
+    assert np.degrees(fan.get_xticks()) == pytest.approx(spread * np.array(labelled_deg))
+    assert np.degrees(fan.lines[0].get_xdata()[[0, -1]]) == pytest.approx([fan.get_thetamin(), fan.get_thetamax()])
+
+
+def test_a_part_of_a_reference_is_chosen(campaign):
+    Path("r.ffe").write_text(ffe([310e9], request="A") + ffe([310e9], request="B"))
+    plot = ["plot", campaign, "--reference", "r.ffe", "-o", "p.png"]
+    assert "--reference-where request= one of: 'A', 'B'" in refused(*plot, "--reference-where", "request=C")
 
 
 @pytest.mark.parametrize("name", ["r.cut", "r.csv"])
