@@ -90,8 +90,9 @@ def _families() -> Iterator[str]:
             manager.addfont(path)
         except (OSError, RuntimeError, NotImplementedError):
             continue  # such as a font of coloured bitmaps
+    regular = (each for each in manager.ttflist if (each.weight, each.style, each.stretch) == (400, "normal", "normal"))
     # "Last Resort" has a box for every character.
-    names = {each.name for each in manager.ttflist if each.weight == 400 and "Last Resort" not in each.name}
+    names = {each.name for each in regular if "Last Resort" not in each.name}
     yield from sorted(names, key=lambda name: ("Sans" not in name, "Mono" in name, name))
 
 

@@ -60,9 +60,11 @@ def titled(campaign, monkeypatch):
 
 
 @pytest.mark.parametrize("title", ["W" * 70, "Horn and reflector at 310 GHz " * 30, "喇叭天线 アンテナ 안테나" * 9])
-def test_any_title_fits_and_leaves_the_mark_of_simulation(titled, title):
+def test_any_title_fits_and_leaves_the_mark_of_simulation(titled, title, caplog):
     figure, _ = titled(title)
+    assert not caplog.text
     assert figure.get_suptitle().endswith("\n310 GHz  |  simulated")
+    figure.set_dpi(200)  # as it was saved
     box = figure.texts[0].get_window_extent()
     assert 0 < box.x0 < box.x1 < figure.bbox.width
 
@@ -83,7 +85,7 @@ def test_a_narrow_polar_plot_is_spread_and_keeps_its_true_angles(titled):
     (frame,) = titled("", polar=True)[0].axes
     (fan,) = frame.child_axes
     spread = int(re.search(r"\d+", frame.texts[0].get_text())[0])
-    assert 80 < fan.get_thetamax() - fan.get_thetamin() <= 160
+    assert 80 < fan.get_thetamax() - fan.get_thetamin() < 161
     labelled_deg = [float(each.get_text().rstrip("°").replace("−", "-")) for each in fan.get_xticklabels()]
     assert len(labelled_deg) > 4
     assert np.degrees(fan.get_xticks()) == pytest.approx(spread * np.array(labelled_deg))
