@@ -3,11 +3,10 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 from catrlab.errors import FileError
+from catrlab.formats.table_titles import meaning
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|N/V|NV\b|VALUE|DIV|NUM|REF|#{3,}\s*[,;\t])|!|%|//)""")
@@ -16,12 +15,29 @@ _LOOKS_NUMERIC = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
+_REAL = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?(?:([+-]?{_REAL})(?=[+-]))?\+?([+-]?{_REAL})[ij]\)?")
+# As MATLAB, LabVIEW and Julia write the second half of a complex number.
+_SPACED_COMPLEX = re.compile(rf"(?<=\d) *([+-]) *(-?{_REAL}) ?\*?(?:im|[ijI])(?![\w.])")
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 _SAMPLED_LINES = 400
+_RUN = 3  # so many like rows in succession are data, not settings
 
 
 def is_numeric(cell: str) -> bool:
-    return _LOOKS_NUMERIC.fullmatch(cell) is not None
+    return _LOOKS_NUMERIC.fullmatch(cell) is not None or is_complex(cell)
+
+
+def is_complex(cell: str) -> bool:
+    return cell.endswith(("i", "j", ")")) and _COMPLEX.fullmatch(cell) is not None
+
+
+def is_header(cells: list[str]) -> bool:
+    return len({meaning(cell).role for cell in cells} - {None}) >= 2 and not any(map(is_numeric, cells))
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -41,7 +57,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class TextTable:
-    """`used` are the cells that hold anything; `above` are the lines before the data, with their numbers."""
+    """`used` are the cells that hold anything, and `wordy` those among them that hold more than real numbers.
+
+    `above` are the lines before the data, with their numbers.
+    """
 
     source: str
     lines: list[str]
@@ -50,6 +69,7 @@ class TextTable:
     is_decimal_given: bool
     first_row: int
     used: list[int]
+    wordy: list[int]
     above: list[tuple[int, str]]
 
     @property
@@ -60,13 +80,15 @@ class TextTable:
     def decimal_name(self) -> str:
         return "decimal point" if self.decimal == "." else "decimal comma"
 
-    def rows(self, after_line: int) -> Iterator[tuple[int, list[str]]]:
-        """Each line after that one which is neither empty nor a comment, with its number."""
-        for number, line in enumerate(islice(self.lines, after_line, None), start=after_line + 1):
-            if not _COMMENT.match(line):
-                cells = split_line(line, self.delimiter)
-                if any(cells):
-                    yield number, cells
+    def cells(self, line_number: int) -> list[str]:
+        return split_line(self.lines[line_number - 1], self.delimiter)
+
+    def value(self, cell: str) -> complex | None:
+        """As `number`, for a cell that may be complex."""
+        if not (parts := _COMPLEX.fullmatch(cell)):
+            return self.number(cell)
+        real, imaginary = self.number(parts[1] or "0"), self.number(parts[2])
+        return None if real is None or imaginary is None else complex(real, imaginary)
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or `None` if it is no number, or could be read in two ways."""
@@ -92,32 +114,66 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
         raise FileError(
             f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."
         )
-    step = max(1, len(lines) // _SAMPLED_LINES) | 1  # odd, lest every other line be empty
-    sample = [line for line in lines[::step] + lines[-20:] if not _COMMENT.match(line)]
+    if any(map(_SPACED_COMPLEX.search, _sample(lines))):
+        lines = [_SPACED_COMPLEX.sub(r"\1\2j", line) for line in lines]
+    sample = _sample(lines)
     delimiter = max(_DELIMITERS, key=lambda each: _score(sample, each))
-    rows = [cells for cells in (split_line(line, delimiter) for line in sample) if _is_row(cells)]
+    rows = _rows(sample, delimiter)
     if not rows:
         raise FileError(f"{source} holds no rows of numbers. It should be a table with one row for each angle.")
-    shape = Counter(tuple(bool(cell) for cell in _trimmed(cells)) for cells in rows).most_common(1)[0][0]
+    first = _first_row(lines, delimiter, rows)
+    rows = _rows(_sample(lines[first:]), delimiter) or rows
     numeric = Counter(sum(map(is_numeric, cells)) for cells in rows).most_common(1)[0][0]
+    above = [(index + 1, line) for index, line in enumerate(lines[:first]) if line.strip(' \t,;"')]
+    width = max(len(_trimmed(cells)) for cells in rows if sum(map(is_numeric, cells)) == numeric)
+    used = [i for i in range(width) if any(i < len(cells) and cells[i] for cells in rows)]
+    wordy = [i for i in used if any(i < len(cells) and not _LOOKS_NUMERIC.fullmatch(cells[i]) for cells in rows)]
+    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
+    return TextTable(source, lines, delimiter, mark, decimal is not None, first, used, wordy, above[-200:])
 
-    def is_first_row(line: str) -> bool:
+
+def _sample(lines: list[str]) -> list[str]:
+    step = max(1, len(lines) // _SAMPLED_LINES) | 1  # odd, lest every other line be empty
+    return [line for line in lines[::step] + lines[-20:] if not is_comment(line)]
+
+
+def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    return [cells for cells in (split_line(line, delimiter) for line in lines) if _is_row(cells)]
+
+
+def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
+    """Its index. Numbers above the titles are settings."""
+    shapes = Counter(tuple(map(is_numeric, _trimmed(cells))) for cells in rows)
+    # A setting mostly begins with its name, and in a short table the settings may outnumber the rows.
+    shape = max(shapes, key=lambda each: shapes[each] * sum(each) * (1 if each[0] else 0.1))
+
+    def is_row(line: str) -> bool:
         # A row with a bad or missing cell is still a row: it must be reported, not taken for a title.
         cells = split_line(line, delimiter)
         found = sum(map(is_numeric, cells))
         return (
-            not _COMMENT.match(line)
-            and found >= max(2, numeric - 2)
+            not is_comment(line)
+            and found >= max(2, sum(shape) - 2)
             and len(shape) - 2 <= len(_trimmed(cells))
             and 2 * found >= sum(map(bool, cells))
         )
 
-    first = next(index for index, line in enumerate(lines) if is_first_row(line))
-    above = [(index + 1, line) for index, line in enumerate(lines[:first]) if line.strip(' \t,;"')]
-    width = max(len(_trimmed(cells)) for cells in rows if sum(map(is_numeric, cells)) == numeric)
-    used = [i for i in range(width) if any(i < len(cells) and cells[i] for cells in rows)]
-    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
-    return TextTable(source, lines, delimiter, mark, decimal is not None, first, used, above[-200:])
+    first = next((index for index, line in enumerate(lines) if is_row(line)), 0)
+    start, run, is_below_titles = first, 0, False
+    for index in range(first, min(len(lines), first + _SAMPLED_LINES)):
+        cells = split_line(uncommented(lines[index]), delimiter)
+        if is_row(lines[index]):
+            start, is_below_titles = index if is_below_titles else start, False
+            run = run + 1 if tuple(map(is_numeric, _trimmed(cells))) == shape else 0
+            if run == _RUN:
+                break
+        elif sum(bool(cell) and not is_numeric(cell) for cell in cells) >= sum(shape):
+            if lines[index] in lines[:start]:
+                break  # the titles again, above a further block
+            # Rows like the data are given up only for real titles, not for a remark.
+            if not run or is_header(cells):
+                is_below_titles, run = True, 0
+    return start
 
 
 def uncommented(line: str) -> str:
@@ -143,7 +199,7 @@ def _score(sample: list[str], delimiter: str) -> float:
 
 def _decimal_mark(rows: list[list[str]], source: str, line: int) -> str:
     """By the numbers that cannot be groups of thousands."""
-    marked = [cell for cells in rows for cell in cells if is_numeric(cell) and re.search("[.,]", cell)]
+    marked = [cell for cells in rows for cell in cells if re.search("[.,]", cell) and is_numeric(cell)]
     sure = Counter(
         re.findall("[.,]", cell)[-1] for cell in marked if not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)
     )

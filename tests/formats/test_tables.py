@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.formats import importing, table
+from catrlab.formats import importing, table_rows
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
 from support import ok, refused
@@ -135,7 +135,7 @@ def test_read_back_positions_that_scatter_form_one_cut():
         (CLEAN[:-7], "line 7: 'amplitude_db' is empty"),
         (CLEAN + body(), "position -2.5 mm is repeated"),
         (CLEAN + "320,5,0,0,0\n", "3 angles at 310 GHz but 0 at 320 GHz"),
-        (HEADER + ",Gain (dB)\n" + body(change=lambda row: [*row, 1]), "Choose with --column amplitude=4"),
+        (HEADER + ",Gain (dB)\n" + body(change=lambda r: [*r, r[3] + 9]), "--column amplitude=4 --column phase=5"),
         (HEADER.replace(",", ";") + "\n310;5;1,500;-20;90\n310;5;2,500;-20;90\n", "--decimal comma"),
         (CLEAN.replace(",", ";").replace("310;5;1.5", "310;5;1,5"), "line 7: '1,5'"),
         (CLEAN + HEADER.replace("amplitude", "xpol_amplitude") + "\n" + body(), "line 8: a second table"),
@@ -153,7 +153,7 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_the_line_and_the_fix(text, m
 def test_oversized_input_is_refused_without_being_read(monkeypatch):
     with Path("big.csv").open("wb") as stream:
         stream.truncate(importing.MAX_INPUT_BYTES + 1)
-    monkeypatch.delattr(table, "read_text")
+    monkeypatch.delattr(table_rows, "read_text")
     assert "limit of 300 MB" in refused("import", "big.csv", "-o", "c.h5")
 
 

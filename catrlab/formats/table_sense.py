@@ -1,0 +1,81 @@
+"""Whether the rows, with the columns chosen, make sense as cuts. Two cuts must never be merged into one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catrlab.errors import FileError
+from catrlab.formats.table_blocks import block_of_rows
+from catrlab.formats.table_choice import Choice
+from catrlab.formats.table_rows import TitledTable
+from catrlab.formats.table_titles import VALUE_ROLES
+from catrlab.patterns import Reals
+
+_SAME_POSITION_MM = 0.1
+_REPEAT_WORDS = {"repeat", "repetition", "rep", "run", "pass", "sweep", "direction", "trial", "iteration", "sample"}
+
+
+def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals], text_lines: list[int]) -> None:
+    """Judged by the cut that the first row belongs to. `coordinates` has a number for each row, by role."""
+    if "angle" not in coordinates:
+        return
+    in_cut = np.ones(len(table.lines), dtype=bool)
+    for role, numbers in coordinates.items():
+        if role != "angle":
+            in_cut &= np.abs(numbers - numbers[0]) <= (_SAME_POSITION_MM if role == "position" else 1e-6)
+    rows = np.flatnonzero(in_cut)
+    rows = rows[np.argsort(coordinates["angle"][rows], kind="stable")]
+    angles_deg = coordinates["angle"][rows]
+    if angles_deg[0] == angles_deg[-1]:
+        _check_position(table, choice, coordinates)
+        return
+    gaps = np.diff(angles_deg)
+    is_twin = gaps < 0.2 * np.quantile(gaps[gaps > 0], 0.9, method="higher")
+    if is_twin.mean() < 0.3:
+        return
+
+    def separates(labels: NDArray[np.generic]) -> bool:
+        """Whether rows at nearly one angle have different labels, and each label has a cut of its own."""
+        kinds, codes = np.unique(labels, return_inverse=True)
+        return (
+            1 < len(kinds) <= len(rows) / 2
+            and (np.diff(codes) != 0)[is_twin].mean() > 0.9
+            and all(np.ptp(angles_deg[codes == each]) > 0.6 * np.ptp(angles_deg) for each in (0, len(kinds) - 1))
+        )
+
+    for column in table.columns:
+        # Repeats of one cut are averaged by a correction, so they may be merged.
+        is_repeat = column.meaning.words & _REPEAT_WORDS and (gaps > 0).mean() > 0.9
+        if column in choice.columns or column.meaning.role in VALUE_ROLES[1:] or is_repeat:
+            continue
+        numbers = table.reals(column)[rows]
+        labels = numbers if np.isfinite(numbers).all() else np.array(table.texts(column, table.lines[rows]))
+        if separates(labels):
+            kinds = [str(each).removesuffix(".0") for each in dict.fromkeys(labels[np.argsort(rows)].tolist())]
+            raise FileError(
+                f"{table.where}: the rows hold a cut for each value of {column} ({', '.join(kinds[:6])}). Choose one "
+                f"with --where {column.number}={kinds[0]}, or if that column is the position or the frequency, name "
+                "it with --column."
+            )
+    titles = sorted(line for line in (*text_lines, *table.comment_lines) if table.lines[0] < line < table.lines[-1])
+    if titles and separates(block_of_rows(table.lines[rows], titles)):
+        raise FileError(
+            f"{table.text.source}, line {titles[0]}: '{table.text.lines[titles[0] - 1].strip()[:40]}' begins another "
+            "block over the same angles. Keep one block in a file, or put a line such as 'Frequency: 10 GHz' or "
+            "'Position: 5 mm' above each."
+        )
+
+
+def _check_position(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:
+    """The first cut has only one angle: so a column that changes with the angle was taken for a coordinate."""
+    angles_deg = coordinates["angle"]
+    for role in ("position", "frequency"):
+        if role not in choice.coordinates or len(np.unique(angles_deg)) < 3:
+            continue
+        pairs = np.unique(np.column_stack([coordinates[role], angles_deg]), axis=0)
+        if len(np.unique(pairs[:, 0])) > 0.9 * len(pairs):
+            raise FileError(
+                f"{table.where}: {choice.coordinates[role]} changes with every angle, so the rows do not form cuts. "
+                f"If it is not the {role}, add --column {role}=none."
+            )
