@@ -50,7 +50,11 @@ def test_check_reports_the_papers_campaign():
         ({"stage": {"sign": True}}, "stage.sign"),
         ({"scan": {"step_deg": float("nan")}}, "scan.step_deg"),
         ({"scan": {"step_deg": 0}}, "scan.step_deg"),
-        ({"scan": {"step_deg": "0.05"}}, "should be a valid number"),
+        ({"scan": {"step_deg": "0.05"}}, "'scan.step_deg' is in quotes, which makes it text. Write it without them"),
+        ({"scan": {"step_deg": "fine"}}, "should be a valid number"),
+        ({"scan": {"positions_mm": [0, "2,5"]}}, "without them, as 2.5"),
+        ({"analyzer": {"frequency_ghz": "310"}}, "without them, as 310"),
+        ({"stage": {"sign": "-1"}}, "without them, as -1"),
         ({"stage": None}, "need a [stage]"),
         ({"scan": {"positions_mm": None}}, "leave [stage] out"),
         ({"scan": {"positions_mm": [0, 5, 5.0]}}, "position 5 mm is repeated"),
@@ -88,6 +92,27 @@ def test_a_config_from_a_windows_editor_loads_the_same(tmp_path, encoding):
 def test_a_backslash_path_gets_advice(tmp_path, path):
     (tmp_path / "c.toml").write_text(APC7.replace("averages = 1", f'recall = "{path}"'), encoding="utf-8")
     assert "single quotes" in refused("check", "c.toml")
+
+
+@pytest.mark.parametrize(("encoding", "notes"), [("shift_jis", "ソフトの表"), ("big5", "功率")])
+def test_a_two_byte_encoding_is_named_and_no_backslash_is_blamed(tmp_path, encoding, notes):
+    text = APC7.encode("ascii", "ignore").decode().replace('notes = ""', f'notes = "{notes}"')
+    (tmp_path / "c.toml").write_bytes(text.encode(encoding))
+    message = refused("check", "c.toml")
+    assert "Save it as UTF-8" in message
+    assert "backslash" not in message
+
+
+def test_a_choice_may_be_written_in_any_case(tmp_path):
+    scatterer = {"kind": "Plane-Wave", "angle_deg": 3, "level_db": -30}
+    changes = {
+        "scan": {"mode": "STEPPED"},
+        "stage": {"approach": "Negative"},
+        "simulation": {"scatterers": [scatterer]},
+    }
+    settings = load_config(write_config(tmp_path, changes)).settings
+    assert (settings.scan.mode, settings.stage.approach) == ("stepped", "negative")
+    assert settings.simulation.scatterers[0].kind == "plane-wave"
 
 
 def test_init_overwrites_only_with_force(tmp_path):

@@ -44,6 +44,7 @@ def load_config(path: Path) -> Config:
     def read(file: Path) -> str:
         text, encoding = read_text(file, limit_bytes=_LIMIT_BYTES)
         if encoding == "cp1252":
+            _refuse_two_byte_text(file, text)
             warnings.append(
                 f"{file} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, save it as UTF-8."
             )
@@ -56,6 +57,25 @@ def load_config(path: Path) -> Config:
         if axis.description is not None
     }
     return Config(config.settings, config.text, config.source, descriptions, tuple(warnings))
+
+
+def _refuse_two_byte_text(file: Path, text: str) -> None:
+    """In these encodings half a character may be the byte of a backslash, which the user cannot see."""
+    if _is_toml(text):
+        return
+    data = file.read_bytes()
+    if any(_is_toml(data.decode(encoding, errors="replace")) for encoding in ("cp932", "gbk", "cp950")):
+        raise ConfigError(
+            f"{file} is not UTF-8, but seems to be in Shift-JIS, GBK or Big5, which cannot be read. Save it as UTF-8."
+        )
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        parse_toml(text, "")
+    except ConfigError:
+        return False
+    return True
 
 
 def find_description(name: str, config_path: Path) -> Path:

@@ -4,9 +4,9 @@ import re
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from catrlab.errors import ConfigError
 
@@ -25,6 +25,31 @@ class Table(BaseModel):
     """Unknown keys are errors, and text is never taken for a number."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        return {
+            key: _as_listed(value, fields[key].annotation) if key in fields else value for key, value in data.items()
+        }
+
+
+def _as_listed(value: Any, annotation: Any) -> Any:
+    """The choice that `value` spells in whatever case, or else `value`."""
+    if isinstance(value, list):
+        return [_as_listed(each, annotation) for each in value]
+    if not isinstance(value, str):
+        return value
+    return next((each for each in _choices(annotation) if each.casefold() == value.casefold()), value)
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [each for each in get_args(annotation) if isinstance(each, str)]
+    return [choice for each in get_args(annotation) for choice in _choices(each)]
 
 
 T = TypeVar("T", bound=Table)
@@ -78,8 +103,22 @@ def _explain(model: type[Table], fault: Mapping[str, Any]) -> str:
         return f"'{key}' is missing. Add it."
     if fault["type"] == "value_error":
         return f"{key and key + ': '}{fault['ctx']['error']}"
+    if unquoted := _unquoted(fault):
+        return f"'{key}' is in quotes, which makes it text. Write it without them, as {unquoted}."
     wanted = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
     return f"'{key}' is {str(repr(fault['input']))[:60]}, but {wanted[0].lower()}{wanted[1:]}."
+
+
+def _unquoted(fault: Mapping[str, Any]) -> str | None:
+    """What to write, if text was given that spells the number, flag or list that is wanted."""
+    text = fault["input"].strip() if isinstance(fault["input"], str) else ""
+    number = r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?"
+    forms = {"float_type": number, "int_type": number, "literal_error": r"-?\d+", "bool_type": "true|false"}
+    form = {**forms, "list_type": r"\[.{0,60}\]"}.get(fault["type"])
+    if fault["type"] == "literal_error" and "'" in fault["ctx"]["expected"]:
+        return None
+    spelled = text if fault["type"] == "list_type" else text.lower().replace(",", ".")
+    return spelled if form and re.fullmatch(form, spelled) else None
 
 
 def _nearest_key(model: type[Table], place: tuple[int | str, ...]) -> str | None:
