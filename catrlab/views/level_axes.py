@@ -44,8 +44,8 @@ class LevelAxes:
         if high - low < 350:
             axes.set_thetalim(self._scale * low, self._scale * high)
             axes.set_theta_offset(np.pi / 2 + self._scale * (low + high) / 2)  # upright, wherever the span lies
-            steps = [1, 2, 5, 10] if high - low < 80 else [1, 1.5, 3, 5, 10]
-            ticks = [each for each in MaxNLocator(8, steps=steps).tick_values(low, high) if low <= each <= high]
+            most, steps = (13, [1, 2, 5, 10]) if high - low < 80 else (8, [1, 1.5, 3, 5, 10])
+            ticks = [each for each in MaxNLocator(most, steps=steps).tick_values(low, high) if low <= each <= high]
             axes.set_xticks(self._scale * np.array(ticks), [f"{each:z.6g}°".replace("-", "−") for each in ticks])
         else:
             axes.set_rlabel_position(255)  # to the side, clear of a beam at 0° or 180°
