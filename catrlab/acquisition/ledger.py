@@ -1,5 +1,7 @@
 """What a session has measured. Each change goes to the file, then to the listeners."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from catrlab.acquisition.events import Measured, Started, Withdrawn
@@ -22,10 +24,14 @@ class Ledger:
     """`earlier` is the campaign as this session found it, and `done` is kept up to date.
 
     Points are `unchecked` until `confirm`. The one that completes a cut stays out of the file until then, so that
-    even after a kill a complete cut is one that was checked.
+    even after a kill a complete cut is one that was checked. The cuts in `redo` count as missing from the start,
+    but stay in the file until `withdraw_cuts_to_redo`, so that a resume that is refused costs nothing.
     """
 
-    def __init__(self, plan: Plan, earlier: StoredCampaign, writer: CampaignWriter, journal: Journal) -> None:
+    def __init__(
+        self, plan: Plan, earlier: StoredCampaign, writer: CampaignWriter, journal: Journal, redo: Sequence[int] = ()
+    ) -> None:
+        earlier, self.cuts_to_redo = earlier.without(redo), list(redo)
         self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, journal
         self.done = earlier.done.copy()
         self.points_done = self._points_before = earlier.points_done
@@ -95,6 +101,15 @@ class Ledger:
         self.unchecked = [each for each in self.unchecked if self.done[each]]
         self.signal.forget(places)
         self._journal.tell(Withdrawn(stored))
+
+    def withdraw_cuts_to_redo(self) -> None:
+        cuts, self.cuts_to_redo = self.cuts_to_redo, []
+        if cuts:
+            self._writer.supersede((cut, index) for cut in cuts for index in range(self.done.shape[1]))
+        for position_mm in self._plan.positions_mm[cuts]:
+            self._journal.log(
+                "redo", f"The cut at {position_mm:g} mm is measured again. The file keeps its old values."
+            )
 
     def sync(self) -> None:
         self._writer.sync()

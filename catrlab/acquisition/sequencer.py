@@ -30,6 +30,7 @@ class Sequencer:
     def run(self) -> None:
         self._ledger.announce()
         tie_to_earlier_data(self._plan, self._ledger, self._revisits, self._stop)
+        self._ledger.withdraw_cuts_to_redo()
         for cut in self._ledger.unfinished_cuts():
             self._measure_cut(cut)
             self._ledger.sync()

@@ -1,6 +1,7 @@
 """One session on the range: connect, check, measure, and stop the axes however it ends."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from catrlab.acquisition import readiness
@@ -36,8 +37,8 @@ class Session:
             create_campaign(path, readiness.header_of(self._config, plan, self._rig, origin), force=force)
             self._measure(plan, open_campaign(path), "start")
 
-    def resume(self, campaign: StoredCampaign, *, at_start_position: bool) -> None:
-        """Measure what a campaign lacks, if the range is the same as before."""
+    def resume(self, campaign: StoredCampaign, *, at_start_position: bool, redo: Sequence[int] = ()) -> None:
+        """Measure what a campaign lacks and the cuts in `redo`, if the range is the same as before."""
         if not at_start_position:
             readiness.refuse_counted_positions(self._rig)
         with self._rig.connected():
@@ -45,19 +46,19 @@ class Session:
             campaign = vet_unchecked_points(campaign, make_plan(self._config), self._rig)
             plan = readiness.get_ready(self._config, self._rig)
             readiness.require_same_settings(campaign.header, self._rig)
-            self._measure(plan, campaign, "resume")
+            self._measure(plan, campaign, "resume", redo)
 
-    def _measure(self, plan: Plan, campaign: StoredCampaign, first_event: str) -> None:
+    def _measure(self, plan: Plan, campaign: StoredCampaign, first_event: str, redo: Sequence[int] = ()) -> None:
         """Whatever ends it, the axes are stopped first, and then the reason is logged."""
         rig, journal = self._rig, self._journal
         number = 1 + max([-1, *(each.session for each in campaign.references), int(campaign.points["session"].max())])
         writer = CampaignWriter(campaign.path, number)
-        ledger = Ledger(plan, campaign, writer, journal)
+        ledger = Ledger(plan, campaign, writer, journal, redo)
         watch = RangeWatch(plan, rig, ledger)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             journal.attach(writer, rig.clock, campaign.elapsed_s)
-            journal.log(first_event, f"{campaign.points_done} of {plan.points_total} points done.")
+            journal.log(first_event, f"{ledger.points_done} of {plan.points_total} points done.")
             Sequencer(plan, rig, ledger, watch, self._stop).run()
             journal.log("complete", "All points are measured.")
         except BaseException as cause:  # noqa: BLE001 - raised again
@@ -73,6 +74,7 @@ class Session:
                 self._close(writer)
             except FileError as unsynced:  # the first cause is the one to lead with
                 problems.append(f"The last points may not have reached the disk. {unsynced}")
+            advice += "".join(f" --redo {each:g}" for each in plan.positions_mm[ledger.cuts_to_redo])
             raise_stopped(cause, [*problems, advice])
         self._close(writer)
 

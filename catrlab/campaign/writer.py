@@ -93,9 +93,6 @@ class CampaignWriter:
                 done[place] = False
         self._withdraw_all_but(swept)
 
-    def withdraw(self, position_index: int, angle_index: int) -> None:
-        self.supersede([(position_index, angle_index)])
-
     def write_reference(self, reference: Reference, part: Part | None = None) -> None:
         columns = (reference.values, reference.position_index, reference.angle_index, reference.session)
         self._append(self._header.group_of(part or self._header.parts[0]), "references", *columns, reference.time_s)

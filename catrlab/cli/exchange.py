@@ -72,6 +72,12 @@ def import_(
     near_field_angles: Annotated[
         bool, typer.Option("--near-field-angles", help="A near-field .cut file sweeps an angle.")
     ] = False,
+    all_planes: Annotated[
+        bool, typer.Option("--all-planes", help="Take every plane of a far field, with both components (Ludwig 3).")
+    ] = False,
+    same_sweep: Annotated[
+        bool, typer.Option("--same-sweep", help="A table's co and cross rows come from the same sweeps.")
+    ] = False,
     force: Force = False,
 ) -> None:
     """Make a campaign from cuts measured elsewhere."""
@@ -90,6 +96,8 @@ def import_(
         phi_deg=phi_deg,
         component=component,
         near_field_angles=near_field_angles,
+        all_planes=all_planes,
+        same_sweep=same_sweep,
     )
     imported = import_files(inputs, output, options, force=force)
     say("\n".join([*imported.understood, f"Wrote {output}."]))

@@ -14,6 +14,7 @@ from catrlab.formats.cst_listing import read_cst_listing
 from catrlab.formats.cst_source import read_cst_source
 from catrlab.formats.far_field import FarField
 from catrlab.formats.far_field_cut import checked_for_phase, one_cut
+from catrlab.formats.far_field_planes import every_plane
 from catrlab.formats.feko import LABELS as FEKO_LABELS
 from catrlab.formats.feko import read_feko
 from catrlab.formats.grasp import read_grasp, read_grasp_field
@@ -23,26 +24,34 @@ from catrlab.formats.mdif import read_mdif
 from catrlab.formats.nsi import read_nsi
 from catrlab.formats.path_pattern import PathPattern
 from catrlab.formats.recognition import Format, recognise
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, as_cuts, listed
+from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
+from catrlab.formats.samples_by_part import as_parts, joined, require_same_sweeps
 from catrlab.formats.table import read_table
 from catrlab.formats.touchstone import read_touchstone
 from catrlab.input_files import note_input
-from catrlab.patterns import Complexes, CutSet, Flags, Reals
+from catrlab.parts import Part, channels_of, planes_of
+from catrlab.patterns import CutSet, Flags, Reals
 
 MAX_FILES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Imported:
-    """The cuts, and sentences for the user."""
+    """The cuts of each plane and channel, and sentences for the user."""
 
-    measured: CutSet
+    parts: dict[Part, CutSet]
+    same_sweep: bool
     understood: list[str]
     warnings: list[str]
 
+    @property
+    def measured(self) -> CutSet:
+        """The first part."""
+        return next(iter(self.parts.values()))
+
 
 def read_file(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
-    """By the reader that its format calls for. Of a far field, one cut and one component."""
+    """By the reader that its format calls for. Of a far field, one cut and one component, or all planes."""
     note_input(path)
     kind = recognise(path, has_named_columns=bool(options.columns))
     match kind:
@@ -57,12 +66,12 @@ def read_file(path: Path, options: ImportOptions, *, needs_phase: bool = True) -
             return read_mat(path)
         case "table":
             return read_table(path, options, needs_phase=needs_phase)
-        case "grasp":
+        case "grasp" if not options.all_planes:
             return read_grasp(path, options, needs_phase=needs_phase)
         case "mdif":
             return read_mdif(path, options, needs_phase=needs_phase)
     field = read_far_field(path, kind, options, needs_phase=needs_phase)
-    return one_cut(field, path, options, FEKO_LABELS if kind == "feko" else ())
+    return (every_plane if options.all_planes else one_cut)(field, path, options, FEKO_LABELS if kind == "feko" else ())
 
 
 def read_far_field(path: Path, kind: Format, options: ImportOptions, *, needs_phase: bool = True) -> FarField:
@@ -85,30 +94,47 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
         raise FileError("Positions and frequencies must be finite numbers.")
     files, warnings = _files_with_coordinates(inputs, options)
     understood: Counter[str] = Counter()
-    parts = []
+    read = []
     for path, given in files.items():
         own = replace(options, frequencies_ghz=[given["frequency_ghz"]]) if "frequency_ghz" in given else options
-        samples = read_file(path, own)
-        parts.append(_completed(samples, path, given, own, is_alone=len(files) == 1))
-        understood.update(samples.understood)
-        warnings += samples.warnings
-    measured, more = as_cuts(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+        read.append(_completed(read_file(path, own), path, given, own, is_alone=len(files) == 1))
+        understood.update(read[-1].understood)
+        warnings += read[-1].warnings
+    parts, more = as_parts(joined(read))
+    if same_sweep := options.same_sweep or all(each.co_component for each in read):
+        require_same_sweeps(parts)
 
     sentences = [f"{count} file{'s' * (count > 1)}: {text}." for text, count in understood.items()]
     if 1 < len(options.positions_mm) == len(files):
         sentences += [f"{path} is at {given['position_mm']:g} mm." for path, given in files.items()]
-    angles_deg = np.concatenate([cut.angles_at(0) for cut in measured.cuts])
-    counts = sorted({len(cut.values) for cut in measured.cuts})
-    sentences += [
-        f"Positions: {listed(measured.positions_mm)} mm.",
-        f"Angles: {listed(counts)} in a cut, from {angles_deg.min():g}° to {angles_deg.max():g}°.",
-        f"Frequencies: {listed(measured.frequencies_hz / 1e9)} GHz.",
+    summary, doubts = _summary(parts)
+    if options.all_planes and read[0].planes_deg is None:
+        doubts.append("--all-planes had no effect: the input is no far field, and has no plane_deg column.")
+    return Imported(parts, same_sweep, sentences + summary, list(dict.fromkeys(warnings + more + doubts)))
+
+
+def _summary(parts: dict[Part, CutSet]) -> tuple[list[str], list[str]]:
+    """What was found, and warnings about it."""
+    first, cuts = next(iter(parts.values())), [cut for each in parts.values() for cut in each.cuts]
+    angles_deg = np.concatenate([cut.angles_at(0) for cut in cuts])
+    sentences = [
+        f"Positions: {listed(first.positions_mm)} mm.",
+        f"Angles: {listed(sorted({len(cut.values) for cut in cuts}))} in a cut, "
+        f"from {angles_deg.min():g}° to {angles_deg.max():g}°.",
+        f"Frequencies: {listed(first.frequencies_hz / 1e9)} GHz.",
     ]
-    if len(measured.cuts) == 1:
-        more.append("There is only one position, so this can be viewed and exported, but not corrected.")
-    if len(counts) > 1:
-        more.append("The cuts differ in their number of angles. Check that no file is cut short.")
-    return Imported(measured, sentences, list(dict.fromkeys(warnings + more)))
+    if list(parts) != [Part()]:
+        sentences.append(f"Planes: {listed(planes_of(parts))}°. Channels: {', '.join(channels_of(parts))}.")
+    warnings = []
+    if len(first.cuts) == 1:
+        warnings.append("There is only one position, so this can be viewed and exported, but not corrected.")
+    if any(len({len(cut.values) for cut in each.cuts}) > 1 for each in parts.values()):
+        warnings.append("The cuts differ in their number of angles. Check that no file is cut short.")
+    if len({len(each.cuts) for each in parts.values()}) > 1 or len(parts) < len(planes_of(parts)) * len(
+        channels_of(parts)
+    ):
+        warnings.append("Not every plane has every channel at every position. Check that no file is missing.")
+    return sentences, warnings
 
 
 def _files_with_coordinates(
@@ -166,8 +192,8 @@ def _give_positions(files: dict[Path, dict[str, float]], positions_mm: Sequence[
 
 def _completed(
     samples: Samples, path: Path, given: dict[str, float], options: ImportOptions, *, is_alone: bool
-) -> tuple[Reals, Reals, Reals, Complexes]:
-    """Frequency, position, angle and value of each row."""
+) -> Samples:
+    """The rows that are wanted, each with its frequency, position and angle."""
 
     def filled(own: Reals | None, name: str, advice: str) -> Reals:
         if own is not None and name in given and np.abs(own - given[name]).max() > 0.05:
@@ -194,13 +220,15 @@ def _completed(
             raise FileError(f"{path} does not give the frequency. Add --frequency-ghz with its one value.")
         samples.frequencies_hz = np.full(len(samples.values), 1e9 * options.frequencies_ghz[0])
     kept = _nearest(samples.frequencies_hz, options.frequencies_ghz, path)
-    return samples.frequencies_hz[kept], positions_mm[kept], angles_deg[kept], samples.values[kept]
+    return replace(samples, positions_mm=positions_mm, angles_deg=angles_deg).rows(kept)
 
 
 def _average_repeats(samples: Samples) -> None:
     """A CW sweep at one angle has many rows at one frequency."""
     frequencies_hz = samples.frequencies_hz
-    if samples.positions_mm is not None or frequencies_hz is None:
+    if frequencies_hz is None or any(
+        each is not None for each in (samples.positions_mm, samples.planes_deg, samples.channels)
+    ):
         return
     if len(frequencies_hz) > 1 and np.ptp(frequencies_hz) == 0:
         samples.values, samples.frequencies_hz = samples.values.mean(keepdims=True), frequencies_hz[:1]

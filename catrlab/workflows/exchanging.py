@@ -14,5 +14,6 @@ def import_files(inputs: Sequence[Path], path: Path, options: ImportOptions, *, 
     check_output(path, force=force, is_campaign=True)
     imported = read_inputs(inputs, options)
     names = ", ".join(each.name for each in inputs[:20]) + (" ..." if len(inputs) > 20 else "")
-    store_imported(path, imported.measured, "\n".join([f"Imported from {names}.", *imported.understood]), force=force)
+    notes = "\n".join([f"Imported from {names}.", *imported.understood])
+    store_imported(path, imported.parts, notes, force=force, same_sweep=imported.same_sweep)
     return imported
