@@ -8,8 +8,9 @@ from catrlab.acquisition.revisits import Revisits
 from catrlab.acquisition.rig import Log
 from catrlab.acquisition.signal_watch import CHANGED, is_only_noise, level_of
 from catrlab.campaign.records import Point
+from catrlab.correction.preparation.drift import WEAKEST_REFERENCE_DB
 from catrlab.errors import AcquisitionError
-from catrlab.patterns import to_db
+from catrlab.patterns import Complexes, to_db
 
 
 class Doubts:
@@ -17,6 +18,7 @@ class Doubts:
         self._plan, self._ledger, self.signal, self._revisits, self._log = plan, ledger, ledger.signal, revisits, log
         self._middle = len(plan.sweep.frequencies_hz) // 2
         self._trace = np.zeros(len(plan.angles_deg), dtype=complex)
+        self._has_judged_reference = False
 
     def start_cut(self, cut: int) -> None:
         self.signal.start_cut()
@@ -24,6 +26,22 @@ class Doubts:
 
     def note(self, point: Point) -> None:
         self._trace[point.angle_index] = point.values[self._middle]
+
+    def note_reference(self, cut: int, values: Complexes) -> None:
+        """Once a whole cut shows where the peak is, say if drift is being tracked far from it, as in a null."""
+        self.signal.note_reference(values)
+        self.settle()
+        place = self.signal.strongest()
+        if self._has_judged_reference or place is None or not self._ledger.done[cut].all():
+            return
+        self._has_judged_reference = True
+        level_db = float(to_db(level_of(values) / self.signal.levels[place]))
+        if level_db < WEAKEST_REFERENCE_DB:
+            self._log(
+                "warning",
+                f"The drift reference lies {-level_db:.0f} dB below the peak, so drift cannot be removed. To have it "
+                f"removed, start again with drift.reference_deg = {self._plan.angles_deg[place[1]]:g}.",
+            )
 
     def end_cut(self, cut: int) -> None:
         self.signal.end_cut()

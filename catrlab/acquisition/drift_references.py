@@ -20,6 +20,5 @@ class DriftReferences:
             return
         self._stop.check()
         sample = self._revisits.sample(cut, self._table.reference_deg)
-        self._doubts.signal.note_reference(sample.values)
-        self._doubts.settle()
+        self._doubts.note_reference(cut, sample.values)
         self._ledger.add_reference(cut, DRIFT_REFERENCE, sample)

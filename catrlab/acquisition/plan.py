@@ -134,7 +134,8 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
     step_deg = math.copysign(scan.step_deg, scan.stop_deg - scan.start_deg)
     if sweep_s is None:
         sweep_s = sweep.averages * len(sweep.frequencies_hz) / sweep.if_bandwidth_hz
-    beamwidth_deg = math.degrees(1.15 * wavelength_mm(sweep.frequencies_hz[-1]) / settings.antenna.aperture_mm)
+    wavelengths = settings.antenna.aperture_mm / wavelength_mm(sweep.frequencies_hz[-1])
+    beamwidth_deg = math.degrees(1.15 / max(wavelengths, 1.0))  # even the shortest dipole has a beam of only 90°
     plan = Plan(
         settings=settings,
         positions_mm=np.array(scan.positions_mm, dtype=float),

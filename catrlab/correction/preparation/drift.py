@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from catrlab.patterns import Complexes, Reals, to_db
 
 _TRUSTED_STEP_DB = 3.0
-_WEAKEST_REFERENCE_DB = -10.0
+WEAKEST_REFERENCE_DB = -10.0
 _ON_THE_FLANK_DB = -0.5
 _LARGEST_STEP_DEG = 60.0
 
@@ -47,10 +47,10 @@ def largest_drift(runs: Sequence[DriftRun]) -> dict[str, float]:
 def judge_references(runs: Sequence[DriftRun], peaks: Reals) -> tuple[bool, list[str]]:
     """Whether the references can be used, and warnings about them. `peaks` is the pattern's, by frequency."""
     levels_db = to_db(np.concatenate([run.values for run in runs]) / peaks)
-    if levels_db.min() < _WEAKEST_REFERENCE_DB:
+    if levels_db.min() < WEAKEST_REFERENCE_DB:
         return False, [
             f"Drift was not removed: a reference lies {-levels_db.min():.0f} dB below the peak. "
-            "Set drift.reference_deg to the angle of the main beam."
+            "Set drift.reference_deg to an angle where the pattern peaks, and never to a null."
         ]
     warnings = []
     if levels_db.max(axis=0).min() < _ON_THE_FLANK_DB:
