@@ -1,31 +1,57 @@
-"""The figures that describe a beam: peak, pointing, half-power width and side lobes."""
+"""The figures that describe any antenna's pattern: peak, pointing, half-power width, null and side lobes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 
-from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample
-from catrlab.correction.preparation.main_beam import lobe_around
-from catrlab.patterns import Complexes, Reals, to_db
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample, unwrapped
+from catrlab.correction.preparation.main_beam import is_full_turn, lobe_around
+from catrlab.patterns import Complexes, Flags, Reals, to_db
+
+Shape = Literal["one beam", "shaped", "difference", "several beams", "omnidirectional", "flat"]
+Doubt = Literal["uncorrectable", "swamped"]
 
 _FINER = 8
+_HALF_POWER_DB = -10 * np.log10(2)
 _LOBE_PROMINENCE_DB = 1.0  # less than this is ripple or noise on a slope
+_MAIN_LOBE_DB = -4.0  # a lobe this high is a beam, and no side lobe
+_MAIN_LOBE_FOOT_DB = -6.0  # a dip that stays above this is ripple on one beam
+_SHALLOWEST_NULL_DB = -10.0
+_WIDEST_DIFFERENCE_DEG = 120.0  # between its two lobes; a dipole's are 180° apart
+_SWAMPED = 0.5  # a bound of this share of a level leaves it open by +3.5 and -6 dB
 
 
 @dataclass(frozen=True)
 class BeamFigures:
-    """Side lobes are in dB from the peak. A figure that the span does not show is `None`.
+    """Null and side lobes are in dB from the peak. A figure that the antenna or the span lacks is `None`.
 
-    `pointing_deg` is midway between the half-power points, which noise moves less than the peak.
+    `pointing_deg` is midway between the half-power points, which noise moves less than the peak. Of several
+    beams, the width and the null are those nearest to 0°. `doubts` names the figures not to be trusted, and why.
     """
 
     peak_db: float
-    pointing_deg: float
+    pointing_deg: float | None = None
     half_power_width_deg: float | None = None
     first_side_lobe_left_db: float | None = None
     first_side_lobe_right_db: float | None = None
     highest_side_lobe_db: float | None = None
     highest_side_lobe_deg: float | None = None
+    shape: Shape = "one beam"
+    null_deg: float | None = None
+    null_depth_db: float | None = None
+    doubts: Mapping[str, list[Doubt]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A figure, the angles at which it was read, and the level from the peak on which it rests."""
+
+    value: float
+    angles_deg: tuple[float, ...]
+    level_db: float
 
 
 def in_one_piece(angles_deg: Reals, values: Complexes) -> tuple[Reals, Complexes]:
@@ -33,49 +59,155 @@ def in_one_piece(angles_deg: Reals, values: Complexes) -> tuple[Reals, Complexes
     return in_order(angles_deg, values, lowest_angle_deg(angles_deg, values))
 
 
-def beam_figures(angles_deg: Reals, values: Complexes) -> BeamFigures:
-    """From one cut, in any order. The complex values are interpolated, so the figures fall between samples."""
+def beam_figures(
+    angles_deg: Reals, values: Complexes, correctable: Flags | None = None, bound: Reals | None = None
+) -> BeamFigures:
+    """From one cut, in any order. The complex values are interpolated, so the figures fall between samples.
+
+    `correctable` and `bound` are a correction's, at the same angles; they decide which figures are in doubt.
+    """
+    curve = _Curve(*in_one_piece(angles_deg, values))
+    shape, readings = _read(curve)
+    doubts: dict[str, list[Doubt]] = {}
+    for name, reading in readings.items():
+        nearest = [int(np.abs(_from_zero(angles_deg - each)).argmin()) for each in reading.angles_deg]
+        if correctable is not None and not correctable[nearest].all():
+            doubts.setdefault(name, []).append("uncorrectable")
+        if bound is not None and to_db(bound[nearest].max() / _SWAMPED) > curve.peak_db + reading.level_db:
+            doubts.setdefault(name, []).append("swamped")
+    figures: dict[str, Any] = {name: reading.value for name, reading in readings.items()}
+    return BeamFigures(**figures, shape=shape, doubts=doubts)
+
+
+def _from_zero(angles_deg: Reals | float) -> Reals:
+    return np.asarray((angles_deg + 180) % 360 - 180)
+
+
+class _Curve:
+    """A cut, finely interpolated. A full turn runs on past its seam, and `turn` is the one about its peak."""
+
+    def __init__(self, angles_deg: Reals, values: Complexes) -> None:
+        self.is_closed = len(values) > 3 and is_full_turn(np.linspace(angles_deg[0], angles_deg[-1], len(values)))
+        self._lowest_deg = float(angles_deg[0])
+        top_deg = angles_deg[np.abs(values).argmax()]
+        if self.is_closed:
+            once = angles_deg < angles_deg[0] + 360 - np.median(np.diff(angles_deg)) / 2
+            angles_deg, values = (angles_deg[once] + [[-360], [0], [360]]).ravel(), np.tile(values[once], 3)
+            near = np.abs(angles_deg - top_deg) <= 360
+            angles_deg, values = angles_deg[near], values[near]
+        rows = np.arange(_FINER * (len(values) - 1) + 1) / _FINER
+        self.angles_deg = np.interp(rows, np.arange(len(values)), angles_deg)
+        self.values = resample(angles_deg, values, self.angles_deg)
+        offsets_deg = self.angles_deg - top_deg - 1e-6  # so that rounding cannot lose or double a back lobe
+        self.turn = ((offsets_deg > -180) & (offsets_deg <= 180)) | (not self.is_closed)
+        self.peak = int(np.where(self.turn, np.abs(self.values), 0).argmax())
+        self.peak_db = float(to_db(self.values[self.peak]))
+        self.level_db = to_db(self.values) - self.peak_db
+
+    def on_the_cut(self, angle_deg: float) -> float:
+        return float(unwrapped(np.array(angle_deg), self._lowest_deg)) if self.is_closed else float(angle_deg)
+
+    def top(self, lobe: slice) -> int:
+        return int(lobe.start + self.level_db[lobe].argmax())
+
+    def level_at(self, index: int) -> _Reading:
+        return _Reading(float(self.level_db[index]), (self.angles_deg[index],), self.level_db[index])
+
+    def main_lobes(self) -> list[slice]:
+        """In order, and each only once."""
+        lobes, left_db = [], self.level_db.copy()
+        while left_db.max() > _MAIN_LOBE_DB:
+            lobes.append(lobe := lobe_around(self.level_db, int(left_db.argmax()), _MAIN_LOBE_FOOT_DB))
+            left_db[lobe] = -np.inf
+        if self.is_closed:
+            whole = [lobe for lobe in lobes if lobe.start > 0 and lobe.stop < len(left_db)]
+            lobes = [x for x in lobes if _is_on(self.peak, [x]) or (x in whole and self.turn[self.top(x)])]
+        return sorted(lobes, key=lambda lobe: lobe.start)
+
+    def half_power_edges_deg(self, lobe: slice) -> list[float]:
+        """The outermost crossings, of those that the span shows."""
+        half_db = self.level_db[lobe].max() + _HALF_POWER_DB
+        run = lobe_around(self.level_db, self.top(lobe), min(half_db, _MAIN_LOBE_FOOT_DB))
+        first, last = run.start + np.flatnonzero(self.level_db[run] >= half_db)[[0, -1]]
+        return [
+            float(np.interp(half_db, self.level_db[[outer, inner]], self.angles_deg[[outer, inner]]))
+            for outer, inner in ((first - 1, first), (last + 1, last))
+            if 0 <= outer < len(self.level_db)
+        ]
+
+    def null_between(self, left: slice, right: slice) -> tuple[float, float]:
+        """Angle and depth. A null is sharper than any grid, so it is where the values pass closest to zero."""
+        gap = slice(left.stop - 1, right.start + 1)
+        starts, steps = self.values[gap][:-1], np.diff(self.values[gap])
+        shares = np.clip(-(starts * steps.conj()).real / np.maximum(np.abs(steps) ** 2, 1e-300), 0, 1)
+        depths_db = to_db(starts + shares * steps) - self.peak_db
+        row = int(depths_db.argmin())
+        angle_deg = np.interp(row + shares[row], np.arange(len(steps) + 1), self.angles_deg[gap])
+        return float(angle_deg), float(depths_db[row])
+
+
+def _read(curve: _Curve) -> tuple[Shape, dict[str, _Reading]]:
     from scipy.signal import find_peaks
 
-    angles_deg, values = in_one_piece(angles_deg, values)
-    fine_deg = np.interp(np.arange(_FINER * (len(values) - 1) + 1) / _FINER, np.arange(len(values)), angles_deg)
-    level_db = to_db(resample(angles_deg, values, fine_deg))
-    peak = int(level_db.argmax())
-    peak_db = float(level_db[peak])
-    level_db -= peak_db
-    half_db = -10 * np.log10(2)
-    half = lobe_around(level_db, peak, half_db)
-    edges_deg = [
-        float(np.interp(half_db, level_db[[outer, inner]], fine_deg[[outer, inner]]))
-        for outer, inner in ((half.start - 1, half.start), (half.stop, half.stop - 1))
-        if 0 <= outer < len(fine_deg)
-    ]
-    lobes = find_peaks(level_db, prominence=_LOBE_PROMINENCE_DB)[0]
-    left, right = lobes[lobes < half.start], lobes[lobes >= half.stop]
-    highest = max((*left, *right), key=lambda index: level_db[index], default=None)
-    return BeamFigures(
-        peak_db=peak_db,
-        pointing_deg=sum(edges_deg) / 2 if len(edges_deg) == 2 else float(fine_deg[peak]),
-        half_power_width_deg=edges_deg[1] - edges_deg[0] if len(edges_deg) == 2 else None,
-        first_side_lobe_left_db=float(level_db[left[-1]]) if len(left) else None,
-        first_side_lobe_right_db=float(level_db[right[0]]) if len(right) else None,
-        highest_side_lobe_db=None if highest is None else float(level_db[highest]),
-        highest_side_lobe_deg=None if highest is None else float(fine_deg[highest]),
-    )
+    readings = {"peak_db": replace(curve.level_at(curve.peak), value=curve.peak_db)}
+    if curve.level_db.min() > (_MAIN_LOBE_FOOT_DB if curve.is_closed else -_LOBE_PROMINENCE_DB):
+        return "omnidirectional" if curve.is_closed else "flat", readings
+    main = curve.main_lobes()
+    tops = [int(each) for each in find_peaks(curve.level_db, prominence=_LOBE_PROMINENCE_DB)[0] if curve.turn[each]]
+    sides = [each for each in tops if curve.level_db[each] <= _MAIN_LOBE_DB and not _is_on(each, main)]
+    if len(main) == 1:
+        shape: Shape = "shaped" if len(tops) - len(sides) > 1 else "one beam"
+        readings |= _beam(curve, main[0])
+    else:
+        readings |= _null(curve, main)
+        is_difference = "null_deg" in readings and _is_a_pair(curve, main)
+        shape = "difference" if is_difference else "several beams"
+        if not is_difference:
+            ahead = min(main, key=lambda lobe: abs(float(_from_zero(curve.angles_deg[curve.top(lobe)]))))
+            readings |= {name: each for name, each in _beam(curve, ahead).items() if name != "pointing_deg"}
+    if shape != "several beams":
+        if left := [each for each in sides if each < main[0].start]:
+            readings["first_side_lobe_left_db"] = curve.level_at(left[-1])
+        if right := [each for each in sides if each >= main[-1].stop]:
+            readings["first_side_lobe_right_db"] = curve.level_at(right[0])
+    if sides:
+        readings["highest_side_lobe_db"] = highest = curve.level_at(max(sides, key=lambda each: curve.level_db[each]))
+        readings["highest_side_lobe_deg"] = replace(highest, value=curve.on_the_cut(highest.angles_deg[0]))
+    return shape, readings
 
 
-def figure_rows(figures: BeamFigures) -> dict[str, str]:
-    """Labels and values, as people read them."""
+def _is_on(index: int, lobes: list[slice]) -> bool:
+    return any(lobe.start <= index < lobe.stop for lobe in lobes)
 
-    def shown(value: float | None, form: str, unit: str) -> str:
-        return "-" if value is None else f"{value:z{form}}{unit}"
 
+def _is_a_pair(curve: _Curve, main: list[slice]) -> bool:
+    """Whether there are two lobes that lie side by side, as those of a difference pattern do."""
+    if len(main) != 2:
+        return False
+    left, right = main
+    apart_deg = curve.angles_deg[curve.top(right)] - curve.angles_deg[curve.top(left)]
+    return bool(apart_deg < _WIDEST_DIFFERENCE_DEG and right.start - left.stop < min(x.stop - x.start for x in main))
+
+
+def _beam(curve: _Curve, lobe: slice) -> dict[str, _Reading]:
+    edges_deg = tuple(curve.half_power_edges_deg(lobe))
+    if len(edges_deg) < 2:
+        top_deg = float(curve.angles_deg[curve.top(lobe)])
+        return {"pointing_deg": _Reading(top_deg, (top_deg,), 0.0)}
     return {
-        "Peak": shown(figures.peak_db, ".2f", " dB"),
-        "Pointing": shown(figures.pointing_deg, ".3f", "°"),
-        "Half-power width": shown(figures.half_power_width_deg, ".3f", "°"),
-        "First side lobe, left": shown(figures.first_side_lobe_left_db, ".1f", " dB"),
-        "First side lobe, right": shown(figures.first_side_lobe_right_db, ".1f", " dB"),
-        "Highest side lobe": shown(figures.highest_side_lobe_db, ".1f", " dB"),
-        "Highest side lobe at": shown(figures.highest_side_lobe_deg, ".2f", "°"),
+        "pointing_deg": _Reading(curve.on_the_cut(sum(edges_deg) / 2), edges_deg, _HALF_POWER_DB),
+        "half_power_width_deg": _Reading(edges_deg[1] - edges_deg[0], edges_deg, _HALF_POWER_DB),
+    }
+
+
+def _null(curve: _Curve, main: list[slice]) -> dict[str, _Reading]:
+    """Of the deepest points between two beams, that nearest to 0°."""
+    between = (curve.null_between(left, right) for left, right in pairwise(main))
+    nulls = [each for each in between if each[1] < _SHALLOWEST_NULL_DB]
+    if not nulls:
+        return {}
+    angle_deg, depth_db = min(nulls, key=lambda null: abs(float(_from_zero(null[0]))))
+    return {
+        "null_deg": _Reading(curve.on_the_cut(angle_deg), (angle_deg,), _SHALLOWEST_NULL_DB),
+        "null_depth_db": _Reading(depth_db, (angle_deg,), depth_db),
     }

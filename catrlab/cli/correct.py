@@ -99,10 +99,11 @@ def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None =
 
 
 def say_beam_figures(results: "Results", index: int) -> None:
-    columns = results.figure_tables(index)
-    say(
-        f"{f'At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz':<24}"
-        + "".join(f"{name:>13}" for name in columns)
-    )
-    for label in columns["uncorrected"]:
-        say(f"  {label:<22}" + "".join(f"{column[label]:>13}" for column in columns.values()))
+    from catrlab.correction.bound_scope import bound_scope
+
+    table, title = results.figure_table(index), f"At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz"
+    say(f"{title:<24}" + "".join(f"{name:>17}" for name in table.columns))
+    for label, *values, marks in table.rows:
+        say((f"  {label:<22}" + "".join(f"{value:>17}" for value in values) + f" {marks}").rstrip())
+    for line in filter(None, (*table.footnotes, bound_scope(results.correction))):
+        say(line)

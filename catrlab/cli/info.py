@@ -32,7 +32,7 @@ def info(
     stored = open_file(file, allow_damage=not diagnose)
     campaign, facts = stored.select(plane_deg), describe(stored)
     if not as_json:
-        say_rows(_rows(facts))
+        say_rows(_rows({**facts, "error_bound_note": None} if diagnose else facts))  # the beam figures bring their own
     if diagnose:
         from catrlab.cli.progress import shown_effort
         from catrlab.workflows.results import load_results
@@ -70,6 +70,7 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
         if "drift_phase_deg" in facts
         else "",
         "Corrections": ", ".join(facts["corrections"]) or "none",
+        "Error bound": facts["error_bound_note"] or "",
         "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),
     }
 

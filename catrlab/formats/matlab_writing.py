@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.parts import Part
 from catrlab.patterns import Correction, CutSet
 
@@ -34,12 +35,13 @@ def _cut_arrays(measured: CutSet) -> dict[str, Any]:
 
 def _correction_arrays(correction: Correction) -> dict[str, Any]:
     """`pattern`, `correctable` and `error_bound` have the shape (angle, frequency)."""
+    bound = {"error_bound": correction.error_bound, "error_bound_note": bound_scope(correction)}
     return {
         **_axes(correction),
         "angle_deg": correction.angles_deg,
         "pattern": correction.pattern,
         "correctable": correction.correctable,
-        **({} if correction.error_bound is None else {"error_bound": correction.error_bound}),
+        **({} if correction.error_bound is None else bound),
     }
 
 

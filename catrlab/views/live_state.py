@@ -11,6 +11,7 @@ from catrlab.campaign.records import DRIFT_REFERENCE, Event, Reference
 from catrlab.campaign.schema import Header
 from catrlab.clocks import duration
 from catrlab.correction.blind import spans
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.patterns import Correction, to_db
 from catrlab.views.page import floats, hundredths, spread_over
 
@@ -141,6 +142,7 @@ class LiveState:
                 "method": correction.method,
                 "angles": floats(correction.angles_deg),
                 "level": hundredths(to_db(correction.pattern[:, index])),
+                "bound_scope": bound_scope(correction),
                 "bound": None
                 if correction.error_bound is None
                 else hundredths(to_db(correction.error_bound[:, index])),

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from catrlab.clocks import duration
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.formats.samples import listed
 from catrlab.output_files import check_output, new_output
 from catrlab.views.page import render
@@ -27,6 +28,7 @@ def write_report(
         campaign=campaign,
         header=header,
         correction=results.correction,
+        bound_scope=bound_scope(results.correction),
         reason=results.reason,
         central_mm=f"{results.central_cut.position_mm:z.4g}",
         data=report_data(results, reference),

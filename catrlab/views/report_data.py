@@ -98,7 +98,7 @@ def _frequency(results: Results, index: int, reference: ReferencePattern | None)
         "main": curve(*main, compared=True),
         "uncorrected": curve(*uncorrected, compared=True),
         "cuts": cuts,
-        "figures": {name: list(rows.items()) for name, rows in results.figure_tables(index).items()},
+        "figures": vars(results.figure_table(index)),
         "blind": spans(main[0], ~correction.correctable[:, index]) if correction else [],
     }
     if correction and correction.error_bound is not None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from catrlab.campaign.reader import StoredCampaign, damage_error
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import FileError
 from catrlab.formats.grasp_writing import write_grasp
@@ -15,6 +16,7 @@ from catrlab.output_files import new_output
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Cut
 from catrlab.workflows.grasp_planes import grasp_planes
+from catrlab.workflows.provenance import which_correction
 
 _SUFFIXES = (".csv", ".cut", ".mat")
 _SAME_POSITION_MM = 0.02
@@ -25,6 +27,7 @@ class Exported:
     method: str
     paths: list[Path]
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)
 
 
 def export_campaign(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
@@ -38,10 +41,10 @@ def export_campaign(parts: Sequence[StoredCampaign], path: Path, method: str | N
     if method is not None:
         check_choice("method", method, ("raw", *METHODS))
     if method == "raw":
-        exported = _export_raw(parts, path, force=force)
+        exported = replace(_export_raw(parts, path, force=force), notes=[which_correction(parts[0], None)])
     else:
         exported = _export_corrected(parts, path, method, force=force)
-    return Exported(exported.method, exported.paths, list(dict.fromkeys(warnings + exported.warnings)))
+    return replace(exported, warnings=list(dict.fromkeys(warnings + exported.warnings)))
 
 
 def _export_corrected(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
@@ -62,7 +65,10 @@ def _export_corrected(parts: Sequence[StoredCampaign], path: Path, method: str |
         else:
             cuts = {part: Cut(0.0, each.angles_deg, each.pattern) for part, each in corrections.items()}
             warnings += _write_cut_file(scratch, parts[0], cuts, f"corrected by {method}")
-    return Exported(method, [path], warnings)
+    notes = [which_correction(each, corrections[each.part]) for each in ready]
+    if suffix != ".cut":  # which has no place for the bound
+        notes += filter(None, map(bound_scope, corrections.values()))
+    return Exported(method, [path], warnings, list(dict.fromkeys(notes)))
 
 
 def _export_raw(parts: Sequence[StoredCampaign], path: Path, *, force: bool) -> Exported:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from catrlab.analysis.beam import BeamFigures, beam_figures, figure_rows, in_one_piece
+from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
+from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
 from catrlab.campaign.reader import StoredCampaign
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import CorrectionError, FileError
@@ -84,20 +86,17 @@ class Results:
         """The co-polar peak, from which the levels of both channels are shown."""
         return float(to_db((self.co or self).pattern(index)[1]).max())
 
-    def figure_tables(self, index: int) -> dict[str, dict[str, str]]:
-        """`beam_figures` as people read them. A cross-polar channel has no beam, only a highest level."""
-        if self.co is None:
-            return {name: figure_rows(each) for name, each in self.beam_figures(index).items()}
-        return {
-            name: {"Highest, from co peak": f"{each.peak_db - self.peak_db(index):.1f} dB"}
-            for name, each in self.beam_figures(index).items()
-        }
+    def figure_table(self, index: int) -> FigureTable:
+        """`beam_figures` as people read them."""
+        figures = self.beam_figures(index)
+        return beam_table(figures) if self.co is None else cross_polar_table(figures, self.peak_db(index))
 
     def beam_figures(self, index: int) -> dict[str, BeamFigures]:
         """Under "uncorrected", and "corrected" where there is a correction."""
         figures = {"uncorrected": beam_figures(*self.curve(self.central_cut, index))}
-        if self.correction is not None:
-            figures["corrected"] = beam_figures(self.correction.angles_deg, self.correction.pattern[:, index])
+        if (correction := self.correction) is not None:
+            bound = None if correction.error_bound is None else correction.error_bound[:, index]
+            figures["corrected"] = beam_figures(*self.pattern(index), correction.correctable[:, index], bound)
         return figures
 
     def diagnosis(self, index: int) -> Diagnosis:
@@ -110,6 +109,7 @@ class Results:
         found = self.correction and self.diagnosis(index)
         return {
             "beam": {name: vars(each) for name, each in self.beam_figures(index).items()},
+            "error_bound_note": bound_scope(self.correction),
             "diagnosis": found
             and {
                 "frequency_ghz": found.frequency_hz / 1e9,

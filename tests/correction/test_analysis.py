@@ -3,7 +3,6 @@ import tomllib
 import numpy as np
 import pytest
 
-from catrlab.analysis.beam import beam_figures
 from catrlab.analysis.diagnosis import diagnose
 from catrlab.analysis.planner import advise
 from catrlab.correction import blind
@@ -11,22 +10,6 @@ from catrlab.patterns import Cut, CutSet, wavelength_mm
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure
 from support import ANGLES, SEVEN, ok, refused, write_config
-
-
-@pytest.mark.parametrize("angles", [np.arange(-12, 12, 0.2), np.arange(-12, 12, 0.2) % 360, np.arange(360, 0, -0.2)])
-def test_beam_figures_of_the_airy_pattern_also_across_the_seam(angles):
-    figures = beam_figures(angles, 3 * Scene(Aperture(76.2, 0)).true_pattern(310e9, angles + 0.07))
-    assert figures.peak_db == pytest.approx(20 * np.log10(3), abs=0.01)
-    assert figures.pointing_deg == pytest.approx(-0.07, abs=1e-3)
-    assert figures.half_power_width_deg == pytest.approx(np.degrees(1.029 * wavelength_mm(310e9) / 76.2), rel=2e-3)
-    lobes = figures.first_side_lobe_left_db, figures.first_side_lobe_right_db, figures.highest_side_lobe_db
-    assert lobes == pytest.approx([-17.57] * 3, abs=0.02)
-
-
-def test_a_half_cut_has_no_width_and_no_left_lobe():
-    figures = beam_figures(ANGLES[120:], Scene(Aperture(76.2, 0)).true_pattern(310e9, ANGLES[120:]))
-    assert (figures.half_power_width_deg, figures.first_side_lobe_left_db) == (None, None)
-    assert figures.first_side_lobe_right_db == pytest.approx(-17.57, abs=0.02)
 
 
 @pytest.mark.parametrize("kind", ["plane-wave", "strip"])

@@ -46,6 +46,7 @@ function showCurves() {
   byId("drift").hidden = !curves.drift.length;
   if (curves.drift.length) driftCharts(curves.drift);
   if (!curves.corrected) return;
+  byId("bound-scope").textContent = curves.corrected.bound_scope;
   const { method, bound, blind } = curves.corrected, angles = floats(curves.corrected.angles), level = fromPeak(curves.corrected.level);
   const middle = curves.cuts[Math.floor(curves.cuts.length / 2)];
   byId("result").hidden = false;

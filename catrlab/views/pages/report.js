@@ -14,15 +14,15 @@ function drawPattern(page, view) {
   traces.push(levelLine(data.method ? "Corrected" : "Measured", page.main, BLUE, 2, FIRST));
   if (page.main.reference) traces.push(line("Reference", x, hundredths(page.main.reference), INK, 1, { dash: "4px,3px" }));
   chart("pattern", traces, ANGLE, LEVEL, view);
-  const { uncorrected, corrected } = page.figures;
-  fillTable("figures", uncorrected.map((row, i) => (corrected ? [...row, corrected[i][1]] : row)), true);
+  fillTable("figures", page.figures.rows, true);
+  byId("footnotes").textContent = page.figures.footnotes.join("\n");
   if (!data.reference) return;
   const compared = [["Uncorrected", page.uncorrected, ORANGE], [data.method ? "Corrected" : "Measured", page.main, BLUE]]
     .filter(([, curve], i) => curve.difference && (i || data.method));
   const differences = compared.map(([name, curve, colour]) => line(name, angleSets[curve.angles], hundredths(curve.difference), colour));
   chart("difference", differences, ANGLE, "Difference (dB)", { ...view, range: undefined, legend: false });
   byId("reference-note").textContent = differences.length
-    ? `Level less that of ${data.reference}, matched on the main beam, where the reference is above -50 dB.`
+    ? `Level less that of ${data.reference}, matched on the strongest lobes, where the reference is above -50 dB.`
     : `${data.reference} has nothing at this frequency.`;
 }
 
