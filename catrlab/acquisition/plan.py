@@ -139,7 +139,7 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
     plan = Plan(
         settings=settings,
         positions_mm=np.array(scan.positions_mm, dtype=float),
-        angles_deg=np.round(scan.start_deg + step_deg * np.arange(scan.angle_count), 9) + 0.0,
+        angles_deg=np.round(scan.start_deg + step_deg * np.arange(scan.angle_count, dtype=np.float64), 9) + 0.0,
         sweep=sweep,
         motions={role: settings.motion(role) for role in settings.axes},
         sweep_s=sweep_s,

@@ -209,7 +209,8 @@ class AnalyzerDevice(ScpiDevice):
 
     def _retune(self, factor: float) -> None:
         self.channel.cw_hz *= factor
-        for band in (self.channel, *self.channel.segments):
+        bands: list[Channel | Segment] = [self.channel, *self.channel.segments]
+        for band in bands:
             band.start_hz, band.stop_hz = factor * band.start_hz, factor * band.stop_hz
 
     def trigger(self, sweeps: int) -> None:
