@@ -119,14 +119,14 @@ class Mechanism:
         self._legs.append(_Leg(now, ends_s, now, origin, target - origin, self.speed, self.acceleration, load, error))
         self._takes(ends_s - now)
 
-    def stop(self) -> None:
+    def stop(self, *, at_once: bool = False) -> None:
         if not self.is_moving:
             return
         now, leg = self._clock.now(), self._legs[-1]
         if self.is_homing:
             self._homed_at_s = math.inf
         self._disarm()
-        speed = max(leg.speed_at(now), 1e-12)
+        speed = 1e-12 if at_once else max(leg.speed_at(now), 1e-12)
         braking_s = speed / leg.acceleration
         ramp = math.copysign(ramp_distance(speed, leg.acceleration), leg.distance)
         self._legs.append(

@@ -14,13 +14,15 @@ from catrlab.config.loading import Config, find_description
 from catrlab.errors import ConfigError
 from catrlab_sim.emulators.controller import Controller, Mounted
 from catrlab_sim.emulators.device import Device
-from catrlab_sim.emulators.emcenter import EmCenter
 from catrlab_sim.emulators.esp import Esp
+from catrlab_sim.emulators.ets_lindgren import EmControl, EtsPositioner
+from catrlab_sim.emulators.galil import Galil
+from catrlab_sim.emulators.innco import Innco, Maturo
 from catrlab_sim.emulators.named_traces import Pna, RohdeSchwarz
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
 from catrlab_sim.emulators.pi_gcs import PiGcs
 from catrlab_sim.emulators.server import Server
-from catrlab_sim.emulators.smc import Conex, Smc100
+from catrlab_sim.emulators.smc import Conex, ConexPp, Smc100
 from catrlab_sim.emulators.vxm import Vxm
 from catrlab_sim.emulators.zaber import Zaber
 from catrlab_sim.world import World
@@ -37,10 +39,15 @@ CONTROLLERS: dict[str, Callable[[World, Mounted], Controller]] = {
     "newport-esp": Esp,
     "newport-smc100": Smc100,
     "newport-conex": Conex,
+    "newport-conex-pp": ConexPp,
     "zaber": Zaber,
     "pi-gcs": PiGcs,
     "velmex-vxm": Vxm,
-    "ets-emcenter": EmCenter,
+    "ets-emcenter": EtsPositioner,
+    "ets-emcontrol": EmControl,
+    "galil-dmc": Galil,
+    "innco-co3000": Innco,
+    "maturo-ncd": Maturo,
 }
 _LATE = 1.3  # of the driver's time-out
 _LONGEST_DEFAULT_TIMEOUT_S = 6.0

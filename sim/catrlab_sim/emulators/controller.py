@@ -1,6 +1,6 @@
 """What the motion-controller emulators share: their axes, and noticing each fault once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from catrlab.config.equipment import AxisTable
 from catrlab_sim.emulators.device import Device
@@ -14,7 +14,12 @@ SPEED_MARGIN = 4  # a controller accepts up to this many times the config's spee
 
 
 class Controller(Device):
-    """Everything behind one port. Most controllers tell their axes apart by the config's address."""
+    """Everything behind one port. Most controllers tell their axes apart by the config's address.
+
+    `encoder_count` is the size of one count, as told by those that count in mm or degrees.
+    """
+
+    encoder_count = 1e-5
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world)
@@ -26,6 +31,11 @@ class Controller(Device):
         fault, noticed = axis.fault, self._noticed.get(axis)
         self._noticed[axis] = fault
         return fault if fault != noticed else None
+
+    @staticmethod
+    def by_name(mounted: Mounted, names: Sequence[str]) -> dict[str, Mechanism]:
+        """For a controller whose axes have names: the option `axis`, or else the name in the address's place."""
+        return {table.options.get("axis") or names[(table.address or 1) - 1]: axis for table, axis in mounted}
 
     @staticmethod
     def set_rate(axis: Mechanism, name: str, value: float) -> bool:

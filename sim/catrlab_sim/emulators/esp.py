@@ -83,6 +83,8 @@ class Esp(Controller):
             "TP": axis.position, "SL": axis.limits[0], "SR": axis.limits[1], "VA": axis.speed,
             "AC": axis.acceleration, "AG": axis.acceleration,
         }  # fmt: skip
+        if name == "SU":
+            return f"{self.encoder_count * self._per_unit(number):.11f}"
         if name in numbers:
             return f"{numbers[name] * self._per_unit(number):.5f}"
         return str(words[name]) if name in words else self._fail(6)

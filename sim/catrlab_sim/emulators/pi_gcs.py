@@ -8,7 +8,11 @@ from catrlab_sim.emulators.device import decimal
 from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import World
 
-_ONE_BYTE = "\x04\x05\x07\x18"
+_WHILE_HOMING = ("\x04", "\x05", "\x07", "\x18", "ERR?", "HLP?", "*IDN?", "CSV?", "SAI?")
+_COMMANDS = (
+    "#4 #5 #7 #24 *IDN? ACC ACC? CSV? DEC DEC? ERR? FNL FPL FRF FRF? HLP? HLT MOV ONT? POS? SAI? SPA? STP SVO SVO? "
+    "TMN? TMX? VEL VEL?"
+)
 
 
 class _Failed(Exception):
@@ -23,7 +27,7 @@ class _Box:
 
 
 class PiGcs(Controller):
-    """While it homes it refuses all but the one-byte commands, which is the harder reading of the manual."""
+    """While it homes it takes only the one-byte commands and what PI's own client asks then: the harder reading."""
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world, mounted)
@@ -61,7 +65,7 @@ class PiGcs(Controller):
     def _run(self, box: _Box, name: str, arguments: list[str]) -> list[str]:
         axes = list(box.axes.values())
         is_homing = any(axis.is_homing for axis in axes)
-        if is_homing and name not in _ONE_BYTE:
+        if is_homing and name not in _WHILE_HOMING:
             raise _Failed(1005)
         if name in ("STP", "\x18", "HLT"):
             for axis in self._chosen(box, arguments).values():
@@ -74,15 +78,34 @@ class PiGcs(Controller):
             "*IDN?": ["(c)2013 Physik Instrumente(PI) Karlsruhe, C-863.12,SIMULATED,1.3.0.7"],
             "CSV?": ["2.0"],
             "SAI?": list(box.axes),
+            "HLP?": ["The following commands are valid:", *(f"{each} -" for each in _COMMANDS.split()), "end of help"],
+            "\x04": ["0x" + "".join(f"{self._status(box, axis):04X}" for axis in axes)],
             "\x05": [f"{sum(axis.is_moving << bit for bit, axis in enumerate(axes)):X}"],
             "\x07": ["\xb0" if is_homing else "\xb1"],
         }
         if name in plain:
             return plain[name]
+        if name == "SPA?":
+            return [self._parameter(box, arguments)]
         if name.endswith("?"):
             return [f"{label}={self._answer(box, axis, name)}" for label, axis in self._chosen(box, arguments).items()]
         self._obey(box, name, arguments)
         return []
+
+    @staticmethod
+    def _status(box: _Box, axis: Mechanism) -> int:
+        is_on = axis not in box.servo_off
+        bits = {15: is_on and not axis.is_moving, 14: axis.is_homing, 13: axis.is_moving, 12: is_on, 8: box.error != 0}
+        return sum(is_set << bit for bit, is_set in bits.items())
+
+    def _parameter(self, box: _Box, arguments: list[str]) -> str:
+        if len(arguments) != 2:
+            raise _Failed(24)
+        self._chosen(box, arguments[:1])
+        counts_per_unit = {"0XE": round(1000 / self.encoder_count), "0XF": 1000}  # numerator, denominator
+        if arguments[1].upper() not in counts_per_unit:
+            raise _Failed(17)
+        return f"{arguments[0]} {arguments[1]}={counts_per_unit[arguments[1].upper()]}"
 
     @staticmethod
     def _chosen(box: _Box, labels: list[str]) -> dict[str, Mechanism]:

@@ -1,4 +1,4 @@
-"""Newport SMC100 and CONEX-CC: one axis a controller, each with a state machine."""
+"""Newport SMC100, CONEX-CC and CONEX-PP: one axis a controller, each with a state machine."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _ALLOWED_IN = {
     "PA": ("ready",), "PR": ("ready",), "OR": ("not referenced",), "VA": ("ready", "disabled"),
     "AC": ("ready", "disabled"), "MM": ("ready", "disabled"), "ST": ("ready", "disabled", "homing", "moving"),
     # The manual contradicts itself here, so the emulator takes the harder reading.
-    **dict.fromkeys(("TP", "SL", "SR"), ("ready", "disabled", "homing", "moving")),
+    **dict.fromkeys(("TP", "TH", "SL", "SR"), ("ready", "disabled", "homing", "moving")),
 }  # fmt: skip
 
 
@@ -34,6 +34,11 @@ class _Unit:
         if not self.axis.is_homed:
             return "not referenced"
         return "moving" if self.axis.is_moving else "disabled" if self.is_disabled else "ready"
+
+    @property
+    def state_code(self) -> str:
+        codes = {"not referenced": 0x0F if self.axis.fault else 0x0A, "homing": 0x1E, "moving": 0x28, "disabled": 0x3D}
+        return f"{codes.get(self.state, self.last_state):02X}"
 
 
 class Smc100(Controller):
@@ -58,6 +63,9 @@ class Smc100(Controller):
         reply = self._run(unit, name, value)
         return b"" if reply is None else f"{address}{name}{reply}\r\n".encode()
 
+    def _step_settings(self) -> dict[str, float]:
+        return {"SU?": self.encoder_count}
+
     def _notice_fault(self, unit: _Unit) -> None:
         fault = self.new_fault(unit.axis)
         if fault == "stall":
@@ -80,20 +88,20 @@ class Smc100(Controller):
             return error
         if name == "TS":
             bits, unit.fault_bits = unit.fault_bits, 0
-            codes = {
-                "not referenced": 0x0F if axis.fault else 0x0A,
-                "homing": 0x1E,
-                "moving": 0x28,
-                "disabled": 0x3D,
-            }
-            return f"{bits:04X}{codes.get(state, unit.last_state):02X}"
+            return f"{bits:04X}{unit.state_code}"
+        if name == "MM" and value == "?":
+            return unit.state_code
+        if f"{name}{value}" in self._step_settings():
+            return f"{value[:-1]}{self._step_settings()[name + value]:.9f}"
         if name == "RS":
             self._reboot(unit)
+        elif name in ("SU", "FR"):
+            unit.error = "W" if name == "SU" else "X"
         elif name not in _ALLOWED_IN:
             unit.error = "A"
         elif state not in _ALLOWED_IN[name]:
             unit.error = _REFUSALS[state]
-        elif name == "TP" or value == "?":
+        elif name in ("TP", "TH") or value == "?":
             numbers = {"SL": axis.limits[0], "SR": axis.limits[1], "VA": axis.speed, "AC": axis.acceleration}
             return f"{numbers.get(name, axis.position):.6f}".rstrip("0").rstrip(".")
         else:
@@ -133,3 +141,12 @@ class Smc100(Controller):
 
 class Conex(Smc100):
     version = "CONEX-CC SIMULATED"
+
+
+class ConexPp(Smc100):
+    """A stepper, which states its full step in thousandths of the unit."""
+
+    version = "Conex PP SIMULATED"
+
+    def _step_settings(self) -> dict[str, float]:
+        return {"FRS?": self.encoder_count * 128 * 1000, "FRM?": 128}

@@ -7,12 +7,13 @@ from catrlab_sim.world import World
 
 
 class Vxm(Controller):
-    """It reports no faults: a limit switch just ends the move."""
+    """It reports no faults: a limit switch just ends the move. One that is not homed has just been switched on."""
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world, mounted)
         self._steps = {table.address or 1: table.options[f"counts_per_{axis.motion.unit}"] for table, axis in mounted}
-        self._is_on_line = self._echoes = self._owes_prompt = False
+        self.is_on_line = all(axis.is_homed for axis in self.axes.values())
+        self._echoes = self._owes_prompt = False
         self._program: list[tuple[str, int, int]] = []
 
     def split(self, received: bytes) -> tuple[bytes, bytes] | None:
@@ -21,14 +22,14 @@ class Vxm(Controller):
 
     def execute(self, command: str) -> bytes:
         if command in ("E", "F"):
-            self._is_on_line, self._echoes = True, command == "E"
+            self.is_on_line, self._echoes = True, command == "E"
         is_busy = any(axis.is_moving for axis in self.axes.values())
         before = command if self._echoes else ""
         if self._owes_prompt and not is_busy:
             before, self._owes_prompt = "^" + before, False
         if command == "V":
-            return (before + ("B" if is_busy else "R" if self._is_on_line else "J")).encode("latin-1")
-        return (before + self._run(command)).encode("latin-1") if self._is_on_line else b""
+            return (before + ("B" if is_busy else "R" if self.is_on_line else "J")).encode("latin-1")
+        return (before + self._run(command)).encode("latin-1") if self.is_on_line else b""
 
     def _run(self, command: str) -> str:
         motor = "XY".find(command) + 1
@@ -40,7 +41,7 @@ class Vxm(Controller):
             self._program.clear()
         elif command in ("K", "D"):
             for axis in self.axes.values():
-                axis.stop()
+                axis.stop(at_once=command == "K")
         elif command == "R":
             self._run_program()
         return ""

@@ -1,7 +1,7 @@
 """A chain of Zaber devices in the ASCII protocol, counting microsteps."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from catrlab_sim.emulators.controller import Controller, Mounted
 from catrlab_sim.mechanism import Mechanism
@@ -19,19 +19,24 @@ class _Rejected(Exception):
 class _Motor:
     axis: Mechanism
     step: float
+    driver_flags: set[str] = field(default_factory=set)
 
     @property
     def flags(self) -> list[str]:
         fault = {"stall": ["FS"], "limit_switch": ["WL"]}.get(self.axis.fault or "", [])
-        return fault + ([] if self.axis.is_homed else ["WR"])
+        return sorted(self.driver_flags) + fault + ([] if self.axis.is_homed else ["WR"])
 
 
 class Zaber(Controller):
-    """`firmware`, `has_encoder`, `sends_checksums` and `sends_alerts` switch between real variants."""
+    """`firmware`, `has_encoder`, `sends_checksums` and `sends_alerts` switch between real variants.
+
+    While `is_held_off`, the cause of a disabled driver lasts, and it cannot be enabled.
+    """
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world, mounted)
         self.firmware, self.has_encoder, self.sends_checksums, self.sends_alerts = 7, True, False, False
+        self.is_held_off = False
         self._devices: dict[int, dict[int, _Motor]] = {}
         for table, axis in mounted:
             options, unit = table.options, axis.motion.unit
@@ -39,6 +44,12 @@ class Zaber(Controller):
                 options[f"{unit}_per_motor_turn"] / (options.get("full_steps_per_turn", 200) * _RESOLUTION)
             )
             self._devices.setdefault(table.address or 1, {})[options.get("axis", 1)] = _Motor(axis, step)
+
+    def disable_drivers(self, flag: str) -> None:
+        """As at start-up (FO), by the emergency stop (FH) or by the supply voltage (FV); FD up to firmware 7.10."""
+        for motors in self._devices.values():
+            for motor in motors.values():
+                motor.driver_flags.add(flag)
 
     def execute(self, command: str) -> bytes:
         text, colon, checksum = command.partition(":")
@@ -81,8 +92,12 @@ class Zaber(Controller):
     def _run(self, motor: _Motor, words: list[str]) -> str:
         axis = motor.axis
         match words:
-            case [] | ["driver", "enable"]:
+            case []:
                 pass
+            case ["driver", "enable"] if not self.is_held_off:
+                motor.driver_flags.clear()
+            case ["driver" | "home" | "move", *_] if motor.driver_flags:
+                raise _Rejected("DRIVERDISABLED")
             case ["stop" | "estop"]:
                 axis.stop()
             case ["home"]:
