@@ -32,7 +32,7 @@ class EspOptions(Table):
 
 class NewportEsp(SerialAxis):
     family = "a Newport ESP30x"
-    send_end, reply_end = "\r", "\r\n"
+    send_end, reply_end = "\r", b"\r\n"
     default_timeout_s = 6.0  # an ESP300 can be silent for 5 s after it hits a limit
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
@@ -40,6 +40,7 @@ class NewportEsp(SerialAxis):
         self._options = read_options(EspOptions, setup)
         self._scale = 1.0
         self._is_homing, self._is_homed = False, False
+        self._speed: float | None = None
         self._unreported: list[tuple[int, str]] = []
 
     @classmethod
@@ -70,12 +71,14 @@ class NewportEsp(SerialAxis):
         return f"{answer}; {self._ask(f'{self._address}ID?', '[ -~]+')[0].strip()}"
 
     def set_speed(self, speed: float, acceleration: float) -> None:
+        self._speed = None
         self._command(
             *(
                 f"{name}{fixed(v / self._scale)}"
                 for name, v in (("VA", speed), ("AC", acceleration), ("AG", acceleration))
             )
         )
+        self._speed = speed
 
     def start_move(self, target: float) -> None:
         self._command(f"PA{fixed(target / self._scale)}")
@@ -104,6 +107,16 @@ class NewportEsp(SerialAxis):
 
     def is_homed(self) -> bool | None:
         return True if self._is_homed else None
+
+    def has_restarted(self) -> bool:
+        # It comes up with its motors off, which fails any move, and with its stored speed in place of ours.
+        if self._speed is None or math.isclose(self._number("VA?"), self._speed, rel_tol=0.05, abs_tol=1e-3):
+            return False
+        self._speed = None
+        return True
+
+    def count_size(self) -> float | None:
+        return (abs(self._number("SU?")) or None) if self._was_connected else None
 
     def is_enabled(self) -> bool:
         return self._flag("MO?")

@@ -1,4 +1,4 @@
-"""Newport SMC100CC, SMC100PP and CONEX-CC. No query names the unit, so the config is trusted for it."""
+"""Newport SMC100CC, SMC100PP, CONEX-CC and CONEX-PP. No query names the unit, so the config is trusted for it."""
 
 import time
 from typing import ClassVar
@@ -40,15 +40,15 @@ class SmcOptions(Table):
 
 class NewportSmc100(SerialAxis):
     family = "a Newport SMC100"
-    send_end = reply_end = "\r\n"
+    send_end, reply_end = "\r\n", b"\r\n"
     ignored_bytes = b"\0\x11\x13"  # NULs follow a reset; XON and XOFF pass through a terminal server
-    version_pattern: ClassVar[str] = r"(?!.*CONEX)[ -~]+"
-    known_fault_bits: ClassVar[int] = 0x3FF
+    version_pattern: ClassVar[str] = r"(?!.*CONEX-CC)[ -~]+"
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
         super().__init__(link, setup)
         self._gap_s = read_options(SmcOptions, setup).command_gap_s
         self._faults = 0
+        self._is_conex = False
 
     @classmethod
     def port_settings(cls, setup: AxisSetup) -> PortSettings:
@@ -58,6 +58,7 @@ class NewportSmc100(SerialAxis):
         return self._framed(f"{self._address}VE"), f"0?{self._address}VE{self.version_pattern}", b"\r\n"
 
     def _introduce(self, answer: str) -> str:
+        self._is_conex = "CONEX" in answer.upper()  # by its own word, as a CONEX-PP passes for an SMC100
         self._query("TE", "[@A-Z]")  # empties the one error slot
         self._state()
         if not self._was_connected:
@@ -65,8 +66,9 @@ class NewportSmc100(SerialAxis):
         return answer.partition("VE")[2].strip()
 
     def set_speed(self, speed: float, acceleration: float) -> None:
-        self._command(f"VA{fixed(speed)}")
-        self._command(f"AC{fixed(acceleration)}")
+        # Until it is homed it takes neither (error H), and it homes at a stored speed of its own.
+        self._command(f"VA{fixed(speed)}", also_fine="H")
+        self._command(f"AC{fixed(acceleration)}", also_fine="H")
 
     def start_move(self, target: float) -> None:
         self._command(f"PA{fixed(target)}")
@@ -100,6 +102,22 @@ class NewportSmc100(SerialAxis):
     def is_homed(self) -> bool:
         state = self._state()
         return state not in _NOT_REFERENCED and state not in _HOMING
+
+    def count_size(self) -> float | None:
+        if not self._was_connected:
+            return None
+        if encoder_count := self._setting("SU"):
+            return encoder_count
+        full_step, microsteps = self._setting("FRS"), self._setting("FRM")
+        return full_step / microsteps / (1000 if self._is_conex else 1) if full_step and microsteps else None
+
+    def _setting(self, name: str) -> float | None:
+        """One that only some models have. The others set an error, and do not answer."""
+        to, reply = self._address, f"0?{self._address}"
+        found, _ = self._ask_optional(
+            self._framed(f"{to}{name}?"), [rf"{reply}{name}\s*({NUMBER})"], self._framed(f"{to}TE"), f"{reply}TE[@A-Z]"
+        )
+        return abs(float(found[1])) if found else None
 
     def is_enabled(self) -> bool:
         return self._state() not in _DISABLED
@@ -136,32 +154,39 @@ class NewportSmc100(SerialAxis):
     def _state(self) -> int:
         """Reading clears the fault bits, so they are kept until `is_moving` reports them."""
         status = self._query("TS", "[0-9A-Fa-f]{6}")
-        faults, state = int(status[:4], 16) & self.known_fault_bits, int(status[4:], 16)
+        # A CONEX's other bits are unconfirmed; its state still shows a fault.
+        faults, state = int(status[:4], 16) & (_END_SWITCHES if self._is_conex else 0x3FF), int(status[4:], 16)
         if not any(state in known for known in (_NOT_REFERENCED, _MOVING, _READY, _DISABLED)):
             raise CommunicationError(self.name, f"it reports an unknown state, {status}.")
         # Homing may touch an end switch on purpose; one that ends a move also ends the homed state.
         self._faults |= faults if state in _NOT_REFERENCED else faults & ~_END_SWITCHES
         return state
 
-    def _command(self, command: str) -> None:
+    def _command(self, command: str, also_fine: str = "") -> None:
         self._tell(f"{self._address}{command}")
         try:
             letter = self._query("TE", "[@A-Z]")
         except CommunicationError:
             self._gap_s = max(self._gap_s, _SLOW_GAP_S)  # for the retry, and from then on
             raise
+        if letter in f"@{also_fine}":
+            return
         if letter in _MOTION_ERRORS:
             raise MotionFault(self.name, f"it refused {command}: {_MOTION_ERRORS[letter]}.")
-        if letter != "@":
-            reason = _OTHER_ERRORS.get(letter, "see its manual")
-            raise InstrumentError(self.name, f"it refused {command} with error {letter}: {reason}.")
+        reason = _OTHER_ERRORS.get(letter, "see its manual")
+        raise InstrumentError(self.name, f"it refused {command} with error {letter}: {reason}.")
 
 
 class NewportConex(NewportSmc100):
     family = "a Newport CONEX-CC"
-    version_pattern = r"[ -~]*CONEX-CC[ -~]*"
-    known_fault_bits = _END_SWITCHES  # the others are unconfirmed; its state still shows a fault
+    version_pattern = r"[ -~]*(?i:CONEX[- ](?:CC|PP))[ -~]*"
+    baud_rate: ClassVar[int] = 921600
 
     @classmethod
     def port_settings(cls, setup: AxisSetup) -> PortSettings:
-        return PortSettings(setup.baud_rate or 921600)
+        return PortSettings(setup.baud_rate or cls.baud_rate)
+
+
+class NewportConexPp(NewportConex):
+    family = "a Newport CONEX-PP"
+    baud_rate = 115200

@@ -32,7 +32,7 @@ class PiGcs(SerialAxis):
     """With an address, the controller is one of a daisy chain."""
 
     family = "a PI controller that speaks GCS 2"
-    send_end = reply_end = "\n"
+    send_end, reply_end = "\n", b"\n"
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
         super().__init__(link, setup)
@@ -108,6 +108,22 @@ class PiGcs(SerialAxis):
 
     def is_homed(self) -> bool:
         return self._value("FRF?") == 1
+
+    def count_size(self) -> float | None:
+        if not self._was_connected:
+            return None
+        counts, units = self._parameter("0xE"), self._parameter("0xF")
+        return abs(units / counts) if counts and units else None
+
+    def _parameter(self, number: str) -> float | None:
+        """One that only some models have. The others set an error, and do not answer."""
+        found, error = self._ask_optional(
+            self._framed(f"{self._to}SPA? {self._axis} {number}"), [rf"{self._from}\w+ \w+=\s*({NUMBER})"],
+            self._framed(f"{self._to}ERR?"), rf"{self._from}([+-]?\d+)",
+        )  # fmt: skip
+        if int(error[1]) in _MOTION_ERRORS:
+            self._unreported = int(error[1])
+        return float(found[1]) if found else None
 
     def is_enabled(self) -> bool:
         return self._value("SVO?") == 1

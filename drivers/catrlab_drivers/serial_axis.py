@@ -3,14 +3,14 @@
 import re
 import time
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import ClassVar, Self, TypeVar
 
 from catrlab.config.table import Table, validated
 from catrlab.errors import ConfigError
 from catrlab.instruments import Axis, AxisSetup, CommunicationError, Wiring
-from catrlab_drivers.serial_link import LinkFailure, LinkTimeout, PortSettings, SerialLink
+from catrlab_drivers.serial_link import LinkFailure, LinkTimeout, PortSettings, ReplyEnd, SerialLink
 from catrlab_drivers.wire_text import shown
 
 T = TypeVar("T", bound=Table)
@@ -20,12 +20,17 @@ def read_options(model: type[T], setup: AxisSetup) -> T:
     return validated(model, setup.options, f"the options of the {setup.name}")
 
 
+def matched(line: str, patterns: Sequence[str]) -> re.Match[str] | None:
+    """The match of the first pattern that fits the whole line, padding aside."""
+    return next(filter(None, (re.fullmatch(rf"\s*(?:{each})\s*", line, re.ASCII) for each in patterns)), None)
+
+
 class SerialAxis(Axis):
     """A family supplies its framing, its port settings and a probe: a query with an unmistakable answer."""
 
     family: str
     send_end: str
-    reply_end: str
+    reply_end: ReplyEnd
     default_timeout_s: ClassVar[float] = 2.0
     ignored_bytes = b""
 
@@ -49,7 +54,7 @@ class SerialAxis(Axis):
     def port_settings(cls, setup: AxisSetup) -> PortSettings: ...
 
     @abstractmethod
-    def _probe(self) -> tuple[bytes, str, bytes | int]:
+    def _probe(self) -> tuple[bytes, str, ReplyEnd]:
         """The bytes to send, a pattern for the answer, and how that answer ends."""
 
     @abstractmethod
@@ -77,31 +82,54 @@ class SerialAxis(Axis):
                 time.sleep(self._gap_s)
 
     def _ask(
-        self, command: str, pattern: str, *, raw: bytes | None = None, end: bytes | int | None = None
+        self, command: str, pattern: str | Sequence[str], *, raw: bytes | None = None, end: int | None = None
     ) -> re.Match[str]:
-        """Send a query, and match the whole reply against `pattern`."""
+        """Send a query, and match the whole reply against `pattern`, or against the first of several that fits."""
+        with self._conversation():
+            self._link.write(self._framed(command) if raw is None else raw)
+            return self._reply(command, [pattern] if isinstance(pattern, str) else pattern, end)
+
+    def _ask_optional(
+        self, message: bytes, patterns: Sequence[str], fence: bytes, fence_pattern: str
+    ) -> tuple[re.Match[str] | None, re.Match[str]]:
+        """Send what may go unanswered, then a query whose answer shows that no other will come. Returns both."""
+        command, query = (each.decode("latin-1").strip() for each in (message, fence))
+        with self._conversation():
+            self._link.write(message)
+            time.sleep(self._gap_s)
+            self._link.write(fence)
+            first = self._reply(command, [*patterns, fence_pattern], None)
+            if matched(first[0], patterns) is None:
+                return None, first
+            return first, self._reply(query, [fence_pattern], None)
+
+    @contextmanager
+    def _conversation(self) -> Iterator[None]:
+        """Begins in step, and ends so only if every reply was understood."""
         with self._exchange():
             if not self._link.in_step:
                 self._get_in_step()
             self._link.in_step = False
-            self._link.write(self._framed(command) if raw is None else raw)
-            deadline = time.monotonic() + self._timeout_s
-            try:
-                line = self._read(end, deadline)
-                while self._is_chatter(line.strip(), command):
-                    line = self._read(end, deadline)
-            except LinkTimeout as late:
-                raise self._timed_out(command, late.received) from None
-            found = re.fullmatch(rf"\s*(?:{pattern})\s*", line, re.ASCII)
-            if found is None:
-                raise CommunicationError(self.name, f"its reply to {shown(command)} makes no sense: {shown(line)}.")
+            yield
             self._link.in_step = True
-            return found
 
-    def _read(self, end: bytes | int | None, deadline: float) -> str:
+    def _reply(self, command: str, patterns: Sequence[str], end: int | None) -> re.Match[str]:
+        deadline = time.monotonic() + self._timeout_s
+        try:
+            line = self._read(end, deadline)
+            while self._is_chatter(line.strip(), command):
+                line = self._read(end, deadline)
+        except LinkTimeout as late:
+            raise self._timed_out(command, late.received) from None
+        found = matched(line, patterns)
+        if found is None:
+            raise CommunicationError(self.name, f"its reply to {shown(command)} makes no sense: {shown(line)}.")
+        return found
+
+    def _read(self, end: ReplyEnd | None, deadline: float) -> str:
         if time.monotonic() > deadline + 0.5:  # endless chatter
             raise LinkTimeout(b"")
-        return self._link.read(end or self.reply_end.encode("latin-1"), deadline, self.ignored_bytes).decode("latin-1")
+        return self._link.read(end or self.reply_end, deadline, self.ignored_bytes).decode("latin-1")
 
     def _framed(self, command: str) -> bytes:
         return (command + self.send_end).encode("latin-1")

@@ -1,6 +1,7 @@
 """Bytes over a serial port or a pyserial URL, with total deadlines and errors of one kind."""
 
 import errno
+import re
 import socket
 import sys
 import threading
@@ -20,6 +21,9 @@ else:
 
 _TICK_S = 0.02  # pyserial's own time-out restarts with each byte, so it is kept short and fixed
 _MAX_LINE_BYTES = 4096
+
+ReplyEnd = bytes | re.Pattern[bytes] | int
+"""A terminator, a pattern for one, or the reply's length."""
 
 
 class LinkFailure(Exception):
@@ -55,12 +59,15 @@ class SerialLink:
         Held around each whole exchange.
     in_step
         False from the start of an exchange until its reply is understood: then a late one may be on its way.
+    restarts
+        How often the controller was found freshly switched on. One axis that sees the sign erases it for all.
     """
 
     def __init__(self, port: str, settings: PortSettings, record: Callable[[str, str, bytes], None]) -> None:
         self.port, self.settings, self._record = port, settings, record
         self.lock = threading.RLock()
         self.in_step = False
+        self.restarts = 0
         self._serial: serial.Serial | None = None
         self._input = bytearray()
         self._count = 0
@@ -89,16 +96,15 @@ class SerialLink:
         with self._open() as port:
             port.reset_input_buffer()
 
-    def read(self, end: bytes | int, deadline: float, ignored: bytes = b"") -> bytes:
+    def read(self, end: ReplyEnd, deadline: float, ignored: bytes = b"") -> bytes:
         """Up to a terminator, which is removed, or a fixed number of bytes. A short read is an error."""
         with self._open() as port:
             while True:
-                at = self._input.find(end) if isinstance(end, bytes) else end if len(self._input) >= end else -1
-                if at >= 0:
-                    whole = bytes(self._input[: at + (len(end) if isinstance(end, bytes) else 0)])
+                if span := _span(end, self._input):
+                    whole = bytes(self._input[: span[1]])
                     del self._input[: len(whole)]
                     self._record(self.port, "<", whole)
-                    return whole[:at]
+                    return whole[: span[0]]
                 is_late = time.monotonic() > deadline
                 data = port.read(max(1, port.in_waiting))
                 self._input += data.translate(None, ignored)
@@ -122,16 +128,27 @@ class SerialLink:
             raise LinkFailure(f"the link was lost ({error}). Check the cable and the power.") from error
 
     def _connect(self) -> serial.Serial:
+        # pyserial's RFC 2217 client takes no write time-out; its socket has one of its own.
+        write_timeout_s = None if self.port.lower().startswith("rfc2217://") else 2.0
         try:
             port = serial.serial_for_url(
-                self.port, timeout=_TICK_S, write_timeout=2.0, exclusive=True, **asdict(self.settings)
+                self.port, timeout=_TICK_S, write_timeout=write_timeout_s, exclusive=True, **asdict(self.settings)
             )
-        except (*_PORT_ERRORS, ValueError, TypeError, KeyError) as error:  # the last two: malformed URLs
+        except (*_PORT_ERRORS, ValueError, TypeError, KeyError, NotImplementedError, re.error) as error:
+            # Malformed URLs, and settings that a kind of port lacks, come as any of these.
             raise LinkFailure(_why_not_open(error)) from error
         connection = getattr(port, "_socket", None)
         if isinstance(connection, socket.socket):  # else a command followed by a query stalls for 44 ms
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return port
+
+
+def _span(end: ReplyEnd, received: bytearray) -> tuple[int, int] | None:
+    """Where the first reply's terminator begins and ends."""
+    if isinstance(end, int):
+        return (end, end) if len(received) >= end else None
+    found = re.search(re.escape(end) if isinstance(end, bytes) else end, bytes(received))
+    return found.span() if found else None
 
 
 def _why_not_open(error: Exception) -> str:

@@ -14,9 +14,11 @@ from catrlab_drivers.serial_link import PortSettings, SerialLink
 _SPEED_FACTOR = 1.6384
 _REPLY = r"@(\d\d \d \d\d (OK|RJ) (IDLE|BUSY) ([A-Z]{2}|--) ([ -9;-~]+))(?::([0-9A-F]{2}))?"
 _FAULTS = {
-    "FD": "driver disabled", "FS": "stall", "FQ": "encoder error", "FE": "limit switch error",
-    "FH": "hardware stop", "FF": "critical error", "WL": "unexpected limit switch",
+    "FD": "driver disabled", "FO": "driver disabled", "FH": "driver disabled by the emergency stop",
+    "FV": "driver disabled by the supply voltage", "FS": "stall", "FQ": "encoder error", "FE": "limit switch error",
+    "FF": "critical system error", "WL": "unexpected limit switch, so it may have slipped",
 }  # fmt: skip
+_DRIVER_OFF = {"FD", "FO", "FH", "FV"}  # FD up to firmware 7.10, the others since
 _NOT_HOMED = {"WR", "WH"}
 
 
@@ -43,11 +45,16 @@ def _checksum(text: str) -> str:
     return f"{-sum(text.encode('latin-1')) & 0xFF:02X}"
 
 
+def _named_faults(flags: set[str]) -> str:
+    faults = [flag for flag in sorted(flags) if flag in _FAULTS or flag[0] == "F"]
+    return ", ".join(f"{_FAULTS.get(flag, 'fault')} ({flag})" for flag in faults)
+
+
 class Zaber(SerialAxis):
     """Every command carries a checksum and an id, so a corrupted one is not run and a late reply is known."""
 
     family = "a Zaber device in ASCII mode"
-    send_end, reply_end = "\n", "\r\n"
+    send_end, reply_end = "\n", b"\r\n"
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
         super().__init__(link, setup)
@@ -132,13 +139,18 @@ class Zaber(SerialAxis):
     def is_homed(self) -> bool:
         return not self._flags() & _NOT_HOMED
 
+    def count_size(self) -> float | None:
+        return self._step or None
+
     def is_enabled(self) -> bool:
-        return not self._flags() & set(_FAULTS)
+        return not _named_faults(self._flags())
 
     def enable(self) -> None:
-        if "FD" in self._flags():
-            self._accepted("driver enable")
+        if self._flags() & _DRIVER_OFF:
+            self._send("driver enable")  # refused for as long as the cause lasts, which the flags then name
         self._accepted("warnings clear")
+        if faults := _named_faults(self._flags()):
+            raise MotionFault(self.name, f"it still reports a fault: {faults}. Clear the cause, and try again.")
 
     def start_home(self) -> None:
         self.enable()
@@ -168,9 +180,7 @@ class Zaber(SerialAxis):
     def _raise_faults(self, reply: _Reply, *, needs_home: bool = True) -> None:
         """A reply shows only the gravest flag, so any at all is a reason to ask for the list."""
         flags = set() if reply.flag == "--" else self._flags() | {reply.flag}
-        if faults := [
-            f"{_FAULTS.get(flag, 'fault')} ({flag})" for flag in sorted(flags) if flag in _FAULTS or flag[0] == "F"
-        ]:
-            raise MotionFault(self.name, f"it reports a fault: {', '.join(faults)}.")
+        if faults := _named_faults(flags):
+            raise MotionFault(self.name, f"it reports a fault: {faults}.")
         if needs_home and flags & _NOT_HOMED:
             raise MotionFault(self.name, "it is not homed, or has lost its homing.")
