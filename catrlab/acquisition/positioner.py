@@ -1,13 +1,18 @@
 """Safe moves of one axis, in the config's coordinates: limits, one-sided approach, deadlines, read-back."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 from catrlab.acquisition.plan import approach
 from catrlab.clocks import Clock
 from catrlab.config.equipment import Motion
 from catrlab.errors import ConfigError
-from catrlab.instruments import Axis, MotionFault
+from catrlab.instruments import Axis, CommunicationError, InstrumentError, MotionFault
 
 _POLL_S = 0.002
 _GRACE_S = 5.0
+_ROUNDING = 1e-9  # of floating-point numbers, in mm or degrees
+_ZERO_ADVICE = "home it, or set its zero again."
 
 
 class Positioner:
@@ -21,6 +26,9 @@ class Positioner:
         self._speed: float | None = None
         self._has_moved = False
         self._whereabouts: tuple[float, float] | None = None  # the stretch in which it must be
+        self._limits = motion.limits
+        self._can_lose_zero_unseen = False
+        self._hides_restarts = self._was_restarted = False
         self.may_be_moving = False
 
     def forget(self) -> None:
@@ -28,7 +36,22 @@ class Positioner:
         self._here, self._loaded, self._speed = None, 0, None
 
     def read(self) -> float:
-        return self.motion.from_controller(self.axis.position())
+        """Where it is. A jump to the controller's zero is not taken for a movement, which could be undone."""
+        reading = self.motion.from_controller(self.axis.position())
+        if self._can_lose_zero_unseen and self._is_at_zero(reading) and not self._may_be_at(reading):
+            raise MotionFault(
+                self.axis.name,
+                f"its count has jumped to zero. It has probably restarted and lost its zero: {_ZERO_ADVICE}",
+            )
+        return reading
+
+    def is_near(self, reading: float, target: float) -> bool:
+        """Within the tolerance, which itself still counts."""
+        return abs(reading - target) <= self.motion.tolerance + _ROUNDING
+
+    @cached_property
+    def count_size(self) -> float | None:
+        return self.axis.count_size()
 
     def controller_limits(self) -> tuple[float, float] | None:
         limits = self.axis.limits()
@@ -37,43 +60,116 @@ class Positioner:
         low, high = sorted(map(self.motion.from_controller, limits))
         return low, high
 
+    def reach(self) -> tuple[float, float]:
+        """What both the config's limits and the controller's own allow."""
+        own = self.controller_limits() or self.motion.limits
+        return max(own[0], self.motion.limits[0]), min(own[1], self.motion.limits[1])
+
     def require_ready(self) -> None:
         """Refuse to go on with an axis that is not homed, or not powered."""
-        command = f"catrlab move CONFIG {self.motion.role}"
-        if self.axis.is_homed() is False:
+        command, is_homed = f"catrlab move CONFIG {self.motion.role}", self.axis.is_homed()
+        if is_homed is False:
             raise MotionFault(
                 self.axis.name,
                 f"it is not homed. Check that the cables are free, then run `{command} --home`.",
             )
         if not self.axis.is_enabled():
+            problem = "its motor is off, as after a fault or a power cut."
+            try:
+                self.axis.is_moving()
+            except MotionFault as fault:  # the controller's own word for it
+                problem = fault.problem
             raise MotionFault(
                 self.axis.name,
-                "its motor is off, as after a fault or a power cut. Clear the cause, then run "
-                f"`{command} --home`, or `--enable` if its zero still holds.",
+                f"{problem} Clear the cause, then run `{command} --home`, or `--enable` if its zero still holds.",
             )
+        self._can_lose_zero_unseen = is_homed is None and self.axis.reads_position
+        self._has_restarted()
+
+    def restart_warning(self) -> str | None:
+        """For a controller that says that it was switched on after the last command that used it."""
+        self._has_restarted()
+        if not self._was_restarted:
+            return None
+        return (
+            f"The {self.axis.name} has been switched on since catrlab last used it, so it counts from wherever it "
+            f"stood then, and the limits have moved with it. Unless that was its zero, {_ZERO_ADVICE}"
+        )
+
+    def _has_restarted(self) -> bool:
+        has_restarted = self.axis.has_restarted()
+        self._hides_restarts = has_restarted is None
+        self._was_restarted |= bool(has_restarted)
+        return bool(has_restarted)
 
     def require_same_zero(self) -> None:
-        """After a lost link, for a controller that cannot tell of homing: a power cut restarts its count."""
-        if self._whereabouts is None or not self.axis.reads_position or self.axis.is_homed() is not None:
+        """After a lost link: a power cut restarts the count, and not every controller tells of that."""
+        if self._has_restarted():
+            raise MotionFault(self.axis.name, f"it has restarted and lost its zero: {_ZERO_ADVICE}")
+        if self._whereabouts is None or not self._can_lose_zero_unseen:
             return
-        (low, high), reading, show = self._whereabouts, self.read(), self.motion.show
-        if not low - self.motion.tolerance <= reading <= high + self.motion.tolerance:
+        reading = self.read()
+        if not self._may_be_at(reading):
             raise MotionFault(
                 self.axis.name,
-                f"since its link was lost it reads {show(reading)}, where it was not sent. It has probably "
-                "restarted and lost its zero: home it, or set its zero again.",
+                f"since its link was lost it reads {self.motion.show(reading)}, where it was not sent. It has "
+                f"probably restarted and lost its zero: {_ZERO_ADVICE}",
+            )
+        if self._hides_restarts and self._is_at_zero(reading) and not all(map(self._is_at_zero, self._whereabouts)):
+            raise MotionFault(
+                self.axis.name,
+                "its link was lost during a move, and now its count is zero. It may have restarted and lost its "
+                f"zero, and it cannot tell. Check where it stands; if that is wrong, {_ZERO_ADVICE}",
             )
 
+    def _is_at_zero(self, reading: float) -> bool:
+        return self.is_near(reading, self.motion.from_controller(0.0))
+
+    def _may_be_at(self, reading: float) -> bool:
+        low, high = self._whereabouts or (reading, reading)
+        return self.is_near(reading, min(max(reading, low), high))
+
+    def allow_jogs(self) -> None:
+        """Keep to the controller's limits too, but let an axis that stands outside the limits come back."""
+        (low, high), here = self.reach(), self._known_place()
+        self._limits = min(low, here), max(high, here)
+
     def check_target(self, target: float) -> None:
-        low, high = self.motion.limits
-        if not low - 1e-9 <= target <= high + 1e-9:
-            show = self.motion.show
+        if self._is_within_limits(target):
+            return
+        show, (low, high) = self.motion.show, self.motion.limits
+        if low <= target <= high:
+            reason = "that is beyond its controller's own limits, which `catrlab check CONFIG --connect` shows."
+        else:
+            reason = f"its limits are {show(low)} to {show(high)}."
+            if self._limits[0] < low or self._limits[1] > high:
+                reason += " It stands outside them, and may only move towards them."
+        raise ConfigError(f"The {self.motion.role} cannot go to {show(target)}: {reason}")
+
+    def _is_within_limits(self, coordinate: float) -> bool:
+        return self._limits[0] - _ROUNDING <= coordinate <= self._limits[1] + _ROUNDING
+
+    def _commanded(self, target: float) -> float:
+        """What to send. The controller rounds it to a whole count, which must not take it past a limit."""
+        motion, size = self.motion, self.count_size
+        sent = motion.to_controller(target)
+        if size is None:
+            return sent
+        counts = sent // size * size, -(-sent // size) * size
+        allowed = [each for each in counts if self._is_within_limits(motion.from_controller(each))]
+        if len(allowed) == len(counts):
+            return sent
+        if not allowed or not self.is_near(allowed[0], sent):
             raise ConfigError(
-                f"The {self.motion.role} cannot go to {show(target)}: its limits are {show(low)} to {show(high)}."
+                f"The {motion.role} cannot go to {motion.show(target)}: it moves in steps of {motion.show(size)}, and "
+                f"none within the tolerance of {motion.show(motion.tolerance)} lies inside its limits."
             )
+        return allowed[0]
 
     def move_to(self, target: float, direction: int | None) -> float:
         """Arrive going in `direction` (or by the shortest way), settle, and return the read-back."""
+        if self._can_lose_zero_unseen and self._hides_restarts and self._here is not None:
+            self.read()  # after a restart at rest, the move and its read-back would agree on the wrong place
         here = self._known_place()
         legs = [target] if direction is None else approach(self.motion, here, self._loaded, target, direction)
         for leg in (target, *legs):
@@ -89,6 +185,7 @@ class Positioner:
     def launch(self, target: float, speed: float) -> None:
         """Begin a move from rest, and return at once."""
         self.check_target(target)
+        commanded = self._commanded(target)
         self._here, self._loaded, self._has_moved, self.may_be_moving = None, 0, True, True
         if self._whereabouts is not None:
             self._whereabouts = min(*self._whereabouts, target), max(*self._whereabouts, target)
@@ -96,7 +193,7 @@ class Positioner:
             self._speed = None
             self.axis.set_speed(speed, self.motion.acceleration)
             self._speed = speed
-        self.axis.start_move(self.motion.to_controller(target))
+        self.axis.start_move(commanded)
 
     def finish(self, target: float, expected_s: float, settle_s: float) -> None:
         """Wait for the move that was launched. Standing still is not having arrived, so read back."""
@@ -106,20 +203,29 @@ class Positioner:
         # Twice, so that one corrupted digit is not taken for a stall.
         for _ in range(2):
             self._reading = self.read()
-            if abs(self._reading - target) <= self.motion.tolerance:
+            if self.is_near(self._reading, target):
                 self._here, self._whereabouts = target, (target, target)
                 return
-        show = self.motion.show
+        show, advice = self.motion.show, "Look for a stall, a limit switch or a caught cable."
+        if self.count_size and abs(self._reading - target) <= self.count_size / 2 + _ROUNDING:
+            advice = f"It moves in steps of {show(self.count_size)}: choose targets on them, or widen the tolerance."
         raise MotionFault(
             self.axis.name,
             f"it stopped at {show(self._reading)} instead of {show(target)}, more than the tolerance of "
-            f"{show(self.motion.tolerance)}. Look for a stall, a limit switch or a caught cable.",
+            f"{show(self.motion.tolerance)}. {advice}",
         )
 
-    def home(self) -> None:
+    def home(self, warn: Callable[[str], None]) -> None:
         """Home, allowing for a search of the whole travel, or a whole turn, at a fraction of the speed."""
         self.forget()
         distance = 360.0 if self.motion.unit == "deg" else self.motion.limits[1] - self.motion.limits[0]
+        try:  # a slow scan may have left its own speed in force
+            self.axis.enable()
+            self.axis.set_speed(self.motion.speed, self.motion.acceleration)
+        except CommunicationError:
+            raise
+        except InstrumentError as refusal:  # some take no speed until they are homed
+            warn(f"The speed for homing could not be set. {refusal}")
         self._whereabouts, self.may_be_moving = None, True
         self.axis.start_home()
         self._wait(60 + 5 * self.motion.time_s(distance), "homing")

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from catrlab.acquisition.counts import count_warnings
 from catrlab.acquisition.plan import Plan, check_travel, make_plan
+from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sweeper import differences
 from catrlab.campaign.schema import Header, Origin
@@ -25,6 +27,8 @@ def get_ready(config: Config, rig: Rig) -> Plan:
         axis = positioner.axis
         if limits := rig.attempt(positioner.controller_limits):
             check_travel(plan, positioner.motion, limits, f"The {axis.name} has limits of its own")
+        for warning in axis_warnings(plan, rig, positioner):
+            rig.log("warning", warning)
         if not axis.reads_position:
             rig.log("warning", f"The {axis.name} cannot report its position; the stored one is counted, not read.")
         elif rig.attempt(axis.is_homed) is None:
@@ -32,6 +36,11 @@ def get_ready(config: Config, rig: Rig) -> Plan:
     if rig.attempt(rig.sweeper.analyzer.read_settings) is None:
         rig.log("note", f"The {rig.sweeper.analyzer.name} cannot read its set-up back, so a change would go unseen.")
     return plan
+
+
+def axis_warnings(plan: Plan, rig: Rig, positioner: Positioner) -> list[str]:
+    restart, count_size = rig.attempt(positioner.restart_warning), rig.attempt(lambda: positioner.count_size)
+    return [*([restart] if restart else []), *count_warnings(plan, positioner.motion, count_size)]
 
 
 def header_of(config: Config, plan: Plan, rig: Rig, origin: Origin) -> Header:
@@ -73,6 +82,9 @@ def require_same_instruments(header: Header, rig: Rig) -> None:
                 f"The {rig.devices[role].name} is '{rig.identities[role]}', but the campaign was begun with "
                 f"'{before}'. Connect that one, or start a new campaign."
             )
+    for positioner in rig.axes.values():
+        if restart := rig.attempt(positioner.restart_warning):
+            raise AcquisitionError(f"{restart} Then resume again.")
 
 
 def stored_settings(header: Header) -> SweepSettings:

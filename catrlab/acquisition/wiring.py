@@ -72,7 +72,10 @@ def build_rig(
         return Rig(bench, settings, real_time, log, stop, AddressLocks(settings.addresses))
     check_pace(pace)
     clock = VirtualClock(pace, start_s)
-    return Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop, AddressLocks({}))
+    rig = Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop, AddressLocks({}))
+    for role, positioner in rig.axes.items():
+        positioner.count_size = bench.axes[role].count_size()
+    return rig
 
 
 class _Transcript:

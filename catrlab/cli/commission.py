@@ -1,6 +1,7 @@
 """`check`, `move` and `align`: getting the range ready."""
 
 import json
+import sys
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -45,6 +46,8 @@ def check(
         with recorded(transcript, force=force) as wiring:
             findings = check_instruments(loaded, log_event, wiring)
         facts["instruments"] = {role: vars(finding) for role, finding in findings.items()}
+        found = [warning for finding in findings.values() for warning in finding.warnings]
+        facts["warnings"] = list(dict.fromkeys([*facts["warnings"], *found]))
     if as_json:
         say(json.dumps(facts, indent=2))
     else:
@@ -86,6 +89,7 @@ def move(
     enable: Annotated[
         bool, typer.Option("--enable", help="Power the motor and clear its faults, without moving.")
     ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Home a rotator without asking first.")] = False,
     dry_run: DryRun = False,
     transcript: Transcript = None,
     force: Force = False,
@@ -101,8 +105,24 @@ def move(
         raise ConfigError(f"Say which axis, as in: catrlab move {config} rotator --to 5")
     loaded = load_config(config)
     with recorded(transcript, force=force) as wiring:
+        if home and axis is not None and loaded.settings.motion(axis.value).unit == "deg":
+            _warn_of_winding(axis.value, ask=not (yes or dry_run))
         for role in Role if axis is None else [axis]:
             say(jog(loaded, Jog(role.value, enable, home, to, by), log_event, wiring, dry_run=dry_run))
+
+
+def _warn_of_winding(role: str, *, ask: bool) -> None:
+    warn(
+        f"Homing pays no heed to the limits. If the {role} has no end stops, it may turn nearly a full circle to find "
+        "its sensor, and wind the cables up. Free them first."
+    )
+    if ask and sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty():
+        try:
+            is_wanted = typer.confirm("Home it now?", err=True)
+        except typer.Abort:
+            is_wanted = False
+        if not is_wanted:
+            raise CatrlabError(f"The {role} was not homed, and nothing has moved.")
 
 
 def align(

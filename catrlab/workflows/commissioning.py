@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from catrlab.acquisition.alignment import Alignment, align
+from catrlab.acquisition.counts import count_warnings
 from catrlab.acquisition.forecast import correctable_angles, estimated_duration_s, plan_warnings
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.plan import Plan, check_travel, make_plan, travel
 from catrlab.acquisition.positioner import Positioner
+from catrlab.acquisition.readiness import axis_warnings
 from catrlab.acquisition.rig import Log, Rig
 from catrlab.acquisition.wiring import build_rig, real_bench
 from catrlab.campaign.schema import expected_bytes
@@ -22,9 +25,12 @@ from catrlab.patterns import wavelength_mm
 def check_config(config: Config) -> dict[str, Any]:
     """What the plan holds, costs and can correct, as JSON values."""
     plan = make_plan(config)
-    real_bench(config)
+    bench = real_bench(config)
     frequencies_hz = plan.sweep.frequencies_hz
     spans = blind.spans(plan.angles_deg, correctable_angles(plan))
+    warnings = [*config.warnings, *plan_warnings(plan)]
+    for role, motion in plan.motions.items():
+        warnings += count_warnings(plan, motion, bench.axes[role].count_size())
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),
@@ -42,7 +48,7 @@ def check_config(config: Config) -> dict[str, Any]:
         "correctable_deg": sorted(sorted(span) for span in spans),
         "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
-        "warnings": [*config.warnings, *plan_warnings(plan)],
+        "warnings": warnings,
     }
 
 
@@ -53,6 +59,7 @@ class Finding:
     identity: str | None = None
     facts: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def check_instruments(config: Config, log: Log, wiring: Wiring) -> dict[str, Finding]:
@@ -83,6 +90,7 @@ def _inspect_axis(plan: Plan, rig: Rig, positioner: Positioner, finding: Finding
         return  # some controllers answer nothing else until they are homed
     finding.facts.append("homed" if homed else "cannot tell whether it is homed")
     finding.facts.append(f"at {motion.show(rig.attempt(positioner.read))}")
+    finding.warnings += axis_warnings(plan, rig, positioner)
     if limits := rig.attempt(positioner.controller_limits):
         finding.facts.append(f"limits {motion.show(limits[0])} to {motion.show(limits[1])}")
         check_travel(plan, motion, limits, f"The {positioner.axis.name} has limits of its own")
@@ -104,8 +112,8 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
     stop = StopRequest(at_once=True)
     rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
     positioner = rig.axes[request.role]
-    if request.to is not None:
-        positioner.check_target(request.to)
+    if request.to is not None and (request.home or not math.isfinite(request.to)):
+        positioner.check_target(request.to)  # otherwise that depends on where it stands
     if not positioner.axis.reads_position and not request.home:
         if request.to is not None:
             raise ConfigError(f"The {positioner.axis.name} cannot report where it is. Use --by, or add --home.")
@@ -114,9 +122,12 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
         if request.enable:
             rig.attempt(positioner.axis.enable)
         if request.home:
-            positioner.home()  # not retried: the operator is present, and homing is not to be repeated unasked
+            positioner.home(partial(log, "warning"))  # not retried: homing is not to be repeated unasked
+        else:
+            _warn_of_restart(rig, positioner)
         if request.to is not None or request.by is not None:
             rig.make_ready(request.role)
+            rig.attempt(positioner.allow_jogs)
             target = request.to if request.to is not None else rig.attempt(positioner.read) + (request.by or 0)
             rig.attempt(lambda: positioner.move_to(target, None))
         homed, motion = rig.attempt(positioner.axis.is_homed), positioner.motion
@@ -125,6 +136,11 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
         here = rig.attempt(positioner.read)
         state = "homed" if homed else "homing unknown"
         return f"{request.role}: {motion.show(here)} (controller {motion.show(motion.to_controller(here))}, {state})"
+
+
+def _warn_of_restart(rig: Rig, positioner: Positioner) -> None:
+    if warning := rig.attempt(positioner.restart_warning):
+        rig.log("warning", warning)
 
 
 def _warn_of_counting(positioner: Positioner, log: Log) -> None:
@@ -138,16 +154,27 @@ def _warn_of_counting(positioner: Positioner, log: Log) -> None:
 def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool) -> Alignment:
     """Search the planned span, or ±`span_deg` within the limits. The stage stays where it is."""
     plan, stop = make_plan(config), StopRequest(at_once=True)
-    low_deg, high_deg = float(plan.angles_deg.min()), float(plan.angles_deg.max())
+    wanted = float(plan.angles_deg.min()), float(plan.angles_deg.max())
     if span_deg is not None:
-        limits, margin = plan.rotator.limits, plan.rotator.backlash
-        low_deg, high_deg = max(-span_deg, limits[0] + margin), min(span_deg, limits[1] - margin)
-        if not (span_deg > 0 and low_deg < high_deg):
-            raise ConfigError(f"A span of ±{span_deg:g}° leaves nothing to search within rotator.limits_deg.")
+        wanted = _narrowed((-span_deg, span_deg), plan.rotator.limits, plan.rotator.backlash, "rotator.limits_deg")
     rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
     if not rig.rotator.axis.reads_position:
         _warn_of_counting(rig.rotator, log)
     with stop.listening(), rig.connected("analyzer", "rotator"):
         rig.make_ready("rotator")
+        _warn_of_restart(rig, rig.rotator)
+        span = wanted
+        if limits := rig.attempt(rig.rotator.controller_limits):
+            span = _narrowed(wanted, limits, plan.rotator.backlash, "the rotator's own limits")
+        if span != wanted:
+            log("warning", f"The rotator's own limits narrow the search to between {span[0]:g}° and {span[1]:g}°.")
         rig.make_ready("analyzer")
-        return align(plan, rig, low_deg, high_deg)
+        return align(plan, rig, *span)
+
+
+def _narrowed(span: tuple[float, float], limits: tuple[float, float], margin: float, whose: str) -> tuple[float, float]:
+    """The part of a span that leaves room for the overshoot at each limit."""
+    low_deg, high_deg = max(span[0], limits[0] + margin), min(span[1], limits[1] - margin)
+    if not low_deg < high_deg:
+        raise ConfigError(f"A span from {span[0]:g}° to {span[1]:g}° leaves nothing to search within {whose}.")
+    return low_deg, high_deg

@@ -126,7 +126,11 @@ def test_pi_in_a_daisy_chain():
 
 
 def test_vxm_never_gets_the_negative_zero_that_would_reset_its_origin():
-    steps = [b"F", (b"V", b"R"), b"C S2M500,IA2M0,R", (b"V", b"B"), (b"V", b"^R"), (b"Y", b"-0000400\r"), b"K"]
+    ready = (b"V", b"R")
+    steps = [
+        (b"V", b"J"), (b"V", b"J"), b"F", ready, ready, b"C S2M500,IA2M0,R", (b"V", b"B"), (b"V", b"^R"), ready,
+        (b"Y", b"-0000400\r"), b"D",
+    ]  # fmt: skip
     with axis_playing("described", steps, address=2, description=VXM, options={"counts_per_mm": 100}) as axis:
         axis.connect()
         axis.set_speed(5, 20)
@@ -200,7 +204,7 @@ def test_done_by_position_or_by_bit_mask(done, polls):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('stop = { send = "K" }', "", "'stop' is missing"), ("{target:.0f}", "{target}", "fixed-point"),
+        ('stop = { send = "D" }', "", "'stop' is missing"), ("{target:.0f}", "{target}", "fixed-point"),
         ("{target:.0f}", "{target.real}", "Known: address"), ("[RB]", "[RB", "regular expression"),
         ("send_end", "sendend", "Did you mean 'send_end'"),
     ],
@@ -248,6 +252,7 @@ def test_a_stop_goes_out_first_even_when_the_link_is_out_of_step():
         ("newport-esp", {"baud_rate": 921600, "options": {"rtscts": False}}, 921600, False, False),
         ("newport-smc100", {}, 57600, False, True),
         ("newport-conex", {}, 921600, False, False),
+        ("newport-conex-pp", {}, 115200, False, False),
         ("zaber", {"options": {"mm_per_count": 1}}, 115200, False, False),
         ("pi-gcs", {}, 115200, False, False),
         ("described", {"description": VXM, "options": {"counts_per_mm": 1}}, 9600, False, False),
