@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.formats.far_field import FarField, at_angle
+from catrlab.formats.far_field import SAME_ANGLE_DEG, FarField, at_angle
 from catrlab.formats.samples import ImportOptions, Samples, listed
 from catrlab.formats.table import NO_PHASE
 from catrlab.patterns import Reals
@@ -105,7 +105,7 @@ def _chosen_cut(field: FarField, path: Path, options: ImportOptions) -> tuple[Fa
 
     option, planes_deg, warnings = "--phi-deg" if phi == "phi" else f"--where {phi}=", field.planes_deg(), []
     if phi_deg is None:
-        phi_deg = planes_deg[0]
+        phi_deg = 0.0 if abs(planes_deg[0]) < SAME_ANGLE_DEG else float(field.phi_deg[0])
         if len(planes_deg) > 1:
             warnings.append(
                 f"Of the cuts at {listed(sorted(planes_deg))}°, that at {phi} = {phi_deg:g}° was taken. "

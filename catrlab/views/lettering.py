@@ -24,7 +24,7 @@ class Lettering:
     missing: str
 
     @property
-    def style(self) -> dict[str, Any]:
+    def style(self) -> Any:
         # Many CJK fonts have PostScript outlines, which a PDF cannot embed as TrueType.
         return {"font.family": list(self.families), "pdf.fonttype": 42 if len(self.families) == 1 else 3}
 

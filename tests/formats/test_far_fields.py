@@ -121,6 +121,10 @@ def test_the_stronger_component_is_taken_and_the_choice_is_told():
         assert message in refused("import", "a.ffd", *options, "-o", "d.h5")
 
 
+def test_with_no_plane_at_0_the_first_is_taken():
+    assert_cut(imported("a.cut", cut(BAND, WHOLE, [90, 45])), WHOLE, lambda hz: field(WHOLE, 90, hz)[:, 1])
+
+
 def test_halves_that_contradict_their_basis_are_warned_of():
     assert "disagree in sign" in imported("a.txt", listing(BAND, of=ludwig)).warnings[0]
 
