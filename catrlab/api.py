@@ -121,12 +121,17 @@ def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: boo
     return campaign
 
 
-def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None) -> Campaign:
-    """Continue a campaign. `addresses` gives new ones for "analyzer", "stage" or "rotator"."""
+def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None, redo_mm: ArrayLike = ()) -> Campaign:
+    """Continue a campaign, and measure the cuts at `redo_mm` again.
+
+    `addresses` gives new ones for "analyzer", "stage" or "rotator".
+    """
     from catrlab.workflows.acquiring import resume_campaign
 
     noted = list[str]()
-    correction = resume_campaign(Path(path), _session(noted, force=False), addresses or {})
+    correction = resume_campaign(
+        Path(path), _session(noted, force=False), addresses or {}, redo_mm=np.ravel(redo_mm).astype(float).tolist()
+    )
     campaign = Campaign(path)
     _warn([*noted, *campaign._file.warnings(correction.method)])
     return campaign
@@ -148,6 +153,8 @@ def import_cuts(
     phi_deg: float | None = None,
     component: int | None = None,
     near_field_angles: bool = False,
+    all_planes: bool = False,
+    same_sweep: bool = False,
     force: bool = False,
 ) -> Campaign:
     """Make a campaign from other files. The options are those of `catrlab import`."""
@@ -158,7 +165,7 @@ def import_cuts(
     options = ImportOptions(
         np.ravel(positions_mm).tolist(), np.ravel(frequency_ghz).tolist(),
         {role: str(column) for role, column in (columns or {}).items()}, units or {}, where or {}, decimal,
-        pattern, parameter, phi_deg, component, near_field_angles,
+        pattern, parameter, phi_deg, component, near_field_angles, all_planes, same_sweep,
     )  # fmt: skip
     _warn(import_files(paths, Path(output), options, force=force).warnings)
     return Campaign(output)

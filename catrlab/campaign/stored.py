@@ -14,11 +14,10 @@ from catrlab.campaign import schema
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import Event, Reference
 from catrlab.errors import FileError
-from catrlab.parts import Part, channels_of, planes_of
+from catrlab.parts import SAME_PLANE_DEG, Part, channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray
 
 _NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
-_SAME_PLANE_DEG = 1e-3
 _UNCORRECTED = "It is unfinished, and was not corrected. `catrlab resume` continues it."
 
 
@@ -174,7 +173,7 @@ class StoredFile:
         found = [
             each
             for part, each in self.parts.items()
-            if (plane_deg is None or abs(part.plane_deg - plane_deg) < _SAME_PLANE_DEG)
+            if (plane_deg is None or abs(part.plane_deg - plane_deg) < SAME_PLANE_DEG)
             and channel in (None, part.channel)
         ]
         if not found:

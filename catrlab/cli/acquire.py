@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from catrlab.cli.correct import say_corrections
-from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, say, tell
+from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, numbers, say, tell
 from catrlab.clocks import duration
 
 if TYPE_CHECKING:
@@ -76,6 +76,10 @@ def run(
 
 def resume(
     file: CampaignFile,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POSITION_MM", help="Measure this cut again, and keep its old values. May be repeated."),
+    ] = None,
     analyzer_resource: Annotated[str | None, typer.Option(help="The analyser's new VISA resource.")] = None,
     stage_port: Annotated[str | None, typer.Option(help="The stage's new port.")] = None,
     rotator_port: Annotated[str | None, typer.Option(help="The rotator's new port.")] = None,
@@ -99,5 +103,7 @@ def resume(
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
     addresses.update({role: address for role, address in given.items() if address})
     with _session(pace, live, live_port, transcript, force) as options:
-        correction = resume_campaign(file, options, addresses, at_start_position=at_start_position)
+        correction = resume_campaign(
+            file, options, addresses, at_start_position=at_start_position, redo_mm=numbers("--redo", redo)
+        )
     _say_result(file, correction)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -150,17 +149,3 @@ def _parse(path: Path) -> list[_GraspCut]:
     if not cuts:
         raise FileError(f"{path} is empty.")
     return cuts
-
-
-def write_grasp(
-    path: Path, angles_deg: Reals, frequencies_hz: Sequence[float] | Reals, values: Complexes, remark: str
-) -> None:
-    """A polar cut at phi = 0 for each frequency, with the values as the co-polar component. Angles are even."""
-    step_deg = (angles_deg[-1] - angles_deg[0]) / max(1, len(angles_deg) - 1)
-    with path.open("x", encoding="ascii", newline="\n") as stream:
-        for frequency_hz, column in zip(frequencies_hz, values.T, strict=True):
-            # Some readers insist on these first words, and take a title of seven words for the header.
-            stream.write(f"Field data in cuts; written by catrlab; {frequency_hz / 1e9:.12g} GHz; {remark}\n")
-            stream.write(f" {angles_deg[0]: .12E} {step_deg: .12E} {len(column):4d} {0: .10E}    3    1    2\n")
-            zeros = np.zeros(len(column))
-            np.savetxt(stream, np.column_stack([column.real, column.imag, zeros, zeros]), " % .10E", delimiter="")

@@ -11,10 +11,11 @@ from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import make_plan
 from catrlab.acquisition.session import Session, quoted
 from catrlab.acquisition.wiring import build_rig, recorded
-from catrlab.campaign.reader import open_campaign
+from catrlab.campaign.reader import StoredCampaign, open_file
 from catrlab.campaign.storage import exclusive
 from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError
+from catrlab.formats.samples import listed
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
 from catrlab.workflows.workers import ALONE, Effort
@@ -46,10 +47,18 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
 
 
 def resume_campaign(
-    path: Path, options: SessionOptions, addresses: Mapping[str, str], *, at_start_position: bool = False
+    path: Path,
+    options: SessionOptions,
+    addresses: Mapping[str, str],
+    *,
+    at_start_position: bool = False,
+    redo_mm: Sequence[float] = (),
 ) -> Correction:
-    """Measure what a campaign lacks, and correct it. `addresses` replaces ports, by role."""
-    header = open_campaign(path).header
+    """Measure what a campaign lacks, its damaged cuts and those at `redo_mm`, and correct it.
+
+    `addresses` replaces ports, by role.
+    """
+    header = open_file(path, allow_damage=True).first.header
     if header.origin == "imported":
         raise FileError(f"{path} was imported, so there is nothing to resume.")
     dry_run = header.origin == "dry-run"
@@ -58,16 +67,29 @@ def resume_campaign(
     config = replace(config, settings=config.settings.readdressed(addresses))
     journal, stop = Journal(options.listeners), StopRequest()
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
-        campaign = open_campaign(path)
-        if not campaign.is_complete:
+        stored = open_file(path, allow_damage=True)
+        campaign, redo = stored.first, _cuts_to_redo(stored.first, redo_mm)
+        for position_mm in header.positions_mm[list(campaign.damaged)]:
+            journal.log("warning", f"The stored cut at {position_mm:g} mm is damaged, so it is measured again.")
+        if redo or not stored.is_complete:
             pace, start_s = options.pace or 0.0, campaign.elapsed_s
             rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)
             for role, address in addresses.items():
                 journal.log("address", f"The {role} is now at {address}.")
-            Session(config, rig, journal, stop).resume(campaign, at_start_position=at_start_position)
-    if campaign.is_complete and config.settings.correction.method in campaign.methods:
+            Session(config, rig, journal, stop).resume(campaign, at_start_position=at_start_position, redo=redo)
+    if not redo and stored.is_complete and config.settings.correction.method in stored.methods:
         return campaign.correction(config.settings.correction.method)
     return _correct_at_end(path, options.effort, journal)
+
+
+def _cuts_to_redo(campaign: StoredCampaign, positions_mm: Sequence[float]) -> list[int]:
+    cuts = set()
+    for position_mm in positions_mm:
+        if (cut := campaign.cut_at(position_mm)) is None:
+            planned = listed(campaign.header.positions_mm, 15)
+            raise FileError(f"{campaign.path} has no cut at {position_mm:g} mm to redo, only at {planned} mm.")
+        cuts.add(cut)
+    return sorted(cuts)
 
 
 def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> None:

@@ -13,6 +13,8 @@ from catrlab.errors import FileError
 from catrlab.formats.importing import read_file
 from catrlab.formats.recognition import recognise
 from catrlab.formats.samples import ImportOptions, as_cuts, listed
+from catrlab.formats.samples_by_part import rows_by_part
+from catrlab.parts import SAME_PLANE_DEG, Part, planes_of
 from catrlab.patterns import Complexes, Cut, CutSet, Reals
 from catrlab.workflows.results import load_results
 
@@ -82,6 +84,8 @@ def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> Refere
         samples = read_file(path, options, needs_phase=False)
     except FileError as error:
         raise FileError(_with_own_options(str(error))) from None
+    if len(by_part := rows_by_part(samples)) > 1:
+        samples = samples.rows(by_part[_co_polar_part(path, list(by_part), options.phi_deg)])
     if samples.angles_deg is None:
         raise FileError(f"{path} should hold a cut, with a column of angles, to serve as a reference.")
     frequencies_hz = samples.frequencies_hz
@@ -98,6 +102,17 @@ def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> Refere
         warnings.append(f"{path} holds {len(measured.cuts)} cuts. That at {cut.position_mm:g} mm is the reference.")
     return ReferencePattern(
         path.name, CutSet(measured.frequencies_hz, (cut,)), [*map(_with_own_options, samples.warnings), *warnings]
+    )
+
+
+def _co_polar_part(path: Path, parts: list[Part], plane_deg: float | None) -> Part:
+    co_polar = [part for part in parts if part.channel == "co"]
+    for part in co_polar:
+        if abs(part.plane_deg - (plane_deg or 0.0)) < SAME_PLANE_DEG:
+            return part
+    raise FileError(
+        f"{path} has no co-polar cut in plane {plane_deg or 0:g}°. "
+        f"Give --reference-phi-deg one of: {listed(planes_of(co_polar))}."
     )
 
 

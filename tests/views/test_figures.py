@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.formats.grasp import write_grasp
+from catrlab.formats.grasp_writing import GraspPlane, write_grasp
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import to_db
 from catrlab.views import lettering
@@ -100,7 +100,7 @@ def test_a_part_of_a_reference_is_chosen(campaign):
 
 @pytest.mark.parametrize("name", ["r.cut", "r.csv"])
 def test_a_reference_is_matched_on_the_beam_whatever_its_scale_and_seam(name):
-    write_grasp(Path("r.cut"), ANGLES[40:], [310e9], 50j * TRUE[40:, None], "")
+    write_grasp(Path("r.cut"), [310e9], [GraspPlane(0, ANGLES[40:], 50j * TRUE[40:, None], 0 * TRUE[40:, None])], "")
     rows = np.column_stack([ANGLES[40:] % 360, to_db(TRUE[40:]) + 40])
     np.savetxt("r.csv", rows, delimiter=",", header="Theta (deg),Gain (dBi)", comments="")
     matched = read_reference(Path(name), ImportOptions(), np.array([310e9])).matched(310e9, ANGLES, 0.1 * TRUE)
@@ -109,7 +109,7 @@ def test_a_reference_is_matched_on_the_beam_whatever_its_scale_and_seam(name):
 
 
 def test_mistakes_are_named(campaign):
-    write_grasp(Path("r.cut"), ANGLES, [310e9], TRUE[:, None], "")
+    write_grasp(Path("r.cut"), [310e9], [GraspPlane(0, ANGLES, TRUE[:, None], 0 * TRUE[:, None])], "")
     plot = ["plot", campaign, "-o", "p.png"]
     assert "only at 305, 310, 315 GHz" in refused(*plot, "--frequency-ghz", 200)
     assert "--reference-frequency-ghz" in refused(*plot, "--reference", "r.cut")
