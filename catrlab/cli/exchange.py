@@ -124,5 +124,7 @@ def export(
     exported = export_campaign(parts, output, method, force=force)
     for path in exported.paths:
         say(f"Wrote {path} ({exported.method}{', simulated' * parts[0].header.simulated}).")
+    for note in exported.notes:
+        say(note)
     for warning in exported.warnings:
         warn(warning)

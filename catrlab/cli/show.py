@@ -102,7 +102,7 @@ def plot(
     )
     for warning in warnings:
         warn(warning)
-    _say_written(output, campaign)
+    _say_written(output, results)
 
 
 def report(
@@ -128,9 +128,13 @@ def report(
     campaign = open_campaign(file, plane_deg, channel)
     results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
     write_report(results, output, overlay, force=force)
-    _say_written(output, campaign)
+    _say_written(output, results)
 
 
-def _say_written(output: Path, campaign: "StoredCampaign") -> None:
+def _say_written(output: Path, results: "Results") -> None:
+    from catrlab.workflows.provenance import which_correction
+
+    campaign = results.campaign
     which = f" ({campaign.part_label}; --plane-deg and --channel choose another)" if campaign.part_label else ""
     say(f"Wrote {output}{which}.")
+    say(which_correction(campaign, results.correction))

@@ -1,5 +1,6 @@
 """Publication figures, drawn without pyplot so that no window or global state is involved."""
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from catrlab.correction.bound_scope import bound_scope
 from catrlab.errors import FileError
 from catrlab.output_files import new_output
 from catrlab.patterns import Complexes, Correction, Reals, to_db
@@ -98,7 +100,7 @@ def plot_pattern(
         )
         ending = "  |  ".join(part for part in parts if part)
         figure.suptitle(lettering.title(title, ending, 0.94 * 72 * figure.get_figwidth(), 10), fontsize=10)
-        _save(figure, axes.axes, path, kind, force=force)
+        _save(figure, axes.axes, path, kind, force=force, note=bound_scope(correction))
     return lettering.warnings
 
 
@@ -153,15 +155,18 @@ def plot_comparison(
         _save(figure, upper, path, figure_format(path), force=force)
 
 
-def _save(figure: Figure, named: Any, path: Path, kind: str, *, force: bool) -> None:
+def _save(figure: Figure, named: Any, path: Path, kind: str, *, force: bool, note: str | None = None) -> None:
     handles, labels = named.get_legend_handles_labels()
     count, is_long = len(labels), len("".join(labels)) > 65
-    figure.legend(
+    legend = figure.legend(
         handles,
         labels,
         loc="outside lower center",
         ncols=count if count <= 5 and not is_long else 3 if count < 7 else 7,
         columnspacing=1.4,
+        title=note and textwrap.fill(note, 100),
+        title_fontsize=7.5,
     )
+    legend.get_title().set(color="0.3", multialignment="center")
     with new_output(path, force=force) as scratch:
         figure.savefig(scratch, format=kind, dpi=200)
