@@ -37,7 +37,7 @@ class _NumberedTraces(ScpiAnalyzer):
         if was_sweeping:
             # Only *OPC? is confirmed to wait for TRIG:SING. Had the status bit come early, the data would be stale.
             self._has_data = False
-            self._await_completion(self._reply_delay_s())
+            self._link.await_completion(self._reply_delay_s())
             self._has_data, self._last_sweep_s = True, time.monotonic() - self._started_s
         return False
 
@@ -53,7 +53,7 @@ class _NumberedTraces(ScpiAnalyzer):
 
     def _hold(self) -> None:
         # ASCII for now: whether the segment table may be text in a binary format is unconfirmed.
-        self._apply("the trigger set-up", "TRIG:SOUR BUS", f"INIT{self._channel}:CONT ON", "FORM:DATA ASC")
+        self._link.apply("the trigger set-up", "TRIG:SOUR BUS", f"INIT{self._channel}:CONT ON", "FORM:DATA ASC")
         # These undo what an operator may have left on. They are not confirmed for every model, so an
         # analyser that does not know them is not held to it.
         for command in ("TRIG:POIN OFF", "ABOR", "*CLS"):
@@ -77,7 +77,7 @@ class _NumberedTraces(ScpiAnalyzer):
             commands.append(f"{self._calc}:PAR{number}:DEF {trace}")
             if trace in _RECEIVERS.values():
                 commands.append(f"{self._calc}:PAR{number}:SPOR {self._parameters[0].source}")
-        self._apply("the parameter", *commands)
+        self._link.apply("the parameter", *commands)
 
     def _read_definitions(self) -> list[str]:
         count = self._link.query_number(f"{self._calc}:PAR:COUN?")
@@ -88,7 +88,7 @@ class _NumberedTraces(ScpiAnalyzer):
         return ["/".join(found[trace] for trace in self._traces_of(each)) for each in self._parameters]
 
     def _read_details(self, request: SweepRequest) -> dict[str, str]:
-        return {"the averaging trigger": self._read_switch("TRIG:AVER?")} if request.averages > 1 else {}
+        return {"the averaging trigger": self._link.query_switch("TRIG:AVER?")} if request.averages > 1 else {}
 
     def _stimulus_commands(self, request: SweepRequest) -> list[str]:
         frequencies_hz = request.frequencies_hz

@@ -38,16 +38,16 @@ class KeysightPna(NamedTraces):
 
     def _preset(self) -> None:
         """With the preference at AUTO, RF that is off stays off."""
-        preference = self._read_word(f"{_PRESET_POWER}?")
-        self._apply("keeping RF off for the preset", "OUTP OFF", f"{_PRESET_POWER} AUTO")
-        self._apply("the preset", "SYST:PRES", f"{_PRESET_POWER} {preference}", is_slow=True)
+        preference = self._link.query_word(f"{_PRESET_POWER}?")
+        self._link.apply("keeping RF off for the preset", "OUTP OFF", f"{_PRESET_POWER} AUTO")
+        self._link.apply("the preset", "SYST:PRES", f"{_PRESET_POWER} {preference}", is_slow=True)
 
     def _recall_command(self, path: str) -> str:
         return "MMEM:LOAD '{}'".format(path.replace("'", "''"))
 
     def _hold(self) -> None:
         sense = self._sense
-        self._apply(
+        self._link.apply(
             "the trigger set-up", f"{sense}:SWE:MODE HOLD", "ABOR", "TRIG:SOUR IMM", f"{sense}:SWE:TRIG:MODE CHAN"
         )
 
@@ -69,13 +69,13 @@ class KeysightPna(NamedTraces):
             for name, text in reversed(wanted.items()):  # so that the first is left selected
                 commands += [f"{calc}:PAR:SEL '{name}'", *[f"{calc}:PAR:MOD:EXT '{text}'"] * (name in catalogue)]
         else:
-            self._apply("the parameter", *commands)
+            self._link.apply("the parameter", *commands)
             self._numbers = self._read_numbers()
             commands = [f"{calc}:MEAS{n}:PAR '{text}'" for n, text in zip(self._numbers, wanted.values(), strict=True)]
             commands.append(f"{calc}:PAR:MNUM {self._numbers[0]}")
         if len(wanted) > 1:
             commands.append(f"{self._sense}:COUP ALL")  # else each receiver gets a sweep of its own
-        self._apply("the parameter", *commands)
+        self._link.apply("the parameter", *commands)
 
     def _read_numbers(self) -> tuple[int, ...]:
         listed = self._link.query(f"SYST:MEAS:CAT? {self._channel}", r'"\d+(,\d+)*"').strip('"').split(",")
@@ -96,7 +96,8 @@ class KeysightPna(NamedTraces):
             raise InstrumentError(
                 self.name,
                 f"its calibration is for a sweep of type {sweep_type}, and would go off in the {needed} sweep that "
-                "analyzer.frequency_ghz needs. Calibrate with that sweep, or switch the correction off on its panel.",
+                "analyzer.frequency_ghz needs. Calibrate with that sweep, or begin with the correction off (in the "
+                "saved state, if one is recalled).",
             )
         return self._stimulus_commands(request)
 
@@ -121,9 +122,9 @@ class KeysightPna(NamedTraces):
     def _read_details(self, request: SweepRequest) -> dict[str, str]:
         details = super()._read_details(request)
         if request.averages > 1:
-            details["the averaging mode"] = self._read_word(f"{self._sense}:AVER:MODE?")
+            details["the averaging mode"] = self._link.query_word(f"{self._sense}:AVER:MODE?")
         if request.cross_parameter is not None:
-            details["the coupling of the receivers"] = self._read_word(f"{self._sense}:COUP?")
+            details["the coupling of the receivers"] = self._link.query_word(f"{self._sense}:COUP?")
         return details
 
     def _read_values(self, index: int) -> Complexes:

@@ -37,7 +37,9 @@ class RohdeSchwarz(NamedTraces):
         channel = self._channel
         scope = [f"INIT{channel}:SCOP SING"] if self._is_zva else []
         # It waits, in case ABOR lets a sweep that was given up run out: its exact effect is unconfirmed.
-        self._apply("the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope, is_slow=True)
+        self._link.apply(
+            "the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope, is_slow=True
+        )
 
     def _define_traces(self) -> None:
         commands = []
@@ -45,7 +47,7 @@ class RohdeSchwarz(NamedTraces):
             # Which port drives a ratio that names none is unconfirmed.
             ratio = f"{each.numerator}D{each.source}/{each.divisor}D{each.source}".upper()
             commands.append(f"{self._calc}:PAR:SDEF '{name}','{ratio if each.is_ratio else each.text}'")
-        self._apply("the parameter", *commands)
+        self._link.apply("the parameter", *commands)
 
     def _segment_settings(self, frequency: str) -> tuple[str, ...]:
         return "ADD", "SWE:POIN 1", f"FREQ:STOP {frequency}"  # not INS, which would have to state a power
@@ -75,7 +77,7 @@ class RohdeSchwarz(NamedTraces):
         details = super()._read_details(request)
         details["the number of sweeps"] = str(round(self._link.query_number(f"{self._sense}:SWE:COUN?")))
         if request.averages > 1 and not self._is_zva:
-            details["the averaging mode"] = self._read_word(f"{self._sense}:AVER:MODE?")
+            details["the averaging mode"] = self._link.query_word(f"{self._sense}:AVER:MODE?")
         return details
 
     def _read_values(self, index: int) -> Complexes:

@@ -2,7 +2,6 @@
 
 import re
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,26 +18,18 @@ from catrlab.instruments import (
     Wiring,
 )
 from catrlab.patterns import Complexes, Reals
-from catrlab_drivers.scpi_link import ScpiLink, error_code
 from catrlab_drivers.scpi_parameters import Parameter, parameters_of
+from catrlab_drivers.scpi_session import ScpiSession
+from catrlab_drivers.scpi_source import Source
 from catrlab_drivers.wire_text import fixed
 
-_LOAD_S = 60.0  # a preset or recall may take this long
 _OPERATION_COMPLETE = 1
 _ERROR_BITS = 4 | 8 | 16 | 32
-_NOT_UNDERSTOOD = range(100, 200)  # the codes of command errors
-_POWER_STEP_DB = 0.1  # the coarsest to which a power is rounded
 
 
 class AnalyzerOptions(Table):
     external_source: bool = False
     ignore_hardware_status: int = Field(0, ge=0, le=0xFFFF)
-
-
-@dataclass(frozen=True)
-class _Source:
-    is_on: bool
-    power_dbm: float
 
 
 def hertz(frequency_hz: float) -> str:
@@ -54,9 +45,10 @@ class ScpiAnalyzer(Analyzer):
     calibration_query: ClassVar[str] = "CORR?"
     hardware_queries: ClassVar[tuple[str, ...]] = ()  # for the faults that never reach the error queue
 
-    def __init__(self, link: ScpiLink, setup: AnalyzerSetup) -> None:
+    def __init__(self, link: ScpiSession, setup: AnalyzerSetup) -> None:
         self.name, self._link, self._channel = setup.name, link, setup.channel
         self._options = validated(AnalyzerOptions, setup.options, "analyzer.options")
+        self._source = Source(link, setup, self._power_header, may_be_off=self._options.external_source)
         self._sense, self._calc = f"SENS{setup.channel}", f"CALC{setup.channel}"
         self._identity = ""
         self._request: SweepRequest | None = None
@@ -64,13 +56,12 @@ class ScpiAnalyzer(Analyzer):
         self._points = 0
         self._is_sweeping = self._has_data = False
         self._can_ramp = False
-        # These two outlive a set-up that the link cut short, since the next try can no longer read them.
-        self._before_preset: _Source | None = None
+        # It outlives a set-up that the link cut short, since the next try can no longer read it.
         self._was_calibrated = False
 
     @classmethod
     def from_setup(cls, setup: AnalyzerSetup, wiring: Wiring) -> Self:
-        return cls(ScpiLink(setup, wiring.record), setup)
+        return cls(ScpiSession(setup, wiring.record), setup)
 
     @abstractmethod
     def _recall_command(self, path: str) -> str: ...
@@ -109,12 +100,12 @@ class ScpiAnalyzer(Analyzer):
 
     def _preset(self) -> None:
         """Preset, and leave RF off. No way is known to keep it from coming on, so the same message ends it."""
-        self._apply("the preset", "*RST;:OUTP OFF", is_slow=True)
+        self._link.apply("the preset", "*RST;:OUTP OFF", is_slow=True)
 
     def _shape_sweep(self, request: SweepRequest) -> None:
         """Undo what the operator may have left on that changes how the points are taken."""
         # A ramping source has moved on when its signal has crossed the range. A model without the command only steps.
-        self._can_ramp = request.kind != "cw" and self._offer(f"{self._sense}:SWE:GEN STEP")
+        self._can_ramp = request.kind != "cw" and self._link.offer(f"{self._sense}:SWE:GEN STEP")
 
     def _calibrated_stimulus_commands(self, request: SweepRequest, sweep_type: str) -> list[str]:
         """For a channel that is calibrated, with a sweep of `sweep_type`."""
@@ -129,6 +120,9 @@ class ScpiAnalyzer(Analyzer):
     def _hardware_faults(self, status: int) -> dict[int, str]:
         """The bits of `status` that spoil a sweep, each with its meaning."""
         return {}
+
+    def _abort_commands(self) -> str:
+        return "ABOR;*CLS"
 
     def _reply_delay_s(self) -> float:
         """How long a running sweep may hold up a reply."""
@@ -151,12 +145,15 @@ class ScpiAnalyzer(Analyzer):
         self._request, self._is_sweeping, self._has_data = None, False, False
         self._parameters = parameters_of(request, self.name)
         link.write("*CLS")
-        self._load_state(request)
+        if request.preset:
+            self._source.preset(self._preset)
+        if request.recall is not None:
+            self._source.recall(request.recall, self._recall_command(request.recall))
         self._hold()
         self._define_traces()
         self._set_stimulus(request)
         self._shape_sweep(request)
-        self._apply(
+        self._link.apply(
             "bandwidth and averaging",
             f"{sense}:BAND {fixed(request.if_bandwidth_hz, 3)}",
             f"{sense}:AVER:COUN {request.averages}",
@@ -164,7 +161,7 @@ class ScpiAnalyzer(Analyzer):
             *self._averaging_and_format_commands(request.averages),
             "FORM:BORD SWAP",
         )
-        self._set_source(request)
+        self._source.make_ready(request)
         self._points = (
             round(link.query_number(f"{sense}:SWE:POIN?")) if request.kind != "list" else len(request.frequencies_hz)
         )
@@ -176,7 +173,7 @@ class ScpiAnalyzer(Analyzer):
             raise InstrumentError(
                 self.name,
                 "its calibration went off when the sweep was set, as it does not cover these frequencies. "
-                "Calibrate with this sweep, or run again to measure without calibration.",
+                "Calibrate with this sweep, or begin with the correction off (in the saved state, if one is recalled).",
             )
         self._request = request
         return settings
@@ -204,7 +201,7 @@ class ScpiAnalyzer(Analyzer):
             )
             status, *hardware = map(int, reply.split(";"))
             if status & _ERROR_BITS:
-                self._raise_errors("a sweep")
+                self._link.raise_errors("a sweep")
                 raise InstrumentError(self.name, f"it flagged an error during a sweep (status {status}).")
             for each in hardware:
                 self._raise_hardware_faults(each)
@@ -224,51 +221,6 @@ class ScpiAnalyzer(Analyzer):
         self._is_sweeping = self._has_data = False
         self._link.write(self._abort_commands())
 
-    def _abort_commands(self) -> str:
-        return "ABOR;*CLS"
-
-    def _load_state(self, request: SweepRequest) -> None:
-        """Preset and recall. Neither may switch RF on, and after a preset it stays off until the power is set."""
-        if not request.preset and request.recall is None:
-            return
-        is_on = self._before_preset.is_on if self._before_preset else self._check_rf()
-        if request.preset:
-            self._before_preset = self._before_preset or _Source(is_on, self._read_power_dbm())
-            self._preset()
-            # Channel 1 is the one that a preset leaves sweeping, whichever this driver uses.
-            self._apply("the power", f"{self._power_header(1)} {fixed(self._before_preset.power_dbm, 2)}")
-        if request.recall is not None:
-            keep_off = "" if is_on and not request.preset else ";:OUTP OFF"
-            self._apply(f"recalling {request.recall}", self._recall_command(request.recall) + keep_off, is_slow=True)
-
-    def _set_source(self, request: SweepRequest) -> None:
-        before, power_dbm = self._before_preset, request.power_dbm
-        if before and power_dbm is None and request.recall is None:
-            power_dbm = before.power_dbm
-        if power_dbm is not None:
-            self._apply("the power", f"{self._power_header(self._channel)} {fixed(power_dbm, 2)}")
-        if before and before.is_on:
-            if power_dbm is not None and (found_dbm := self._read_power_dbm()) > power_dbm + _POWER_STEP_DB:
-                raise InstrumentError(
-                    self.name,
-                    f"after the preset it set {found_dbm:g} dBm when asked for {power_dbm:g} dBm, so its RF output "
-                    "was left off. Set the power on its panel, and run without analyzer.preset.",
-                )
-            self._apply("the RF output", "OUTP ON")
-        self._before_preset = None
-        self._check_rf()
-
-    def _check_rf(self) -> bool:
-        """Whether RF is on. Raises if it is off though the range needs it."""
-        is_on = bool(self._link.query_number("OUTP?"))
-        if not (is_on or self._options.external_source):
-            raise InstrumentError(
-                self.name,
-                "its RF output is off, and catrlab never switches it on. Switch it on, or set "
-                "analyzer.options.external_source = true if another source feeds the range.",
-            )
-        return is_on
-
     def _set_stimulus(self, request: SweepRequest) -> None:
         if self._is_calibrated():
             sweep_type = self._read_sweep_type()
@@ -279,7 +231,7 @@ class ScpiAnalyzer(Analyzer):
             self._was_calibrated = True
         else:
             commands = self._stimulus_commands(request)
-        self._apply("the frequencies", *commands)
+        self._link.apply("the frequencies", *commands)
 
     def _has_table(self, request: SweepRequest) -> bool:
         self._link.write("FORM:DATA ASC")
@@ -295,39 +247,30 @@ class ScpiAnalyzer(Analyzer):
             frequencies_hz=tuple(self._read_frequencies(request, sweep_type).tolist()),
             if_bandwidth_hz=link.query_number(f"{sense}:BAND?"),
             averages=averages,
-            power_dbm=self._read_power_dbm(),
+            power_dbm=self._source.read_power_dbm(),
             duration_s=None if sweep_s is None else sweep_s * averages,
             calibrated=self._is_calibrated(),
             details={
                 **dict(zip(("the parameter", "the second parameter"), self._read_definitions(), strict=False)),
-                "the RF output": self._read_switch("OUTP?"),
-                **({"the sweep mode": self._read_word(f"{sense}:SWE:GEN?")} if self._can_ramp else {}),
+                "the RF output": self._link.query_switch("OUTP?"),
+                **({"the sweep mode": self._link.query_word(f"{sense}:SWE:GEN?")} if self._can_ramp else {}),
                 **self._read_details(request),
             },
         )
-        self._raise_errors("reading the settings back")
+        self._link.raise_errors("reading the settings back")
         return settings
 
     def _read_sweep_type(self) -> str:
-        return self._read_word(f"{self._sense}:SWE:TYPE?")
-
-    def _read_power_dbm(self) -> float:
-        return self._link.query_number(f"{self._power_header(self._channel)}?")
+        return self._link.query_word(f"{self._sense}:SWE:TYPE?")
 
     def _is_calibrated(self) -> bool:
         return bool(self._link.query_number(f"{self._sense}:{self.calibration_query}"))
-
-    def _read_word(self, query: str) -> str:
-        return self._link.query(query, "[A-Za-z]+").upper()
-
-    def _read_switch(self, query: str) -> str:
-        return "on" if self._link.query_number(query) else "off"
 
     def _fetch(self, index: int) -> Complexes:
         if not self._has_data:
             raise InstrumentError(self.name, "there is no finished sweep to fetch.")
         values = self._read_values(index)
-        self._raise_errors("a sweep")
+        self._link.raise_errors("a sweep")
         return values
 
     def _configured(self) -> SweepRequest:
@@ -346,30 +289,6 @@ class ScpiAnalyzer(Analyzer):
 
     def _query_trace(self, query: str) -> Complexes:
         return self._link.query_numbers(query, 2 * self._points).view(np.complex128)
-
-    def _await_completion(self, extra_s: float) -> None:
-        self._link.query("*OPC?", r"\+?1", extra_s=extra_s)
-
-    def _apply(self, what: str, *commands: str, is_slow: bool = False) -> None:
-        for command in commands:
-            self._link.write(command)
-        if is_slow:
-            self._await_completion(_LOAD_S)
-        self._raise_errors(what)
-
-    def _offer(self, command: str) -> bool:
-        """Send a command that not every model of the family has, and say whether this one took it."""
-        self._link.write(command)
-        errors = self._link.read_errors()
-        self._raise_any([each for each in errors if error_code(each) not in _NOT_UNDERSTOOD], command)
-        return not errors
-
-    def _raise_errors(self, doing: str) -> None:
-        self._raise_any(self._link.read_errors(), doing)
-
-    def _raise_any(self, errors: list[str], doing: str) -> None:
-        if errors:
-            raise InstrumentError(self.name, f"it reports an error in {doing}: {'; '.join(errors[:3])}.")
 
     def _raise_hardware_faults(self, status: int) -> None:
         ignored = self._options.ignore_hardware_status

@@ -59,11 +59,15 @@ class NamedTraces(ScpiAnalyzer):
     def _shape_sweep(self, request: SweepRequest) -> None:
         super()._shape_sweep(request)
         switches = self.segment_switches if request.kind == "list" else {}
-        self._switches_found = tuple(each for each in switches if self._offer(f"{self._sense}:SEGM:{each}:CONT OFF"))
+        self._switches_found = tuple(
+            each for each in switches if self._link.offer(f"{self._sense}:SEGM:{each}:CONT OFF")
+        )
 
     def _read_details(self, request: SweepRequest) -> dict[str, str]:
         return {
-            f"the segments' own {self.segment_switches[each]}": self._read_switch(f"{self._sense}:SEGM:{each}:CONT?")
+            f"the segments' own {self.segment_switches[each]}": self._link.query_switch(
+                f"{self._sense}:SEGM:{each}:CONT?"
+            )
             for each in self._switches_found
         }
 
