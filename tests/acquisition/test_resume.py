@@ -74,7 +74,7 @@ def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
         analyzer, resume = emulated.devices["analyzer"], ["resume", PATH, "--addresses-from", copy]
         analyzer.identity = analyzer.identity.replace("N5242A", "N5245A")
         assert "was begun with" in refused(*resume)
-        del analyzer.identity
+        analyzer.identity = analyzer.identity.replace("N5245A", "N5242A")
         analyzer.channel.power_dbm = -5.0
         assert "power_dbm is -5.0 and was -10.0" in refused(*resume)
     with served(write_config(tmp_path, TINY, simulation={"pointing_deg": 1})) as (_, copy):

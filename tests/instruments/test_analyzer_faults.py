@@ -20,8 +20,9 @@ from catrlab.instruments import (
     Wiring,
     find_plugin,
 )
-from catrlab_sim.emulators.named_traces import Pna, RohdeSchwarz
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
+from catrlab_sim.emulators.pna import Pna
+from catrlab_sim.emulators.rohde_schwarz import RohdeSchwarz
 from catrlab_sim.emulators.server import Server
 from catrlab_sim.world import World
 from support import write_config

@@ -8,8 +8,9 @@ import serial
 
 from catrlab.clocks import VirtualClock
 from catrlab.config.loading import load_config
-from catrlab_sim.emulators.named_traces import Pna, RohdeSchwarz
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
+from catrlab_sim.emulators.pna import Pna
+from catrlab_sim.emulators.rohde_schwarz import RohdeSchwarz
 from catrlab_sim.world import World
 from support import served, write_config
 

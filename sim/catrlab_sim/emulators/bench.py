@@ -18,9 +18,10 @@ from catrlab_sim.emulators.esp import Esp
 from catrlab_sim.emulators.ets_lindgren import EmControl, EtsPositioner
 from catrlab_sim.emulators.galil import Galil
 from catrlab_sim.emulators.innco import Innco, Maturo
-from catrlab_sim.emulators.named_traces import Pna, RohdeSchwarz
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
 from catrlab_sim.emulators.pi_gcs import PiGcs
+from catrlab_sim.emulators.pna import Pna
+from catrlab_sim.emulators.rohde_schwarz import RohdeSchwarz
 from catrlab_sim.emulators.server import Server
 from catrlab_sim.emulators.smc import Conex, ConexPp, Smc100
 from catrlab_sim.emulators.vxm import Vxm
