@@ -39,7 +39,8 @@ class ImportOptions:
 class Samples:
     """One file's values, one a row. A coordinate that the file does not hold is `None`.
 
-    `channels` holds indices into `parts.CHANNELS`. `co_component` is set where they come from a far field.
+    `channels` holds indices into `parts.CHANNELS`. `co_component` is set where one of two components was chosen.
+    `unit_v` is what a value of 1 stands for, where the file gives a unit such as mV.
     """
 
     values: Complexes
@@ -51,6 +52,7 @@ class Samples:
     planes_deg: Reals | None = None
     channels: Reals | None = None
     co_component: int | None = None
+    unit_v: float = 1.0
 
     def rows(self, chosen: Flags | NDArray[np.intp] | slice) -> Self:
         arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}

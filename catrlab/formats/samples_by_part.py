@@ -44,8 +44,9 @@ def joined(files: Sequence[Samples]) -> Samples:
 
     if len({each.co_component for each in files} - {None}) > 1:
         raise FileError("The files differ in which component is the stronger. Name the co-polar one with --component.")
+    has_one_unit = len({each.unit_v for each in files}) == 1
     return Samples(
-        np.concatenate([each.values for each in files]),
+        np.concatenate([each.values if has_one_unit else each.values * each.unit_v for each in files]),
         column("frequencies_hz"),
         column("positions_mm"),
         column("angles_deg"),

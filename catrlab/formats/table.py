@@ -11,17 +11,14 @@ from catrlab.formats.table_choice import NO_PHASE, Choice, choose, named_columns
 from catrlab.formats.table_columns import Column, find_column
 from catrlab.formats.table_rows import TitledTable, read_titled
 from catrlab.formats.table_sense import check_cuts
-from catrlab.formats.table_titles import UNITS, unit_named
+from catrlab.formats.table_titles import SYMBOLS, UNITS, unit_named
 from catrlab.formats.table_values import ValueSet
+from catrlab.parts import CHANNELS
 from catrlab.patterns import Complexes, Reals
 
 __all__ = ["NO_PHASE", "read_table"]
 
-_CHANNELS = ("co", "cross")
-_SYMBOLS = {symbol.lower(): symbol for symbol in ("Hz", "kHz", "MHz", "GHz", "THz", "dB")} | {
-    "linear": "linear field",
-    "power": "linear power",
-}
+_SYMBOLS = SYMBOLS | {"db": "dB", "linear": "linear field", "power": "linear power"}
 
 
 def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
@@ -38,7 +35,7 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     if not len(table.lines):
         raise FileError(f"{path} has no row{' that matches --where' if filters else 's of numbers'}.")
 
-    described, said = _described(choice), statements(table, text_lines)
+    described, said = _described(choice, options), statements(table, text_lines)
     coordinates = {role: _coordinate(table, choice, role) for role in choice.coordinates}
     title_lines = set()
     for role in ("frequency", "position", "angle"):
@@ -54,22 +51,19 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     values = np.column_stack([_values(table, each, options, unit_v, needs_phase=needs_phase) for each in choice.values])
     spread = {role: np.repeat(numbers, count) if count > 1 else numbers for role, numbers in coordinates.items()}
     samples = Samples(values.ravel(), spread.get("frequency"), spread.get("position"), spread.get("angle"))
+    samples.planes_deg, samples.channels = spread.get("plane"), spread.get("channel")
+    samples.co_component, samples.unit_v = choice.component, unit_v
     samples.warnings += choice.warnings
-    titled_hz = [_titled_hz(each, options) for each in choice.values if each.frequency]
-    if len(titled_hz) > 1:
-        samples.frequencies_hz = np.tile(titled_hz, len(table.lines))
+    if count > 1:
+        samples.frequencies_hz = np.tile([_titled_hz(each, options) for each in choice.values], len(table.lines))
         described.append("frequencies across the header")
-    elif "frequency" not in coordinates and (stated_hz := [*titled_hz, sole_frequency_hz(said, table.lines[0])][0]):
-        if not options.frequencies_ghz:
+    elif "frequency" not in coordinates:
+        stated_hz = _titled_hz(choice.values[0], options) or sole_frequency_hz(said, table.lines[0])
+        if stated_hz and not options.frequencies_ghz:
             samples.frequencies_hz = np.full(len(samples.values), stated_hz)
             described.append("frequency from a title")
-        elif abs(1e9 * options.frequencies_ghz[0] / stated_hz - 1) > 0.01:
+        elif stated_hz and abs(1e9 * options.frequencies_ghz[0] / stated_hz - 1) > 0.01:
             samples.warnings.append(f"{path} says {stated_hz / 1e9:.10g} GHz, but the frequency that you gave is used.")
-    for role in ("plane", "channel"):
-        if role in coordinates and np.ptp(coordinates[role]):
-            column = choice.coordinates[role]
-            choose_one = f"--where {column.number}={table.texts(column)[0]}"
-            raise FileError(f"{table.where}: there are several {role}s. Choose with {choose_one}.")
     samples.understood.append(f"{table.layout}; {', '.join(described)}")
     if skipped := [line for line in text_lines if table.lines[0] < line < table.lines[-1] and line not in title_lines]:
         samples.warnings.append(
@@ -96,21 +90,24 @@ def _coordinate(table: TitledTable, choice: Choice, role: str) -> Reals:
     if role != "channel":
         return table.reals(column) * UNITS[role][choice.units[role]]
     texts = [each.lower() for each in table.texts(column)]
-    if (bad := next((at for at, each in enumerate(texts) if each not in _CHANNELS), None)) is not None:
+    if (bad := next((at for at, each in enumerate(texts) if each not in CHANNELS), None)) is not None:
         raise FileError(
             f"{table.text.source}, line {table.lines[bad]}: the channel is '{texts[bad][:40]}', not co or cross."
         )
-    return np.array([_CHANNELS.index(each) for each in texts], dtype=float)
+    return np.array([CHANNELS.index(each) for each in texts], dtype=float)
 
 
-def _described(choice: Choice) -> list[str]:
+def _described(choice: Choice, options: ImportOptions) -> list[str]:
     units = {role: f" in {_SYMBOLS.get(unit, unit)}" for role, unit in choice.units.items()}
     roles = {**choice.coordinates, **choice.values[0].parts}
     described = [f"{role} = {roles[role]}{units.get(role, '')}" for role in UNITS if role in roles]
-    return described + [choice.remark] * bool(choice.remark)
+    if choice.component:
+        described.append(f"which is component {choice.component}{'' if options.component else ', the stronger'}")
+    return described
 
 
 def _titled_hz(values: ValueSet, options: ImportOptions) -> float:
+    """Zero if its titles give none."""
     number, unit = values.frequency or (0.0, "hz")
     return number * UNITS["frequency"][unit or unit_named(options.units["frequency"]) or ""]
 

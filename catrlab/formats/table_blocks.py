@@ -50,7 +50,8 @@ def _statements_in(table: TitledTable, line: int) -> list[Statement]:
         if number is None and not re.fullmatch(r"\d{1,3}[.,]\d{3}", match[0]):
             number = float(match[0].replace(",", "."))
         is_coordinate = said.role == "frequency" or (said.is_named and said.role in ("position", "angle"))
-        if number is not None and said.role and is_coordinate and not said.is_aside:
+        is_in_list = re.match(r"(?:[\s,;-]|to\b|and\b|\.\.+)*\d+(?:[.,]\d+)?(?![\d/:.-])", text[begin:])
+        if number is not None and said.role and is_coordinate and not said.is_aside and not is_in_list:
             wording = tuple(each for each in words_in(label_text) if not each.isdigit() and not unit_named(each))
             found.append(Statement(line, said.role, number, said.unit_as(said.role), wording))
     return found

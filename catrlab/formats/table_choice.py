@@ -8,7 +8,7 @@ from catrlab.errors import FileError
 from catrlab.formats.samples import ImportOptions
 from catrlab.formats.table_columns import Column, find_column
 from catrlab.formats.table_rows import TitledTable
-from catrlab.formats.table_titles import UNITS, VALUE_ROLES, unit_named
+from catrlab.formats.table_titles import SYMBOLS, UNITS, VALUE_ROLES, unit_named
 from catrlab.formats.table_values import Family, choose_values
 from catrlab.patterns import Reals
 
@@ -21,7 +21,7 @@ class Choice:
     """The column of each coordinate, the values, and the unit of each role that needs one."""
 
     values: Family
-    remark: str
+    component: int | None
     coordinates: dict[str, Column] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -65,7 +65,7 @@ def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool
     found = choose_values(table, named, options, needs_phase=needs_phase)
     if not found.families:
         raise FileError(f"{table.where}: {_why_no_values(table, named, options)}")
-    choice = Choice(found.families[0], found.remark)
+    choice = Choice(found.families[0], found.component)
     values = choice.values[0]
     if found.doubt:
         question.add(found.doubt, *(f"--column {role}={each.number}" for role, each in values.parts.items()))
@@ -81,6 +81,11 @@ def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool
             choice.coordinates[role] = named[role]
         elif role not in options.columns and (column := _coordinate(table, role, free, options, question)):
             choice.coordinates[role] = column
+    plane = choice.coordinates.get("plane")
+    if plane and table.varies(plane) and not {"angle", "plane"} & set(options.columns) and not options.pattern:
+        choice.coordinates.setdefault("angle", plane)  # with no other, it is the angle within the plane
+        if choice.coordinates["angle"] == plane:
+            del choice.coordinates["plane"]
     for role in ("frequency", "position"):
         if role not in choice.coordinates and role not in options.columns:
             _weigh_hints(table, role, choice, taken, options, question, has_frequency=has_frequency)
@@ -205,7 +210,7 @@ def _find_units(table: TitledTable, choice: Choice, options: ImportOptions, ques
         question.add("the frequencies in the header have no unit")
         unknown["frequency"] = _likely_unit("frequency", np.array(values.frequency[:1]))
     for role, unit in unknown.items():
-        others = ", ".join(each.replace("hz", "Hz") for each in UNITS[role] if each != unit.lower())
+        others = ", ".join(SYMBOLS.get(each, each) for each in UNITS[role] if each != unit.lower())
         question.options.append(f"--unit {role}={unit}" + (f" (or {others})" if len(unknown) == 1 else ""))
     if len(unknown) > 1:
         question.options.append("(if those are the units)")
@@ -230,7 +235,9 @@ def _why_no_values(table: TitledTable, named: dict[str, Column], options: Import
     if options.parameter and parameters and options.parameter.lower() not in parameters:
         return f"no column holds {options.parameter.upper()}. There are: {', '.join(parameters).upper()}."
     if level and not phases:
-        return f"no column holds the phase. {NO_PHASE} If one does, name it with --column phase=NUMBER."
+        turns = [each for each in columns if each.meaning.role == "angle" and table.varies(each)][1:]
+        number = next((each.number for each in turns if each.number == level.number + 1), "NUMBER")
+        return f"no column holds the phase. {NO_PHASE} If one does, name it with --column phase={number}."
     if phases and (parts := [each for each in columns if each.meaning.role in VALUE_ROLES][:6])[1:]:
         return (
             f"no two of {', '.join(map(str, parts))} that can be used are the parts of one quantity. Export the "

@@ -22,6 +22,11 @@ UNITS: dict[str, dict[str, float]] = {
 }
 NUMBER = r"\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?"
 _DECIBELS = "db(?:ic?|m[vw]?|[uμ]v|[vcwd]|fs|sm)?"
+# What a value is relative to, and how it was taken, say nothing of what it is.
+_REMARKS = r"(?i)(?:\b(?:rel\w*\.? )?to |/)ref\w*|(?<=dB) re \w+ ?\w*|\b(?:if ?bw|rbw)[ =]*[\d.]+ ?[kM]?Hz|real[- ]time"
+
+
+SYMBOLS = {symbol.lower(): symbol for symbol in ("Hz", "kHz", "MHz", "GHz", "THz")}
 
 
 def _by_word(groups: dict[str, str]) -> dict[str, str]:
@@ -48,16 +53,16 @@ _ROLE_WORDS = {
     "amplitude": "amplitude amp ampl mag magnitude level gain power pwr directivity abs logmag linmag mlog "
     "betrag pegel amplitud ampiezza амплитуда 幅度 振幅",
     "frequency": "frequency freq f frequencies frq frequenz frequence frecuencia frequenza frequencia frekvens "
-    "frequentie taajuus частота 频率 周波数",
+    "frequentie frekvence frekvencia frekans taajuus частота 频率 周波数",
     "angle": "angle ang az azi azim azimuth azimut theta phi el elev elevation alpha rotation rotator winkel θ φ α "
     "angulo angolo vinkel kulma угол 角度",
     "position": "position pos x stage displacement posicion posizione paikka 位置",
 }
 # These name a role only together with a unit of it.
 _WORDS_WITH_UNIT = {
-    "frequency": "rf cw stimulus carrier tone fc",
+    "frequency": "rf cw stimulus carrier tone fc nu ν sweep center centre source signal",
     "angle": "turntable scan roll tilt pan yaw pitch aut positioner",
-    "position": "carriage slide slider rail offset shift translation lateral linear axis probe y z",
+    "position": "carriage slide slider rail offset shift translation lateral linear axis y",
 }
 # The words of what is logged beside a pattern.
 _ASIDE = (
@@ -65,13 +70,13 @@ _ASIDE = (
     "tolerance speed velocity rate bandwidth bw ifbw rbw vbw span delay "
 )
 _ASIDE_FOR_VALUES = _ASIDE + (
-    "source src tx transmit generator gen drive stimulus set setting setpoint output lo ref reference monitor "
+    "source src tx generator gen drive stimulus set setting setpoint lo ref reference monitor "
     "attenuation attenuator atten att axial ax ar vswr swr return reflection reflected lna amplifier preamp cable"
 )
 _ASIDE_FOR = {
     "frequency": _ASIDE + "if lo start stop step sample sampling offset ref reference clock modulation resolution",
     "position": _ASIDE + "distance dist height length range radius diameter aperture wavelength lambda separation step",
-    "angle": _ASIDE + "pol polarisation polarization beamwidth hpbw increment",
+    "angle": _ASIDE + "beamwidth hpbw increment",
 }
 # Each pair is in the order of a .cut file.
 COMPONENT_PAIRS = (("theta", "phi"), ("co", "cross"), ("right", "left"), ("horizontal", "vertical"), ("x", "y"))
@@ -163,7 +168,7 @@ def words_in(title: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def meaning(title: str) -> Meaning:
-    title, frequency = _without_frequency(title)
+    title, frequency = _without_frequency(re.sub(_REMARKS, " ", title))
     # HFSS's dB10 and dB20 are 10 and 20 times the logarithm of whatever they are given.
     factor = re.match(r"dB([12]0)(?=\w*\()", title)
     title = "dB" + title[4:] if factor else title
@@ -175,6 +180,8 @@ def meaning(title: str) -> Meaning:
     units = set(filter(None, map(unit_named, unit_words)))
     if re.match(r"mag\(.*\)\s*\[\s*\]", title):
         units.add("linear")
+    if re.search(r"(?i)log ?mag|\bmlog\b", title):
+        units.add("db")
     others = [each for each in words if each not in unit_words or each == "linmag"]
     role, is_named = _role(title, others, units)
     prefixes = [each[0] for each in unit_words if re.fullmatch("[kmuμn][vw]", each)]
@@ -184,14 +191,21 @@ def meaning(title: str) -> Meaning:
     return Meaning(
         role,
         is_named,
-        not set(words).isdisjoint(_ASIDE_FOR.get(role or "", _ASIDE_FOR_VALUES).split())
-        or (role == "angle" and re.search(r"(?i)(°|deg)[ _]?[cf]\b|/s\b", title) is not None),
+        _is_aside(title, set(words), role),
         frozenset(others),
         frozenset(units),
         scale,
         _quantity(others, re.findall(held, title)),
         frequency,
     )
+
+
+def _is_aside(title: str, words: set[str], role: str | None) -> bool:
+    if role == "angle" and re.search(r"(?i)(°|deg)[ _]?[cf]\b|/s\b", title):  # a temperature, or a speed
+        return True
+    if {"transmit", "transmitted", "transmitter"} & words and "power" in words:
+        return True
+    return not words.isdisjoint(_ASIDE_FOR.get(role or "", _ASIDE_FOR_VALUES).split())
 
 
 def _without_frequency(title: str) -> tuple[str, tuple[float, str | None] | None]:
@@ -211,15 +225,19 @@ def _without_frequency(title: str) -> tuple[str, tuple[float, str | None] | None
 def _role(title: str, words: list[str], units: set[str]) -> tuple[str | None, bool]:
     """The role, and whether a word gave it."""
     is_turn = not units.isdisjoint(_TURNS)
-    is_signal = any(re.fullmatch(r"s\d\d|e", each) for each in words)
+    is_field = "e" in words and set(words) <= {"e", "field", "ang", "angle", *_COMPONENTS}
+    is_parameter = any(re.fullmatch(r"s\d\d", each) for each in words)
+    is_signal = is_parameter or (is_field and not set(words).isdisjoint(_COMPONENTS))
     if "phase" in words:
         return "phase", True
-    if re.match(r"(?i)\W*(c?ang_(deg|rad)|angle|ang)\((?!\s*(deg|rad|°|º))", title) and len(words) > 1:
+    if re.match(r"(?i)\W*c?ang_(deg|rad)\(", title) and len(words) > 1:
         return "phase", True
     role = next((role for role, known in _ROLE_WORDS.items() if not set(words).isdisjoint(known.split())), None)
     if role in (None, "angle", "position"):
         if "db" in units:
             return "amplitude", is_signal or re.match(r"dB\w*\(", title) is not None
+        if "linear" in units and (is_field or is_parameter):
+            return "amplitude", True
         if is_signal and (is_turn or not {"ang", "angle"}.isdisjoint(words)):
             return "phase", True
     if role == "position" and is_turn:

@@ -34,7 +34,7 @@ class ValueSet:
 
     @property
     def frequency(self) -> tuple[float, str | None] | None:
-        return self.first.meaning.frequency
+        return next(filter(None, (each.meaning.frequency for each in self.parts.values())), None)
 
     @property
     def is_mixed(self) -> bool:
@@ -81,11 +81,11 @@ Family = list[ValueSet]
 
 @dataclass(frozen=True, eq=False)
 class ValueChoice:
-    """The likeliest family first. `doubt` says why the user must choose; `remark` how the choice was made."""
+    """The likeliest family first. `doubt` says why the user must choose; `component` is set if there were two."""
 
     families: list[Family]
     doubt: str = ""
-    remark: str = ""
+    component: int | None = None
 
 
 def choose_values(
@@ -157,15 +157,21 @@ def _is_held(table: TitledTable, level: Column, *, has_rival: bool) -> bool:
 def _sets(parts: dict[str, list[Column]], *, needs_phase: bool) -> list[ValueSet]:
     """All pairs of one quantity; then, of the columns left, those whose titles do not contradict each other."""
     sets = [ValueSet({"complex": each}) for each in parts["complex"]]
+    frequencies = {each.meaning.frequency for role in VALUE_ROLES for each in parts[role]} - {None}
     for form in _FORMS[1:]:
         pairs = [
             (one, other)
             for one, other in product(*(parts[role] for role in form))
-            if one.meaning.frequency == other.meaning.frequency
+            if len(frequencies) < 2 or one.meaning.frequency == other.meaning.frequency
         ]
         exact = [(one, other) for one, other in pairs if one.meaning.quantity == other.meaning.quantity]
-        taken = {each for pair in exact for each in pair}
-        loose = [(one, other) for one, other in pairs if one not in taken and _may_pair(one, other, other in taken)]
+        partners = {**dict(exact), **{other: one for one, other in exact}}
+        is_sole = len(parts[form[1]]) == 1
+        loose = [
+            (one, other)
+            for one, other in pairs
+            if one not in partners and _may_pair(one, other, partners.get(other), is_sole=is_sole)
+        ]
         pairs = exact + loose
         # Of titles that repeat, each belongs to the one that follows it.
         neighbours = {each: pair for pair in pairs if pair[1].number == pair[0].number + 1 for each in pair}
@@ -178,16 +184,21 @@ def _sets(parts: dict[str, list[Column]], *, needs_phase: bool) -> list[ValueSet
     return sets
 
 
-def _may_pair(one: Column, other: Column, is_other_taken: bool) -> bool:
+def _may_pair(one: Column, other: Column, rival: Column | None, *, is_sole: bool) -> bool:
+    """`rival` is the column with the very quantity of `other`. `is_sole` is true if no other has its role."""
     mine, theirs = one.meaning.quantity, other.meaning.quantity
     if one.meaning.is_aside or other.meaning.is_aside or mine.contradicts(theirs):
         return False
-    if is_other_taken:  # a bare "Phase" may as well belong to a second level
-        return theirs == Quantity() and one.meaning.is_named
+    if rival:  # a bare "Phase" may as well belong to a second level
+        is_outranked = not one.meaning.is_plain and not rival.meaning.words & {"level", *POWER_WORDS}
+        return theirs == Quantity() and one.meaning.is_named and not is_outranked
     if one.meaning.role == "real":
         return not (mine.words and theirs.words)
     # A level that names no component may be the total, and the phase of a reflection is not the pattern's.
-    return bool(mine.component or not theirs.component) and (mine.is_reflection or not theirs.is_reflection)
+    may_be_total = not is_sole or (theirs.component != "co" and one.meaning.words & {"abs", *POWER_WORDS})
+    if theirs.component and not mine.component and (may_be_total or theirs.component == "cross"):
+        return False
+    return mine.is_reflection or not theirs.is_reflection
 
 
 def _families(sets: list[ValueSet]) -> list[Family]:
@@ -216,7 +227,10 @@ def _distinct(table: TitledTable, families: list[Family], options: ImportOptions
             return False
         if one.quantity == other.quantity and "amplitude" in set(other.parts) - set(one.parts):
             return True
-        return _agree(one.values(table, options), other.values(table, options))
+        mine, theirs = (np.nan_to_num(each.values(table, options), posinf=0, neginf=0) for each in (one, other))
+        if "amplitude" not in one.parts and "amplitude" in other.parts and theirs.any():
+            theirs = theirs * np.vdot(theirs, mine) / np.vdot(theirs, theirs)  # it may be normalised, or in dBi
+        return _agree(mine, theirs)
 
     kept: list[Family] = []
     for family in families:
@@ -262,10 +276,10 @@ def _by_component(table: TitledTable, families: list[Family], options: ImportOpt
         if options.component not in (None, 1, 2):
             raise FileError(f"{table.where}: there are 2 components, so --component {options.component} is none.")
         number = options.component or (2 if peak(by_name[pair[1]]) > 1.001 * peak(by_name[pair[0]]) else 1)
-        remark = f"component {number} ({pair[number - 1]}{'' if options.component else ', the stronger'})"
-        return ValueChoice([by_name[pair[number - 1]]], remark=remark)
+        return ValueChoice([by_name[pair[number - 1]]], component=number)
     if all(by_name):
         families = sorted(families, key=peak, reverse=True)
+    families = sorted(families, key=lambda each: each[0].quantity.parameter != "s21")
     return ValueChoice(families, f"the value could be {', or '.join(str(each[0]) for each in families[:4])}")
 
 

@@ -30,6 +30,7 @@ CELLS = {
     "a": A, "d": db(V), "p": deg(V), "r": V.real, "i": V.imag, "m": abs(V), "f": 8, "0": 0, "n": np.arange(6),
     "D": db(OTHER), "P": deg(OTHER), "R": OTHER.real, "I": OTHER.imag, "k": -10, "h": 100, "j": A + JITTER,
     "t": db(np.hypot(abs(V), abs(OTHER))), "w": 23 + 10 * JITTER, "q": np.angle(V), "z": 8e9, "M": 1e3 * V.imag,
+    "g": db(V) + 21,
 }  # fmt: skip
 
 
@@ -96,6 +97,11 @@ def assert_right(measured, values=V):
         ("theta_deg,Etheta (dB),Etheta (deg),Ephi (dB),Ephi (deg)", "adpDP"),
         ("Az (deg),X-pol (dB),X-pol phase (deg),Co-pol (dB),Co-pol phase (deg)", "aDPdp"),
         ("Az (deg),H amp (dB),H phase (deg),V amp (dB),V phase (deg)", "aDPdp"),
+        ("E-plane angle (deg),Output level (dBm),Phase rel. to ref (deg)", "adp"),
+        ("Plane (deg),Level (dB),Co-pol phase (deg)", "adp"),
+        ("Pol angle (deg),Z (m),E (V/m),Phase (deg)", "ahmp"),
+        ("Angle (deg),S21 re,S21 im,Gain (dBi),Phase (deg)", "arigp"),
+        ("Angle(Azimuth) (deg),LogMag 8GHz,Phase (deg)", "adp"),
         ("角度 (deg),幅度 (dB),相位 (deg)", "adp"),
         ("plane_deg,channel,angle_deg,amplitude_db,phase_deg", "0hadp"),
     ],
@@ -109,6 +115,8 @@ def test_the_columns_are_chosen_as_a_set(titles, letters):
     [
         ("f_GHz,angle_deg,ch1_re,ch2_im,ch2_re,ch1_im", "farIRi", "'ch1_re' with 'ch1_im', or 'ch2_re' with 'ch2_im'"),
         ("f_GHz,angle_deg,Amp (dB),Phase (deg),Amp (dB),Phase (deg)", "fadpDP", "the value could be"),
+        ("f_GHz,Angle (deg),Power (dBm),S21 (dB),Phase (deg)", "fawdp", "the value could be"),
+        ("f_GHz,Azimuth (deg),Mag (dB),Ang (deg)", "fadp", "no column holds the phase"),
         ("Freq,Angle,Magnitude,Phase", "zadp", "the phase, 'Phase', has no unit"),
         ("f_GHz,Set angle (deg),Read angle (deg),Re,Im", "fajri", "the angle could be"),
         ("f_GHz,X (mm),Angle (deg),Re,Im", "fnari", "'X (mm)' changes with every angle"),
@@ -229,6 +237,37 @@ def test_cuts_at_read_back_angles_are_not_merged(title, labels):
 )
 def test_settings_above_the_titles(settings):
     assert_right(read(settings + table("Az (deg);Amp (dB);Phase (deg)", "adp"), frequencies_ghz=[8]))
+
+
+@pytest.mark.parametrize("title", ["Frequency: 2 GHz, 8 GHz", "Frequency (GHz): 2 8 18", "IF frequency: 20 MHz"])
+def test_a_title_that_gives_no_single_frequency(title):
+    assert "does not give the frequency" in advice(f"{title}\n" + table("Az (deg);Re;Im", "ari"))[0]
+
+
+def test_files_in_different_units_or_with_different_stronger_components():
+    def imported(*texts):
+        for name, text in zip("ab", texts, strict=True):
+            Path(name).write_text(text)
+        return read_inputs([Path("a"), Path("b")], ImportOptions([0, 5], [8])).measured
+
+    volts, millivolts = table("az_deg,Re [V],Im [V]", "ari"), table("az_deg,Re [mV],Im [mV]", "arM", r=1e3 * V.real)
+    assert imported(volts, millivolts).cuts[1].values[:, 0] == pytest.approx(V)
+    titles = "az_deg,Ex re,Ex im,Ey re,Ey im"
+    with pytest.raises(FileError, match="--component"):
+        imported(table(titles, "ariRI"), table(titles, "aRIri"))
+
+
+def test_planes_and_channels_stay_apart():
+    blocks = {"0,co": rows("fari"), "0,Cross": rows("fjRI"), "90,co": rows("fjRI"), "90,cross": rows("fari")}
+    text = "plane_deg,channel,f_GHz,az_deg,re,im\n" + "".join(
+        f"{k},{r}\n" for k, v in blocks.items() for r in v.split()
+    )
+    Path("t.csv").write_text(text)
+    parts = read_inputs([Path("t.csv")], ImportOptions()).parts
+    assert [(each.plane_deg, each.channel) for each in parts] == [(0, "co"), (0, "cross"), (90, "co"), (90, "cross")]
+    for measured, values in zip(parts.values(), (V, OTHER, OTHER, V), strict=True):
+        assert_right(measured, values)
+    assert "line 8: the channel is 'both'" in advice(text.replace("Cross", "both"))[0]
 
 
 def test_a_bad_row_far_down_a_long_table_is_found():
