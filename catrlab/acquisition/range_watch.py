@@ -9,7 +9,7 @@ from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sweeper import differences
 from catrlab.errors import AcquisitionError
-from catrlab.instruments import CommunicationError, InstrumentError, SweepSettings
+from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
 
 CHANGED_EVENT = "changed"
 _MOST_UPSETS = 3  # in a row, with no point gained between them
@@ -22,7 +22,7 @@ def axis_change(positioner: Positioner, expected: float) -> str | None:
     # Twice, so that one corrupted digit is not taken for a move.
     for _ in range(2):
         reading = positioner.read()
-        if abs(reading - expected) <= positioner.motion.tolerance + 1e-9:
+        if positioner.is_near(reading, expected):
             return None
     show = positioner.motion.show
     return f"The {positioner.axis.name} has moved from {show(expected)} to {show(reading)}."
@@ -117,15 +117,21 @@ class RangeWatch:
                 "another program that drives it, or an axis that creeps by more than its tolerance."
             )
         for role, change in changes.items():
-            if (
-                self._standing.pop(role, None) is not None
-                and self._rig.attempt(self._rig.axes[role].axis.is_homed) is None
-            ):
+            if role == "analyzer":
+                self._rig.make_ready(role)
+                continue
+            positioner = self._rig.axes[role]
+            self._standing.pop(role, None)
+            if not self._rig.attempt(partial(_has_kept_its_zero, positioner.axis)):
                 raise AcquisitionError(
-                    f"{change} It cannot tell whether it is homed, so it may have lost its zero instead, and was "
-                    "not sent back. Home it, or check its zero."
+                    f"{change} It may have lost its zero instead, so it was not sent back. Home it, or check its zero."
                 )
-            self._rig.make_ready(role)
+            positioner.forget()  # so that its next move starts from where it really is
+
+
+def _has_kept_its_zero(axis: Axis) -> bool:
+    is_homed = axis.is_homed()
+    return axis.has_restarted() is False if is_homed is None else is_homed
 
 
 def to_measure_again(count: int) -> str:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -22,10 +21,7 @@ from catrlab.cli.terminal import (
 from catrlab.clocks import duration
 from catrlab.errors import CatrlabError, ConfigError
 
-
-class Role(StrEnum):
-    stage = "stage"
-    rotator = "rotator"
+_TRAVELS = {"stage_travel_mm": "stage {:g} to {:g} mm", "rotator_travel_deg": "rotator {:.4g}° to {:.4g}°"}
 
 
 def check(
@@ -63,14 +59,16 @@ def check(
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
     speed = facts["scan_speed_deg_per_s"]
     return {
-        "Points": f"{facts['points_total']} ({facts['positions']} positions, {facts['angles']} angles)",
+        "Points": f"{facts['points_total']} ({facts['positions']} position{'s' * (facts['positions'] > 1)}, {facts['angles']} angles)",
         "Frequencies": str(facts["frequencies"]),
         "Mode": facts["mode"] + (f", at {speed:.3g}°/s" if speed else ""),
-        "Travel": "stage {:g} to {:g} mm, rotator {:.4g}° to {:.4g}°".format(
-            *facts["stage_travel_mm"], *facts["rotator_travel_deg"]
+        "Travel": ", ".join(
+            travel.format(*facts[key]) for key, travel in _TRAVELS.items() if facts.get(key) is not None
         ),
-        "Correctable": ", ".join(f"{low:g}° to {high:g}°" for low, high in facts["correctable_deg"]) or "nowhere",
-        "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6]) or "none",
+        "Correctable": ", ".join(f"{low:g}° to {high:g}°" for low, high in facts["correctable_deg"])
+        or ("nowhere" if facts["positions"] > 1 else ""),
+        "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6])
+        or ("none" if facts["positions"] > 1 else ""),
         "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
         "Range time": f"about {duration(facts['estimated_duration_s'])}",
     }
@@ -79,7 +77,8 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
 def move(
     config: ConfigFile,
     axis: Annotated[
-        Role | None, typer.Argument(help="Which axis. Without it, both are read.", show_default=False)
+        str | None,
+        typer.Argument(help="Which axis, such as stage or rotator. Without it, all are read.", show_default=False),
     ] = None,
     to: Annotated[float | None, typer.Option(help="Go to this position, in mm or degrees.")] = None,
     by: Annotated[float | None, typer.Option(help="Go this far, in mm or degrees.")] = None,
@@ -105,10 +104,10 @@ def move(
         raise ConfigError(f"Say which axis, as in: catrlab move {config} rotator --to 5")
     loaded = load_config(config)
     with recorded(transcript, force=force) as wiring:
-        if home and axis is not None and loaded.settings.motion(axis.value).unit == "deg":
-            _warn_of_winding(axis.value, ask=not (yes or dry_run))
-        for role in Role if axis is None else [axis]:
-            say(jog(loaded, Jog(role.value, enable, home, to, by), log_event, wiring, dry_run=dry_run))
+        if home and axis in loaded.settings.axes and loaded.settings.motion(axis).unit == "deg":
+            _warn_of_winding(axis, ask=not (yes or dry_run))
+        for role in loaded.settings.axes if axis is None else [axis]:
+            say(jog(loaded, Jog(role, enable, home, to, by), log_event, wiring, dry_run=dry_run))
 
 
 def _warn_of_winding(role: str, *, ask: bool) -> None:

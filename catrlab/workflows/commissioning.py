@@ -31,20 +31,19 @@ def check_config(config: Config) -> dict[str, Any]:
     warnings = [*config.warnings, *plan_warnings(plan)]
     for role, motion in plan.motions.items():
         warnings += count_warnings(plan, motion, bench.axes[role].count_size())
+    is_one_cut = len(plan.positions_mm) == 1
+    sines = [] if is_one_cut else blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),
         "angles": len(plan.angles_deg),
         "frequencies": len(frequencies_hz),
         "points_total": plan.points_total,
+        "stage_travel_mm": None,  # unless there is a stage
         **{f"{role}_travel_{motion.unit}": travel(plan, motion) for role, motion in plan.motions.items()},
         "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
         "smallest_correctable_deg": blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0])),
-        "grating_lobes_deg": [
-            math.degrees(math.asin(sine))
-            for sine in blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
-            if sine <= 1
-        ],
+        "grating_lobes_deg": [math.degrees(math.asin(sine)) for sine in sines if sine <= 1],
         "correctable_deg": sorted(sorted(span) for span in spans),
         "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
@@ -75,8 +74,7 @@ def check_instruments(config: Config, log: Log, wiring: Wiring) -> dict[str, Fin
             except CatrlabError as error:
                 finding.problems.append(str(error))
     finally:
-        for device in rig.devices.values():
-            device.close()
+        rig.close()
     return findings
 
 
@@ -109,6 +107,8 @@ class Jog:
 
 def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool) -> str:
     """Carry the request out, and say where the axis stands."""
+    if request.role not in config.settings.axes:
+        raise ConfigError(f"{config.source} has no [{request.role}]. Its axes are: {', '.join(config.settings.axes)}.")
     stop = StopRequest(at_once=True)
     rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
     positioner = rig.axes[request.role]
