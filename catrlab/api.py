@@ -117,7 +117,7 @@ def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: boo
     loaded, noted = load_config(Path(config)), list[str]()
     correction = run_campaign(loaded, Path(output), _session(noted, force=force), dry_run=dry_run)
     campaign = Campaign(output)
-    _warn([*noted, *campaign._file.warnings(correction.method)])
+    _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign
 
 
@@ -133,7 +133,7 @@ def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None, redo_m
         Path(path), _session(noted, force=False), addresses or {}, redo_mm=np.ravel(redo_mm).astype(float).tolist()
     )
     campaign = Campaign(path)
-    _warn([*noted, *campaign._file.warnings(correction.method)])
+    _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign
 
 

@@ -42,13 +42,14 @@ def _session(
         yield SessionOptions(listeners, pace, transcript, force, stack.enter_context(shown_effort()))
 
 
-def _say_result(path: Path, correction: "Correction") -> None:
+def _say_result(path: Path, correction: "Correction | None") -> None:
     from catrlab.campaign.reader import open_file
 
     stored = open_file(path)
     simulated, elapsed = ", simulated" * stored.first.header.simulated, duration(stored.first.elapsed_s)
     say(f"{path}: complete, {stored.points_done} points in {elapsed} of range time{simulated}.")
-    say_corrections(stored, correction.method)
+    if correction is not None:
+        say_corrections(stored, correction.method)
 
 
 def run(

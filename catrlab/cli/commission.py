@@ -57,18 +57,18 @@ def check(
 
 
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
-    speed = facts["scan_speed_deg_per_s"]
+    speed, positions = facts["scan_speed_deg_per_s"], facts["positions"]
     return {
-        "Points": f"{facts['points_total']} ({facts['positions']} position{'s' * (facts['positions'] > 1)}, {facts['angles']} angles)",
+        "Points": f"{facts['points_total']} ({positions} position{'s' * (positions > 1)}, {facts['angles']} angles)",
         "Frequencies": str(facts["frequencies"]),
         "Mode": facts["mode"] + (f", at {speed:.3g}°/s" if speed else ""),
         "Travel": ", ".join(
             travel.format(*facts[key]) for key, travel in _TRAVELS.items() if facts.get(key) is not None
         ),
         "Correctable": ", ".join(f"{low:g}° to {high:g}°" for low, high in facts["correctable_deg"])
-        or ("nowhere" if facts["positions"] > 1 else ""),
+        or ("nowhere" if positions > 1 else ""),
         "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6])
-        or ("none" if facts["positions"] > 1 else ""),
+        or ("none" if positions > 1 else ""),
         "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
         "Range time": f"about {duration(facts['estimated_duration_s'])}",
     }

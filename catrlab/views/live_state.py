@@ -76,6 +76,8 @@ class LiveState:
             if problem is not None and self._progress["status"] not in ("Stopped", "Failed"):
                 self._progress["status"] = "Not corrected" if self._progress["status"] == "Correcting" else "Failed"
                 self._messages.append(Event(self._progress["elapsed_s"], "", "error", problem))
+            elif self._progress["status"] == "Correcting":  # a single cut, which nothing was to correct
+                self._progress.update(status="Complete", cut=-1)
             self.has_ended = True
 
     def snapshot(self, frequency: int | None) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from catrlab.acquisition.session import Session, quoted
 from catrlab.acquisition.wiring import build_rig, recorded
 from catrlab.campaign.reader import StoredCampaign, open_file
 from catrlab.campaign.storage import exclusive
+from catrlab.config.campaign import CorrectionTable
 from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError
 from catrlab.formats.samples import listed
@@ -32,7 +33,7 @@ class SessionOptions:
     effort: Effort = ALONE
 
 
-def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction:
+def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction | None:
     """Measure a new campaign, and correct it."""
     _check_session(options, path, dry_run=dry_run)
     plan = make_plan(config)
@@ -43,7 +44,7 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=options.pace or 0.0)
         Session(config, rig, journal, stop).begin(path, dry_run=dry_run, force=options.force)
-    return _correct_at_end(path, options.effort, journal)
+    return _correct_at_end(config, path, options.effort, journal)
 
 
 def resume_campaign(
@@ -53,7 +54,7 @@ def resume_campaign(
     *,
     at_start_position: bool = False,
     redo_mm: Sequence[float] = (),
-) -> Correction:
+) -> Correction | None:
     """Measure what a campaign lacks, its damaged cuts and those at `redo_mm`, and correct it.
 
     `addresses` replaces ports, by role.
@@ -79,7 +80,7 @@ def resume_campaign(
             Session(config, rig, journal, stop).resume(campaign, at_start_position=at_start_position, redo=redo)
     if not redo and stored.is_complete and config.settings.correction.method in stored.methods:
         return campaign.correction(config.settings.correction.method)
-    return _correct_at_end(path, options.effort, journal)
+    return _correct_at_end(config, path, options.effort, journal)
 
 
 def _cuts_to_redo(campaign: StoredCampaign, positions_mm: Sequence[float]) -> list[int]:
@@ -101,10 +102,11 @@ def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> Non
         raise FileError(f"{path} cannot be both the campaign and the transcript.")
 
 
-def _correct_at_end(path: Path, effort: Effort, journal: Journal) -> Correction:
-    from catrlab.workflows.correcting import correct_file
-
+def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal) -> Correction | None:
+    """`None` for a single cut of which nothing was asked: that is a whole campaign, and gets advice instead."""
     try:
+        from catrlab.workflows.correcting import correct_file
+
         correction = correct_file(path, {}, effort)
     except KeyboardInterrupt:
         raise Interrupted(
@@ -112,6 +114,11 @@ def _correct_at_end(path: Path, effort: Effort, journal: Journal) -> Correction:
             f"Correct it with: catrlab correct {quoted(path)}"
         ) from None
     except Exception as error:
+        settings = config.settings
+        is_plain_cut = len(settings.scan.positions_mm) == 1 and settings.correction == CorrectionTable()
+        if is_plain_cut and isinstance(error, CorrectionError):
+            journal.log("warning", f"The cut is stored as measured. {error}")
+            return None
         reason = str(error) if isinstance(error, CatrlabError) else repr(error)
         raise CorrectionError(
             f"The campaign is complete and safe in {path}, but it was not corrected. {reason}"
