@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -83,6 +84,12 @@ def _from_zero(angles_deg: Reals | float) -> Reals:
     return np.asarray((angles_deg + 180) % 360 - 180)
 
 
+def _off_boresight_deg(angle_deg: float) -> float:
+    """Leaning to the positive side, so that of a symmetric pair the same one is taken before and after correction."""
+    offset_deg = float(_from_zero(angle_deg))
+    return max(offset_deg, -1.3 * offset_deg)
+
+
 class _Curve:
     """A cut, finely interpolated. A full turn runs on past its seam, and `turn` is the one about its peak."""
 
@@ -113,16 +120,21 @@ class _Curve:
     def level_at(self, index: int) -> _Reading:
         return _Reading(float(self.level_db[index]), (self.angles_deg[index],), self.level_db[index])
 
-    def main_lobes(self) -> list[slice]:
-        """In order, and each only once."""
+    @cached_property
+    def high_lobes(self) -> list[slice]:
+        """In order. On a full turn, each comes round again."""
         lobes, left_db = [], self.level_db.copy()
         while left_db.max() > _MAIN_LOBE_DB:
             lobes.append(lobe := lobe_around(self.level_db, int(left_db.argmax()), _MAIN_LOBE_FOOT_DB))
             left_db[lobe] = -np.inf
-        if self.is_closed:
-            whole = [lobe for lobe in lobes if lobe.start > 0 and lobe.stop < len(left_db)]
-            lobes = [x for x in lobes if _is_on(self.peak, [x]) or (x in whole and self.turn[self.top(x)])]
         return sorted(lobes, key=lambda lobe: lobe.start)
+
+    def main_lobes(self) -> list[slice]:
+        """The high lobes, each only once."""
+        if not self.is_closed:
+            return self.high_lobes
+        whole = [lobe for lobe in self.high_lobes if lobe.start > 0 and lobe.stop < len(self.level_db)]
+        return [x for x in self.high_lobes if _is_on(self.peak, [x]) or (x in whole and self.turn[self.top(x)])]
 
     def half_power_edges_deg(self, lobe: slice) -> list[float]:
         """The outermost crossings, of those that the span shows."""
@@ -159,11 +171,12 @@ def _read(curve: _Curve) -> tuple[Shape, dict[str, _Reading]]:
         shape: Shape = "shaped" if len(tops) - len(sides) > 1 else "one beam"
         readings |= _beam(curve, main[0])
     else:
-        readings |= _null(curve, main)
-        is_difference = "null_deg" in readings and _is_a_pair(curve, main)
+        is_pair = _is_a_pair(curve, main)
+        readings |= _null(curve, main if is_pair else curve.high_lobes)
+        is_difference = is_pair and "null_deg" in readings
         shape = "difference" if is_difference else "several beams"
         if not is_difference:
-            ahead = min(main, key=lambda lobe: abs(float(_from_zero(curve.angles_deg[curve.top(lobe)]))))
+            ahead = min(main, key=lambda lobe: _off_boresight_deg(curve.angles_deg[curve.top(lobe)]))
             readings |= {name: each for name, each in _beam(curve, ahead).items() if name != "pointing_deg"}
     if shape != "several beams":
         if left := [each for each in sides if each < main[0].start]:
@@ -206,7 +219,7 @@ def _null(curve: _Curve, main: list[slice]) -> dict[str, _Reading]:
     nulls = [each for each in between if each[1] < _SHALLOWEST_NULL_DB]
     if not nulls:
         return {}
-    angle_deg, depth_db = min(nulls, key=lambda null: abs(float(_from_zero(null[0]))))
+    angle_deg, depth_db = min(nulls, key=lambda null: _off_boresight_deg(null[0]))
     return {
         "null_deg": _Reading(curve.on_the_cut(angle_deg), (angle_deg,), _SHALLOWEST_NULL_DB),
         "null_depth_db": _Reading(depth_db, (angle_deg,), depth_db),

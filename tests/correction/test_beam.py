@@ -49,7 +49,7 @@ def test_low_gain_antennas_on_a_full_turn(angles):
         for kind, size in (("dipole", 0.5), ("omni", 1), ("end-fire", 0.7))
     )
     assert (dipole.shape, dipole.pointing_deg, dipole.highest_side_lobe_db) == ("several beams", None, None)
-    assert (dipole.half_power_width_deg, dipole.null_deg % 180) == pytest.approx((78.08, 100), abs=0.02)
+    assert (dipole.half_power_width_deg, dipole.null_deg) == pytest.approx((78.08, 100), abs=0.02)
     assert (omni.shape, omni.pointing_deg, omni.half_power_width_deg) == ("omnidirectional", None, None)
     assert (end_fire.shape, end_fire.pointing_deg) == ("one beam", pytest.approx(10, abs=0.01))
     assert end_fire.highest_side_lobe_deg % 360 == pytest.approx(190, abs=0.4)
