@@ -129,6 +129,7 @@ def align(
     span_deg: Annotated[
         float | None, typer.Option(help="Search this far each way; by default the scan's span.")
     ] = None,
+    null: Annotated[bool, typer.Option("--null", help="Find the null of a difference pattern instead.")] = False,
     dry_run: DryRun = False,
     as_json: AsJson = False,
     transcript: Transcript = None,
@@ -142,18 +143,21 @@ def align(
     loaded = load_config(config)
     with recorded(transcript, force=force) as wiring:
         tell("Searching for the beam. Ctrl-C stops the rotator.")
-        found = find_beam(loaded, span_deg, log_event, wiring, dry_run=dry_run)
+        found = find_beam(loaded, span_deg, log_event, wiring, dry_run=dry_run, on_null=null)
     if as_json:
         say(json.dumps(vars(found), indent=2))
         return
     say_rows(
         {
-            "Beam peak": f"{found.peak_deg:z.3f}° at {found.frequency_ghz:g} GHz; the rotator is left there",
-            "Half-power width": f"{found.beamwidth_deg:.3g}°",
-            "Level": f"{found.level_db:.1f} dB",
+            "Null"
+            if null
+            else "Beam peak": f"{found.peak_deg:z.3f}° at {found.frequency_ghz:g} GHz; the rotator is left there",
+            "Half-power width": "" if null else f"{found.beamwidth_deg:.3g}°",
+            "Depth": f"{found.null_depth_db:.1f} dB" if null else "",
+            "Level of the lobes" if null else "Level": f"{found.level_db:.1f} dB",
             "Signal to noise": f"{found.signal_to_noise_db:.0f} dB",
         }
     )
-    say("To put the peak at 0° and keep the limits where they are, set both under [rotator]:")
+    say(f"To put the {'null' if null else 'peak'} at 0° and keep the limits where they are, set both under [rotator]:")
     say(f"zero_offset_deg = {found.zero_offset_deg:z.3f}")
     say("limits_deg = [{:z.3f}, {:z.3f}]".format(*found.limits_deg))

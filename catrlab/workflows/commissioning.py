@@ -151,7 +151,9 @@ def _warn_of_counting(positioner: Positioner, log: Log) -> None:
     )
 
 
-def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool) -> Alignment:
+def find_beam(
+    config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool, on_null: bool = False
+) -> Alignment:
     """Search the planned span, or ±`span_deg` within the limits. The stage stays where it is."""
     plan, stop = make_plan(config), StopRequest(at_once=True)
     wanted = float(plan.angles_deg.min()), float(plan.angles_deg.max())
@@ -169,7 +171,7 @@ def find_beam(config: Config, span_deg: float | None, log: Log, wiring: Wiring, 
         if span != wanted:
             log("warning", f"The rotator's own limits narrow the search to between {span[0]:g}° and {span[1]:g}°.")
         rig.make_ready("analyzer")
-        return align(plan, rig, *span)
+        return align(plan, rig, *span, on_null=on_null)
 
 
 def _narrowed(span: tuple[float, float], limits: tuple[float, float], margin: float, whose: str) -> tuple[float, float]:

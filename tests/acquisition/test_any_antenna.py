@@ -86,3 +86,15 @@ def test_align_says_why_it_finds_no_peak(tmp_path):
         (small("omni", 0.5), "no beam to align on"),
     ):
         assert advice in refused("align", write_config(tmp_path, tables), "--dry-run")
+
+
+def test_align_finds_the_null_of_a_difference_pattern(tmp_path):
+    config = write_config(tmp_path, DIFFERENCE, simulation={"pointing_deg": 1.234, "scatterers": []})
+    found = json.loads(ok("align", config, "--dry-run", "--null", "--json").out)
+    assert (found["zero_offset_deg"], found["level_db"]) == (
+        pytest.approx(1.234, abs=1e-3),
+        pytest.approx(-20, abs=0.1),
+    )
+    assert found["null_depth_db"] < -65
+    assert "To put the null at 0°" in ok("align", config, "--dry-run", "--null").out
+    assert "there is one" in refused("align", write_config(tmp_path, SHORT), "--dry-run", "--null")
