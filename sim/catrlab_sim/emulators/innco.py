@@ -12,7 +12,7 @@ class Innco(Controller):
     """Every command is answered. It reports no faults. Its error replies are those that public programs expect."""
 
     identity = "innco GmbH/CO3000/SIMULATED"
-    names = ("DT1", "DT2")
+    names: tuple[str, ...] = ("DT1", "DT2")
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world, mounted)
