@@ -66,7 +66,7 @@ def test_a_rehearsed_fault_does_not_come_back_in_the_resumed_run(tmp_path):
 def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
     with served(write_config(tmp_path, TINY, simulation={"faults": {"stall_at_s": 14}})) as (_, copy):
         assert "stall" in refused("run", copy, "-o", PATH)
-        assert "motor is off" in refused("resume", PATH)
+        assert "motor has switched off" in refused("resume", PATH)
     done = points_done(PATH)
     assert "refused" in refused("resume", PATH)
 
