@@ -47,6 +47,17 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert open_campaign(path).is_complete
 
 
+def test_format_2_opens_whole_and_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "data" / "format-2.h5", tmp_path / "old.h5")
+    old = open_campaign(path)
+    assert (old.points_total, old.header.notes, old.methods, old.is_complete) == (75, "Räisänen", ["auto"], False)
+    assert abs(old.raw[0, 12, 1]) == pytest.approx(0.1, rel=0.01)
+    assert old.revision.points_superseded > 0
+    ok("resume", path)
+    assert (open_campaign(path).raw[old.done] == old.raw[old.done]).all()
+    assert open_campaign(path).is_complete
+
+
 def test_correcting_leaves_the_raw_data_alone_and_stores_its_parameters(campaign):
     before = open_campaign(campaign)
     ok("correct", campaign, "--method", "adaptive", "--handedness", "1")

@@ -14,9 +14,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from catrlab.campaign import schema
 from catrlab.campaign.opening import reading
 from catrlab.campaign.storage import amending
 from catrlab.errors import FileError
+
+_WRITTEN = {"raw", "checksum", "elapsed_s", "row", *schema.POINT_FIELDS}.union(*schema.LOGS.values())
 
 
 class _Array(NamedTuple):
@@ -26,7 +29,7 @@ class _Array(NamedTuple):
 
 
 class InPlaceFile:
-    """The arrays of a file by their full names. Hold `storage.exclusive` around it."""
+    """The arrays that a run writes, by their full names. Hold `storage.exclusive` around it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -36,7 +39,7 @@ class InPlaceFile:
         self._arrays: dict[str, _Array] = {}
 
         def note(name: str, item: h5py.HLObject) -> None:
-            if isinstance(item, h5py.Dataset) and "corrections/" not in name:
+            if isinstance(item, h5py.Dataset) and name.rpartition("/")[2] in _WRITTEN:
                 self._arrays[f"/{name}"] = _Array(item.id.get_offset(), item.dtype, item.shape)
 
         with reading(self.path) as file:
@@ -65,9 +68,8 @@ class InPlaceFile:
         """`array[index]`."""
         array = self._arrays[name]
         with self._plain_errors():
-            self._seek(name, index)
-            shape = array.shape[len(index) :]
-            return np.fromfile(self._stream, array.kind, int(np.prod(shape))).reshape(shape)
+            data = self._stream.read(self._seek(name, index))
+        return np.frombuffer(data, array.kind).reshape(array.shape[len(index) :])
 
     def sync(self) -> None:
         """Wait until all that was written would survive a power cut."""

@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 
 from catrlab.errors import FileError
 from catrlab.formats.samples import Samples, as_cuts, listed
-from catrlab.parts import CHANNELS, Part
+from catrlab.parts import CHANNELS, SAME_PLANE_DEG, Part
 from catrlab.patterns import CutSet, Reals
 
 MAX_PLANES = 360
-_SAME_PLANE_DEG = 0.02  # read-backs this close belong to one plane
 
 
 def rows_by_part(samples: Samples) -> dict[Part, NDArray[np.intp] | slice]:
@@ -21,8 +20,8 @@ def rows_by_part(samples: Samples) -> dict[Part, NDArray[np.intp] | slice]:
     zeros = np.zeros(len(samples.values))
     planes_deg, channels = (zeros if each is None else each for each in (samples.planes_deg, samples.channels))
     order = np.argsort(planes_deg, kind="stable")
-    planes = np.split(order, 1 + np.flatnonzero(np.diff(planes_deg[order]) > _SAME_PLANE_DEG))
-    is_blurred = max(np.ptp(planes_deg[rows]) for rows in planes) > 5 * _SAME_PLANE_DEG
+    planes = np.split(order, 1 + np.flatnonzero(np.diff(planes_deg[order]) > SAME_PLANE_DEG))
+    is_blurred = max(np.ptp(planes_deg[rows]) for rows in planes) > 5 * SAME_PLANE_DEG
     if len(planes) > MAX_PLANES or is_blurred or not np.abs(planes_deg).max() <= 360:
         raise FileError(f"The planes, {listed(np.unique(planes_deg))}°, are no set of planes. Check their column.")
     return {
