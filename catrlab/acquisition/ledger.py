@@ -11,10 +11,8 @@ from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.signal_watch import SignalWatch
 from catrlab.acquisition.sweeper import Sample
 from catrlab.campaign.reader import StoredCampaign
-from catrlab.campaign.records import Point, Reference
+from catrlab.campaign.records import CHECKED_EVENT, Point, Reference
 from catrlab.campaign.writer import CampaignWriter
-
-CHECKED_EVENT = "checked"
 
 Place = tuple[int, int]
 """A cut, and the index of an angle in it."""

@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from catrlab.acquisition.ledger import CHECKED_EVENT, Place
+from catrlab.acquisition.ledger import Place
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.range_watch import CHANGED_EVENT, analyzer_change, axis_change, to_measure_again
 from catrlab.acquisition.readiness import stored_settings
 from catrlab.acquisition.rig import Rig
 from catrlab.campaign.reader import StoredCampaign, open_campaign
+from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.instruments import InstrumentError
 
@@ -26,7 +27,7 @@ def vet_unchecked_points(campaign: StoredCampaign, plan: Plan, rig: Rig) -> Stor
     changes = _rehearsed(campaign, plan) if campaign.header.origin == "dry-run" else _found(campaign, plan, rig, cut)
     if not changes:
         rig.log(
-            CHECKED_EVENT,
+            "note",
             f"No change of the range is seen, so the {len(places)} points since its last check are kept. "
             f"If it was disturbed and then put back, use resume --redo {plan.positions_mm[cut]:g}.",
         )

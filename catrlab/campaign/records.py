@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from catrlab.patterns import Complexes
 
 DRIFT_REFERENCE = -1
+CHECKED_EVENT = "checked"  # marks a good check of the range: for a resume to read, and no news to people
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from catrlab.campaign.reader import StoredCampaign, StoredFile
+from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.preparation.drift import largest_drift
 from catrlab.parts import channels_of, planes_of
@@ -33,7 +34,7 @@ def describe(stored: StoredFile) -> dict[str, Any]:
         "same_sweep": header.same_sweep,
         "parts": [{**part._asdict(), **_progress(each, [each])} for part, each in stored.parts.items()],
         "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
-        "events": [vars(event) for event in campaign.events],
+        "events": [vars(event) for event in campaign.events if event.kind != CHECKED_EVENT],
     }
 
 
