@@ -84,6 +84,11 @@ def as_cuts(
             "The position changes from row to row, so the rows do not form cuts. Check the position's column "
             "and its unit (--column position=NAME, --unit position=mm)."
         )
+    if len(groups) > 2 and all(np.ptp(angles_deg[rows]) == 0 for rows in groups):
+        raise FileError(
+            f"There are {len(groups)} positions of one angle each, which are no cuts. Check the columns of the angle "
+            "and the position (--column angle=NAME, --column position=none), or the pattern."
+        )
     cuts, warnings = [], []
     for rows in groups:
         position_mm = float(np.median(positions_mm[rows]))

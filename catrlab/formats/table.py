@@ -65,6 +65,8 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
         elif stated_hz and abs(1e9 * options.frequencies_ghz[0] / stated_hz - 1) > 0.01:
             samples.warnings.append(f"{path} says {stated_hz / 1e9:.10g} GHz, but the frequency that you gave is used.")
     samples.understood.append(f"{table.layout}; {', '.join(described)}")
+    if ignored := [line for line, _ in table.text.above if line < table.header_line and table.is_like_row(line)]:
+        samples.warnings.append(f"{path}, line {ignored[0]}: numbers above the titles were taken for settings.")
     if skipped := [line for line in text_lines if table.lines[0] < line < table.lines[-1] and line not in title_lines]:
         samples.warnings.append(
             f"{path}: {len(skipped)} lines of text among the rows were passed over, from line {skipped[0]}."
@@ -114,8 +116,7 @@ def _titled_hz(values: ValueSet, options: ImportOptions) -> float:
 
 def _common_scale(choice: Choice, options: ImportOptions) -> float:
     """Values all in one unit, such as mV, stay in it. Those in several are given in volts."""
-    scales = {each.scale(options) for each in choice.values}
-    scales |= {each.parts["imaginary"].meaning.scale for each in choice.values if "imaginary" in each.parts}
+    scales = {factor for each in choice.values for factor in each.scales(options)}
     return scales.pop() if len(scales) == 1 else 1.0
 
 

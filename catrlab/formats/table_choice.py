@@ -71,12 +71,18 @@ def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool
         question.add(found.doubt, *(f"--column {role}={each.number}" for role, each in values.parts.items()))
     if values.is_mixed:
         choice.warnings.append(f"{table.where}: you joined {values}, which seem to be parts of different quantities.")
+    titled = {each.meaning.frequency for each in table.columns if each.meaning.role in VALUE_ROLES} - {None}
+    if values.frequency and len(titled) > len(choice.values) and not options.frequencies_ghz:
+        choice.warnings.append(
+            f"{table.where}: the titles name {len(titled)} frequencies, but only {len(choice.values)} have the "
+            "whole value that was taken."
+        )
 
     taken = {*named.values(), *(each for family in found.families for one in family for each in one.parts.values())}
     has_frequency = states_frequency or values.frequency is not None
     for role in ("angle", "frequency", "position", "plane", "channel"):
         free = [each for each in table.columns if each.meaning.role == role and each not in taken]
-        free = [each for each in free if role == "channel" or len(table.known(each))]
+        free = [each for each in free if role == "channel" or each.meaning.units or len(table.known(each))]
         if role in named:
             choice.coordinates[role] = named[role]
         elif role not in options.columns and (column := _coordinate(table, role, free, options, question)):

@@ -76,6 +76,10 @@ class TitledTable:
         rows = map(self.text.cells, (self.lines if lines is None else lines).tolist())
         return [cells[column.cell] if column.cell < len(cells) else "" for cells in rows]
 
+    def is_like_row(self, line: int) -> bool:
+        cells = _filled(self.text.cells(line))
+        return len(cells) == len(self.columns) and all(map(is_numeric, cells))
+
     def matching(self, filters: Mapping[Column, float | str]) -> "TitledTable":
         """Without the rows that have other values. A line that is no row stays, so that `checked` judges it."""
         table = self
@@ -99,7 +103,7 @@ class TitledTable:
         text_lines = []
         for line in self.lines[~is_row].tolist():
             filled, where = _filled(self.text.cells(line)), f"{self.text.source}, line {line}"
-            if self.header_line and filled == header:
+            if self.header_line and [*map(str.lower, filled)] == [*map(str.lower, header)]:
                 continue
             if line > first_line and len(filled) == len(header) and is_header(filled):
                 raise FileError(f"{where}: a second table with other columns begins. Keep one in a file.")

@@ -21,7 +21,7 @@ _COMPLEX = re.compile(rf"\(?(?:([+-]?{_REAL})(?=[+-]))?\+?([+-]?{_REAL})[ij]\)?"
 _SPACED_COMPLEX = re.compile(rf"(?<=\d) *([+-]) *(-?{_REAL}) ?\*?(?:im|[ijI])(?![\w.])")
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 _SAMPLED_LINES = 400
-_RUN = 3  # so many like rows in succession are data, not settings
+_RUN = 3  # so many like rows are data, not settings
 
 
 def is_numeric(cell: str) -> bool:
@@ -164,14 +164,15 @@ def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
         cells = split_line(uncommented(lines[index]), delimiter)
         if is_row(lines[index]):
             start, is_below_titles = index if is_below_titles else start, False
-            run = run + 1 if tuple(map(is_numeric, _trimmed(cells))) == shape else 0
+            run += tuple(map(is_numeric, _trimmed(cells))) == shape
             if run == _RUN:
                 break
         elif sum(bool(cell) and not is_numeric(cell) for cell in cells) >= sum(shape):
             if lines[index] in lines[:start]:
                 break  # the titles again, above a further block
             # Rows like the data are given up only for real titles, not for a remark.
-            if not run or is_header(cells):
+            named = {meaning(cell).role for cell in cells if meaning(cell).is_named}
+            if not run or (len(named) >= 2 and not any(map(is_numeric, cells))):
                 is_below_titles, run = True, 0
     return start
 

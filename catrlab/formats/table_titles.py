@@ -37,14 +37,14 @@ _UNIT_WORDS = {unit: unit for units in UNITS.values() for unit in units if unit 
     {
         "deg": "° degree degrees degs grad",
         "rad": "radian radians",
-        "linear": "lin linmag v mv uv μv nv kv volt volts u",
+        "linear": "lin linmag v mv uv μv nv pv fv kv volt volts u",
         "power": "w mw uw μw nw",
         "um": "μm",
         "in": "inch inches",
         "mm": "millimetre millimetres millimeter millimeters",
     }
 )
-_PREFIXES = {"k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
+_PREFIXES = {"k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 # In the order of precedence: "phase angle" is a phase, and "gain theta" an amplitude.
 _ROLE_WORDS = {
     "real": "re real realteil inphase",
@@ -156,6 +156,7 @@ def words_in(title: str) -> list[str]:
         r"(?:(?<![A-Z])S|(?i:(?<![a-z])|(?<=re)|(?<=im)|(?<=db))s)[_(\[]?(\d)[,_]?(\d)(?!\d)", r" s\1\2 ", title
     )
     title = re.sub(rf"(?i)({_DECIBELS}|[kmgt]?hz)(?![a-z])|(?-i:dB)", lambda found: f" {found[0].lower()} ", title)
+    title = re.sub(r"(?i)(?<=[(\[])([kmuμn]) ([vw])\b", r"\1\2", re.sub("(?i)millivolts?", "mV", title))
     title = re.sub(r"(?<![A-Za-z])rE(?=[A-Z]|theta|phi)", "E", title)  # HFSS's field times distance
     title = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower()
     title = re.sub(r"(?<![a-z])e[_ ]?ph(?![a-z])", "e phi", title)
@@ -184,7 +185,7 @@ def meaning(title: str) -> Meaning:
         units.add("db")
     others = [each for each in words if each not in unit_words or each == "linmag"]
     role, is_named = _role(title, others, units)
-    prefixes = [each[0] for each in unit_words if re.fullmatch("[kmuμn][vw]", each)]
+    prefixes = [each[0] for each in unit_words if re.fullmatch("[kmuμnpf][vw]", each)]
     scale = _PREFIXES[prefixes[-1]] if prefixes and "db" not in units else 1.0
     if factor:
         scale = (20 if POWER_WORDS.isdisjoint(words) else 10) / int(factor[1])

@@ -51,18 +51,24 @@ class ValueSet:
         unit = said.unit_as(role)
         return None if unit == "linear" and said.words & POWER_WORDS else unit
 
-    def scale(self, options: ImportOptions) -> float:
-        """The factor from the first part's unit, such as mV, to volts."""
-        unit = self.unit("amplitude", options) if "amplitude" in self.parts else "linear"
-        return float(self.first.meaning.scale ** {"linear": 1, "power": 0.5}.get(unit or "", 0))
+    def scales(self, options: ImportOptions) -> list[float]:
+        """The factor from a unit such as mV to volts, for each part but a phase. One with no unit has the other's."""
+        if "amplitude" in self.parts:
+            exponent = {"linear": 1, "power": 0.5}.get(self.unit("amplitude", options) or "", 0)
+            return [float(self.first.meaning.scale**exponent)]
+        said = [each.meaning for each in self.parts.values()]
+        return [(own if own.units else other).scale for own, other in zip(said, reversed(said), strict=True)]
 
     def values(self, table: TitledTable, options: ImportOptions, unit_v: float = 1.0) -> Complexes:
         """In multiples of `unit_v` volts, where the titles give such a unit."""
-        scale = self.scale(options) / unit_v
+        scale = self.scales(options)[0] / unit_v
         if "complex" in self.parts:
             return np.asarray(table.numbers[:, self.first.number - 1] * scale, dtype=complex)
         if "real" in self.parts:
-            real, imaginary = (table.reals(each) * (each.meaning.scale / unit_v) for each in self.parts.values())
+            real, imaginary = (
+                table.reals(each) * (factor / unit_v)
+                for each, factor in zip(self.parts.values(), self.scales(options), strict=True)
+            )
             return np.asarray(real + 1j * imaginary)
         level, unit = table.reals(self.first), self.unit("amplitude", options)
         with np.errstate(all="ignore"):  # a level that does not fit its unit is reported once the set is chosen
@@ -193,7 +199,9 @@ def _may_pair(one: Column, other: Column, rival: Column | None, *, is_sole: bool
         is_outranked = not one.meaning.is_plain and not rival.meaning.words & {"level", *POWER_WORDS}
         return theirs == Quantity() and one.meaning.is_named and not is_outranked
     if one.meaning.role == "real":
-        return not (mine.words and theirs.words)
+        # A word in one title only, where the other has its unit, may be a unit that is not known.
+        has_odd_unit = mine != theirs and bool(one.meaning.units) != bool(other.meaning.units)
+        return not (mine.words and theirs.words) and not has_odd_unit
     # A level that names no component may be the total, and the phase of a reflection is not the pattern's.
     may_be_total = not is_sole or (theirs.component != "co" and one.meaning.words & {"abs", *POWER_WORDS})
     if theirs.component and not mine.component and (may_be_total or theirs.component == "cross"):

@@ -90,6 +90,7 @@ def assert_right(measured, values=V):
         ("Angle (deg),Amplitude (dB),Amplitude (linear),Phase (deg),Phase (rad)", "admpq"),
         ("Freq (Hz),Freq (GHz),Angle (deg),Re,Im", "zfari"),
         ("Phi [deg],Theta [deg],re(rETheta) [V],im(rETheta) [mV]", "0arM"),
+        ("Theta [Deg],Re(R E Theta) [V],Im(R E Theta) [M V]", "arM"),
         ("Phi [deg],Theta [deg],dB(rEPhi) [],cang_deg(rEPhi) [deg]", "0adp"),
         ("Theta [deg],dB(GainTotal) [],dB(GainRHCP) [],dB(GainLHCP) [],ang_deg(rELHCP) [deg],ang_deg(rERHCP) [deg]",
          "atDdpP"),
@@ -139,6 +140,8 @@ def test_the_advice_names_a_whole_right_set_at_once(titles, letters, doubt):
         ("angle_deg,Source power (dBm),Signal,Phase (deg)", "akdp", "no title names the amplitude"),
         ("angle_deg,Power (dBm),Signal,Phase (deg)", "akdp", "parts of one quantity"),
         ("angle_deg,Co (dB),Cross (dB),Cross (deg)", "adDP", "'Co (dB)' lacks its other part"),
+        ("angle_deg,Re [V],Im [counts]", "arM", "parts of one quantity"),
+        ("f_GHz,x_mm,angle_deg,Re,Im", "fa0ri", "6 positions of one angle each"),
         ("angle_deg,IF bandwidth (Hz),Re,Im", "ahri", "does not give the frequency"),
     ],
 )
@@ -268,6 +271,11 @@ def test_planes_and_channels_stay_apart():
     for measured, values in zip(parts.values(), (V, OTHER, OTHER, V), strict=True):
         assert_right(measured, values)
     assert "line 8: the channel is 'both'" in advice(text.replace("Cross", "both"))[0]
+
+
+def test_a_remark_below_the_first_row_is_not_taken_for_the_titles():
+    lines = table("f_GHz;Az (deg);Re;Im", "fari").splitlines()
+    assert_right(read("\n".join([*lines[:2], "Units;GHz;deg;V", *lines[2:]])))
 
 
 def test_a_bad_row_far_down_a_long_table_is_found():
