@@ -11,7 +11,7 @@ from support import ROOT, served, write_config
 
 RELEASED = ROOT / "tests" / "data" / "descriptions-0.1"
 FEW = {"scan": {"positions_mm": [-20, 10, 40], "start_deg": -6, "stop_deg": 6, "step_deg": 1}}
-QUICK = {role: {"timeout_s": 0.3} for role in ("stage", "rotator")}
+QUICK = {role: {"timeout_s": 0.15} for role in ("stage", "rotator")}
 
 
 def described(name, role="rotator", **options):

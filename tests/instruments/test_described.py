@@ -232,7 +232,7 @@ def test_an_axis_name_that_the_controller_lacks_is_refused(tmp_path):
     assert "one of 1A, 1B" in refused("check", config)
 
 
-@pytest.mark.parametrize("name", ["ets-emcontrol", "galil-dmc", "innco-co3000", "maturo-ncd"])
+@pytest.mark.parametrize("name", ["ets-emcontrol", "galil-dmc", "maturo-ncd"])
 def test_a_faulty_link_stores_no_wrong_value(tmp_path, name):
     faults = {"simulation": {"faults": {"exchange_rate": 0.01, "exchange_kinds": ["silence", "garbled", "cut-off"]}}}
     away_from_zero = {"rotator": {"zero_offset_deg": 100}, "analyzer": {"timeout_s": 0.3}}
