@@ -153,7 +153,7 @@ class _Search:
                 f"A null lies between two lobes of like height, but there {'is one' if len(tops) == 1 else 'are more'} "
                 f"{self._searched}. Change --span-deg, or leave out --null."
             )
-        fine_deg = np.linspace(*coarse_deg[sorted(tops)], _FINE_POINTS)
+        fine_deg = np.linspace(coarse_deg[min(tops)], coarse_deg[max(tops)], _FINE_POINTS)
         fine = np.abs(self.scan(fine_deg))
         lowest = 1 + int(fine[1:-1].argmin())
         # Through a null the complex value runs along a straight line.
