@@ -8,7 +8,7 @@ import bench
 
 from catrlab.analysis.accuracy import accuracy
 from catrlab.correction.engine import correct_cuts
-from catrlab.correction.options import METHODS
+from catrlab.correction.options import STAGE_METHODS
 from catrlab.errors import CorrectionError
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial
@@ -23,7 +23,7 @@ def scenes():
     rows, bounds = [], []
     for name in TARGETS:
         measured, cells = scene_cuts(name), []
-        for method in METHODS:
+        for method in STAGE_METHODS:
             try:
                 correction = correct_cuts(measured, method)
             except CorrectionError:
@@ -34,7 +34,7 @@ def scenes():
             if method == "auto":
                 bounds.append((is_within_bound(correction, score)[zone].mean(), slack_db(correction, score, zone)))
         rows.append([f"`{name}`", *cells])
-    bench.table(["Scene", *(f"`{method}`" for method in METHODS)], rows)
+    bench.table(["Scene", *(f"`{method}`" for method in STAGE_METHODS)], rows)
     bench.figure("Lowest coverage of auto's bound", min(each[0] for each in bounds), at_least=0.9)
     bench.figure("Largest slack of auto's bound", max(each[1] for each in bounds), at_most=18, unit=" dB")
 

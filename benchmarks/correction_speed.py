@@ -11,7 +11,7 @@ from catrlab.campaign.additions import store_imported
 from catrlab.correction.blind import smallest_angle_deg
 from catrlab.correction.engine import correct_cuts, sample_frequencies
 from catrlab.correction.methods.adaptive import upper_mask_db
-from catrlab.correction.options import METHODS, Options
+from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.correction.preparation.prepared import Layout
 from catrlab.workflows.correcting import correct_file
 from catrlab_sim.trials import measure
@@ -46,7 +46,7 @@ def methods():
     data = sample_frequencies(measured, Layout.of(measured), Options())[0]
     with threadpool_limits(1):
         baseline_s = bench.best_time_s(lambda: plain_loop(data), 3)
-    times_s = {method: bench.best_time_s(lambda m=method: correct_cuts(measured, m), 9) for method in METHODS}
+    times_s = {method: bench.best_time_s(lambda m=method: correct_cuts(measured, m), 9) for method in STAGE_METHODS}
     rows = [[f"`{method}`", f"{1e3 * s:.0f} ms", f"{baseline_s / s:.1f}"] for method, s in times_s.items()]
     bench.table(["Method", "Time", "Times faster"], [["plain loop", f"{1e3 * baseline_s:.0f} ms", 1], *rows])
     for method, target in SPEED_UPS.items():

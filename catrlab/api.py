@@ -181,6 +181,8 @@ def correct(
     window: str | None = None,
     source_distance_mm: float | None = None,
     common_error_db: float | None = None,
+    gate: str | Sequence[float] | None = None,
+    leakage: Campaign | PathLike | None = None,
     exclude_mm: ArrayLike = (),
     keep_drift: bool = False,
     ignore_config: bool = False,
@@ -189,6 +191,7 @@ def correct(
     """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies.
 
     What is not given comes from the campaign's stored [correction] settings, unless `ignore_config` is set.
+    `gate` is "auto", or (start, stop) in ns. `leakage` is a campaign taken with a load in the antenna's place.
     Every plane is corrected, unless `campaign` has one selected. The result is that of its plane and channel.
     """
     from catrlab.campaign.reader import open_file
@@ -205,6 +208,8 @@ def correct(
         "window": window,
         "source_distance_mm": source_distance_mm,
         "common_error_db": common_error_db,
+        "gate": gate,
+        "leakage": leakage.path if isinstance(leakage, Campaign) else leakage and Path(leakage),
         "exclude_mm": tuple(np.ravel(exclude_mm).astype(float).tolist()),
         "keep_drift": keep_drift,
     }
@@ -227,6 +232,7 @@ def correct_arrays(
     window: str = "hamming",
     source_distance_mm: float | None = None,
     common_error_db: float | None = None,
+    gate: str | Sequence[float] | None = None,
     executor: Executor | None = None,
 ) -> Correction:
     """Correct cuts held in memory.
@@ -237,8 +243,11 @@ def correct_arrays(
         Shape (angle,), or (position, angle) where the cuts differ.
     values
         Linear complex values, shape (position, angle, frequency), or (position, angle) for one frequency.
+    gate
+        "auto", or (start, stop) in ns.
     """
     from catrlab.correction.engine import correct_cuts
+    from catrlab.correction.gated import apply_gate, checked_gate, with_gate
     from catrlab.correction.options import Options
 
     frequencies, positions = (np.ravel(each).astype(float) for each in (frequencies_hz, positions_mm))
@@ -250,7 +259,12 @@ def correct_arrays(
         raise CorrectionError("The values are real, so the phase is missing. Give linear complex values.")
     cuts = map(Cut, positions.tolist(), np.broadcast_to(angles, shape[:2]), raw.astype(complex))
     options = Options(handedness, noise_db, aperture_mm, window, source_distance_mm, common_error_db)
-    correction = correct_cuts(CutSet(frequencies, tuple(cuts)), method, options, executor)
+    measured = CutSet(frequencies, tuple(cuts))
+    gating = apply_gate(measured, checked_gate(gate), aperture_mm)
+    correction = correct_cuts(
+        gating.gated.measured if gating else measured, method, options, executor, is_cleaned=bool(gating)
+    )
+    correction = with_gate(correction, gating, measured)
     _warn(correction.warnings)
     return correction
 

@@ -17,5 +17,9 @@ class CorrectionError(CatrlabError):
     """The data cannot be corrected, or not with this method."""
 
 
+class OneCutError(CorrectionError):
+    """There is a single cut, and no tool was chosen that works on one. The message says which would."""
+
+
 class AcquisitionError(CatrlabError):
     """A run could not start or go on. The points already stored are kept."""

@@ -11,7 +11,9 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
-Method = Literal["auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music"]
+Method = Literal[
+    "auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music", "modal"
+]
 Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3

@@ -18,11 +18,18 @@ def correct(
     method: Annotated[
         str | None,
         typer.Option(
-            help="auto (default), joint, mvdr, adaptive, uniform, window, circle-fit, virtual-array or music."
+            help="auto (default), joint, mvdr, adaptive, uniform, window, circle-fit, virtual-array, music or modal."
         ),
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Processes to spread frequencies and files over; by default one a core.")
+    ] = None,
+    gate: Annotated[
+        str | None,
+        typer.Option(metavar="auto|START,STOP", help="Keep only these delays, in ns. 'off' overrides the config."),
+    ] = None,
+    leakage: Annotated[
+        Path | None, typer.Option(metavar="LOAD.h5", help="Subtract this measurement of a load (`run --load`).")
     ] = None,
     source_distance_mm: Annotated[
         float | None, typer.Option(help="From the rotator's axis to the source, in a far-field chamber.")
@@ -37,7 +44,10 @@ def correct(
     plane_deg: OnlyPlane = None,
     handedness: Annotated[int | None, typer.Option(help="1 or -1, in place of the detected sign.")] = None,
     noise_db: Annotated[float | None, typer.Option(help="Noise from the peak, in place of the estimate.")] = None,
-    aperture_mm: Annotated[float | None, typer.Option(help="The aperture's size, in place of the estimate.")] = None,
+    aperture_mm: Annotated[
+        float | None,
+        typer.Option(help="The aperture's size, in place of the estimate. For modal, the antenna's largest dimension."),
+    ] = None,
     window: Annotated[
         str | None, typer.Option(help="For --method window: hamming (default), hann, chebyshev, taylor or kaiser.")
     ] = None,
@@ -56,6 +66,8 @@ def correct(
 
     choices = {
         "method": method,
+        "gate": gate,
+        "leakage": leakage,
         "source_distance_mm": source_distance_mm,
         "common_error_db": common_error_db,
         "exclude_mm": tuple(numbers("--exclude", exclude)),
@@ -87,7 +99,8 @@ def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None =
         results = load_results(campaign, method)
         correction, index = results.correction, results.frequency_index(None)
         assert correction is not None
-        say(f"{campaign.name}: corrected by {method}, from {len(correction.positions_mm)} positions.")
+        count = len(correction.positions_mm)
+        say(f"{campaign.name}: corrected by {method}, from {count} position{'s' * (count > 1)}.")
         for note in correction.notes:
             say(note)
         correctable = spans(correction.angles_deg, correction.correctable[:, index])

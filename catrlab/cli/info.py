@@ -81,8 +81,12 @@ def _part_row(facts: dict[str, Any]) -> str:
 
 def _say_diagnosis(results: "Results", index: int, found: dict[str, Any] | None) -> None:
     say_beam_figures(results, index)
+    if results.delay_map and results.delay_map.echoes:
+        say("Echoes in the sweep, by angle, level, delay and extra path:")
+        for echo in results.delay_map.echoes:
+            say("  {:>9}  {:>9}  {:>10}  {:>8}".format(*echo.words()).rstrip())
     if found is None:
-        say(f"No diagnosis of the range. {results.reason}")
+        say(f"No diagnosis of the range. {results.reason or 'It needs a method that compares positions.'}")
         return
     say(
         "Stray sources, at the angle where the antenna looks at them:"

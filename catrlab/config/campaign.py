@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable
+from catrlab.config.gate import GateRequest, gate_request
 from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
@@ -82,6 +83,7 @@ class CorrectionTable(Table):
     window: Window = "hamming"
     source_distance_mm: Positive | None = None
     common_error_db: float | None = Field(None, ge=-200, lt=0)
+    gate: Annotated[GateRequest, PlainValidator(gate_request)] = "off"
 
 
 class EmulationTable(Table):

@@ -34,6 +34,7 @@ from catrlab.correction.preparation.prepared import (
     prepare,
     sample_indices,
 )
+from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
 from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, to_db
 
 _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
@@ -66,10 +67,17 @@ def correct_cuts(
     options: Options | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    is_cleaned: bool = False,
 ) -> Correction:
-    """Correct every frequency. An executor shares them out; `progress` hears how many of them are done."""
+    """Correct every frequency. An executor shares them out; `progress` hears how many of them are done.
+
+    `is_cleaned` says that a gate or a load has been applied, which is all that `auto` asks of a single cut.
+    """
     check_choice("method", method, METHODS)
     options = options or Options()
+    if needs_no_stage(measured, method):
+        return correct_without_stage([measured], method, options, progress, is_cleaned=is_cleaned)[0]
     measured = checked_and_sorted(measured)
     count = len(measured.frequencies_hz)
     with _one_blas_thread():

@@ -9,6 +9,7 @@ from catrlab.errors import CorrectionError
 from catrlab.patterns import Method, Window
 
 METHODS: tuple[str, ...] = get_args(Method)
+STAGE_METHODS = tuple(each for each in METHODS if each != "modal")  # those that compare positions
 
 
 def check_choice(what: str, given: str, known: tuple[str, ...]) -> None:

@@ -33,7 +33,7 @@ def about_cuts(data: Prepared) -> list[str]:
     return warnings
 
 
-def _grouped(by_frequency: list[list[str]]) -> list[str]:
+def grouped(by_frequency: list[list[str]]) -> list[str]:
     """Each sentence once, with the number of frequencies that it is about."""
     counts, total = Counter(sentence for each in by_frequency for sentence in each), len(by_frequency)
     return [
@@ -48,7 +48,7 @@ def notes(
     def source(override: float | None) -> str:
         return "from the data" if override is None else "as given"
 
-    notes = _grouped([[each.note] if each.note else [] for each in estimates])
+    notes = grouped([[each.note] if each.note else [] for each in estimates])
     if distance_mm := figures.get("source_distance_mm"):
         notes.append(
             f"The angles were corrected for a source {distance_mm:.0f} mm away, as given."
@@ -80,7 +80,7 @@ def warnings(
     details: dict[str, NamedArray],
     correctable: Flags,
 ) -> tuple[str, ...]:
-    warnings = _grouped([each.warnings for each in estimates])
+    warnings = grouped([each.warnings for each in estimates])
     step_deg, beamwidth_deg = layout.grid_deg[1] - layout.grid_deg[0], details["beamwidth_deg"].values.min()
     if step_deg > beamwidth_deg / 2.2:
         warnings.append(

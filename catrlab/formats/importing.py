@@ -127,7 +127,10 @@ def _summary(parts: dict[Part, CutSet]) -> tuple[list[str], list[str]]:
         sentences.append(f"Planes: {listed(planes_of(parts))}°. Channels: {', '.join(channels_of(parts))}.")
     warnings = []
     if len(first.cuts) == 1:
-        warnings.append("There is only one position, so this can be viewed and exported, but not corrected.")
+        warnings.append(
+            "There is only one position. A sweep can be corrected with --gate auto, and an antenna mounted off the "
+            "rotation axis with --method modal; `catrlab correct` alone says which would work on this cut."
+        )
     if any(len({len(cut.values) for cut in each.cuts}) > 1 for each in parts.values()):
         warnings.append("The cuts differ in their number of angles. Check that no file is cut short.")
     if len({len(each.cuts) for each in parts.values()}) > 1 or len(parts) < len(planes_of(parts)) * len(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from catrlab.analysis.delay_map import DelayMap
 from catrlab.correction.blind import spans
 from catrlab.patterns import Complexes, Correction, Reals, to_db, wavelength_mm
 from catrlab.views.figures import level_difference_db, level_floor_db
@@ -53,7 +54,10 @@ def report_data(results: Results, reference: ReferencePattern | None) -> dict[st
         "start": shown.index(len(frequencies_hz) // 2),
         "angle_sets": list(angle_sets),
         "frequencies": pages,
-        "studies": [_study(results.co or results, correction, index) for index in studied] if correction else [],
+        "studies": [_study(results.co or results, correction, index) for index in studied]
+        if correction and results.compares_positions
+        else [],
+        "delays": results.delay_map and _delays(results.delay_map),
     }
 
 
@@ -62,7 +66,8 @@ def _other_methods(results: Results, shown: list[int]) -> dict[str, tuple[Reals,
     if results.correction is None:
         return {}
     others = {}
-    for method in dict.fromkeys((*(() if results.co else ("uniform", "mvdr")), *results.campaign.methods)):
+    quick = ("uniform", "mvdr") if results.compares_positions and not results.co else ()
+    for method in dict.fromkeys((*quick, *results.campaign.methods)):
         if method != results.correction.method:
             is_stored = method in results.campaign.methods
             other = results.campaign.correction(method) if is_stored else results.by_method(method, shown)
@@ -106,6 +111,22 @@ def _frequency(results: Results, index: int, reference: ReferencePattern | None)
     return page
 
 
+def _delays(found: DelayMap) -> dict[str, Any]:
+    return {
+        "angles": floats(found.angles_deg),
+        "delays": floats(found.delays_ns),
+        "level": hundredths(found.level_db),
+        "floor_db": float(np.clip(10 * np.floor(np.quantile(found.level_db, 0.3) / 10), -80, -20)),
+        "gate": found.gate_ns,
+        "echoes": [
+            {"angle": None if e.is_leakage else e.angle_deg, "delay": e.delay_ns, "words": e.words()}
+            for e in found.echoes
+        ],
+        "resolution_ns": found.resolution_ns,
+        "range_ns": found.range_ns,
+    }
+
+
 def _study(results: Results, correction: Correction, index: int) -> dict[str, Any]:
     """The range's diagnosis, and the paper's array synthesis, at one frequency."""
     diagnosis, adaptive = results.diagnosis(index), results.by_method("adaptive", [index])
@@ -116,11 +137,18 @@ def _study(results: Results, correction: Correction, index: int) -> dict[str, An
     centre_deg = float(details["beam_centre_deg"].values[0])
     strongest_deg = diagnosis.sources[0].angle_deg if diagnosis.sources else (centre_deg + adaptive.angles_deg[-1]) / 2
     level_db = to_db(adaptive.pattern[:, 0])
+    # After a gate, the sources that the positions still see are not the echoes outside it.
+    delays = None if "gate_ns" in correction.parameters else results.delay_map
+
+    def extra_path_m(angle_deg: float) -> float | None:
+        echo = delays and delays.echo_from(angle_deg, float(details["beamwidth_deg"].values[0]) / 2)
+        return echo and echo.extra_path_m
+
     return {
         "ghz": diagnosis.frequency_hz / 1e9,
         "angles": floats(diagnosis.angles_deg),
         "reflectivity": hundredths(diagnosis.reflectivity_db),
-        "sources": [vars(source) for source in diagnosis.sources],
+        "sources": [{**vars(source), "extra_path_m": extra_path_m(source.angle_deg)} for source in diagnosis.sources],
         "ripple_db": diagnosis.ripple_db,
         "ripple_deg": diagnosis.ripple_deg,
         "zone_mm": floats(diagnosis.quiet_zone_mm),

@@ -1,4 +1,4 @@
-"""From a stored campaign to cuts fit for correction: drift, resumes and sweep directions taken out."""
+"""From a stored campaign to cuts fit for correction: leakage, drift, echoes and sweep directions taken out."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,11 +7,14 @@ import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign, damage_error
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
+from catrlab.correction.gated import Gating, apply_gate
 from catrlab.correction.preparation.directions import direction_offset_deg, is_ascending, without_offset
 from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
+from catrlab.correction.preparation.leakage import Subtracted, subtract_leakage
 from catrlab.errors import CorrectionError
 from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, CutSet, Reals
+from catrlab.workflows.loads import load_cuts
 from catrlab.workflows.recipe import Recipe
 
 _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
@@ -26,6 +29,8 @@ class Conditioned:
 
     measured: CutSet
     level: Complexes | None = None
+    leakage: Subtracted | None = None
+    gating: Gating | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -49,6 +54,13 @@ def condition(campaign: StoredCampaign, recipe: Recipe, co: Conditioned | None =
     result = Conditioned(CutSet(campaign.header.frequencies_hz, ()))
     indices = _chosen_cuts(campaign, recipe, result)
     cuts = [campaign.cut(index) for index in indices]
+    if recipe.leakage is not None and cuts:
+        raw = CutSet(campaign.header.frequencies_hz, tuple(cuts))
+        result.leakage = subtract_leakage(raw, load_cuts(recipe.leakage, campaign))
+        cuts = list(result.leakage.measured.cuts)
+        result.figures["leakage"] = str(recipe.leakage.resolve())
+        level_db = result.leakage.level_db
+        result.notes.append(f"The leakage in {recipe.leakage}, {level_db:+.0f} dB from the peak, was subtracted.")
     if campaign.header.origin != "imported":
         source = _gain_source(campaign)
         runs = {} if recipe.keep_drift else _usable_runs(source, indices, result, co)
@@ -57,6 +69,9 @@ def condition(campaign: StoredCampaign, recipe: Recipe, co: Conditioned | None =
             for index, cut in zip(indices, cuts, strict=True)
         ]
     result.measured = CutSet(campaign.header.frequencies_hz, tuple(cuts))
+    result.gating = apply_gate(result.measured, recipe.gate, recipe.options.aperture_mm, co and co.gating)
+    if result.gating is not None:
+        result.measured = result.gating.gated.measured
 
     ascends = [is_ascending(campaign.header.angles_deg, campaign.points["time_s"][index]) for index in indices]
     if co is not None:

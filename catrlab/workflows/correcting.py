@@ -9,6 +9,8 @@ from catrlab.campaign.additions import store_corrections
 from catrlab.campaign.reader import StoredCampaign, open_file, reading
 from catrlab.campaign.storage import exclusive
 from catrlab.correction.engine import correct_cuts
+from catrlab.correction.gated import with_gate, with_load
+from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
 from catrlab.errors import CatrlabError, CorrectionError
 from catrlab.parts import planes_of
 from catrlab.patterns import Correction
@@ -39,7 +41,11 @@ def correct_plane(
     except CorrectionError as error:
         is_complete = all(each.is_complete for each in channels)
         unfinished = "" if is_complete else " The campaign is unfinished: `catrlab resume` continues it."
-        raise CorrectionError(f"{first.name}: {error}{unfinished}") from None
+        raise type(error)(f"{first.name}: {error}{unfinished}") from None
+    corrections = [
+        with_load(with_gate(correction, each.gating, each.measured if each is conditioned[0] else None), each.leakage)
+        for each, correction in zip(conditioned, corrections, strict=True)
+    ]
     listed = ", ".join(f"{name} = {value}" for name, value in stored.items())
     alone = [_CROSS_ALONE] * (first.part.channel == "cross")
     return [
@@ -58,6 +64,11 @@ def _correct_together(
 ) -> Sequence[Correction]:
     cuts = [each.measured for each in channels]
     with effort.watch(first.path, len(first.header.frequencies_hz)) as progress:
+        if needs_no_stage(cuts[0], recipe.method):
+            is_cleaned, same_sweep = recipe.gate != "off" or recipe.leakage is not None, first.header.same_sweep
+            return correct_without_stage(
+                cuts, recipe.method, recipe.options, progress, is_cleaned=is_cleaned, same_sweep=same_sweep
+            )
         how = recipe.method, recipe.options, effort.executor, progress
         return [correct_cuts(each, *how) for each in cuts]
 

@@ -6,11 +6,14 @@ The [correction] key, the flag and the API's argument of the same name then reac
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, Self
 
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.config.campaign import CorrectionTable
+from catrlab.config.gate import GateRequest
 from catrlab.config.table import parse_toml, validated
+from catrlab.correction.gated import checked_gate
 from catrlab.correction.options import METHODS, Options, check_choice
 from catrlab.patterns import Correction
 
@@ -27,6 +30,8 @@ class Recipe:
     method: str = "auto"
     keep_drift: bool = False
     exclude_mm: tuple[float, ...] = ()
+    gate: GateRequest = "off"
+    leakage: Path | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -36,7 +41,7 @@ class Recipe:
         """From flat names; what is not given has its default."""
         given = {name: value for name, value in choices.items() if value is not None}
         options = Options(**{name: given.pop(name) for name in _OPTIONS & set(given)})
-        return cls(options, **given)
+        return cls(options, gate=checked_gate(given.pop("gate", None)), **given)
 
     @classmethod
     def behind(cls, correction: Correction) -> Self:
@@ -48,6 +53,8 @@ class Recipe:
                 "method": correction.method,
                 "keep_drift": not recorded.get("remove_drift", True),
                 "exclude_mm": tuple(recorded.get("excluded_mm", ())),
+                "gate": recorded.get("gate"),
+                "leakage": Path(recorded["leakage"]) if "leakage" in recorded else None,
             }
         )
 
@@ -55,6 +62,9 @@ class Recipe:
 def stored_choices(campaign: StoredCampaign, choices: Choices) -> dict[str, Any]:
     """The keys of the campaign's own [correction] table that are in force, since `choices` lacks them."""
     source = f"the config in {campaign.path}"
-    table = validated(CorrectionTable, parse_toml(campaign.header.config_text, source).get("correction", {}), source)
-    stored = table.model_dump(exclude_defaults=True)
+    config = parse_toml(campaign.header.config_text, source)
+    table = validated(CorrectionTable, config.get("correction", {}), source)
+    stored = {name: value for name, value in table if value != CorrectionTable.model_fields[name].default}
+    if (choices.get("method") or table.method) == "modal" and "antenna" in config:
+        stored.setdefault("aperture_mm", config["antenna"].get("aperture_mm"))
     return {name: value for name, value in stored.items() if choices.get(name) is None}

@@ -9,6 +9,7 @@ import numpy as np
 
 from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
+from catrlab.analysis.delay_map import DelayMap, delay_map
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.correction.bound_scope import bound_scope
@@ -47,6 +48,25 @@ class Results:
     def conditioned(self) -> CutSet:
         co = None if self.co is None else condition(self.co.campaign, self.recipe)
         return condition(self.campaign, self.recipe, co).measured
+
+    @property
+    def compares_positions(self) -> bool:
+        """Whether the correction used the stage, and the cuts that it saw can be made again for a closer study."""
+        load = self.recipe.leakage
+        return (
+            self.correction is not None and "handedness" in self.correction.parameters and (not load or load.exists())
+        )
+
+    @cached_property
+    def delay_map(self) -> DelayMap | None:
+        """Of the co-polar central cut as measured, with the gate that was used; None where it cannot be gated."""
+        if self.co is not None:
+            return self.co.delay_map
+        gate_ns = self.correction and self.correction.parameters.get("gate_ns")
+        try:
+            return delay_map(self.campaign.header.frequencies_hz, self.central_cut, gate_ns and tuple(gate_ns))
+        except CorrectionError:
+            return None
 
     @cached_property
     def central_cut(self) -> Cut:
@@ -105,11 +125,13 @@ class Results:
         return diagnose(self.conditioned, index, self.correction.parameters["handedness"])
 
     def summary(self, index: int) -> dict[str, Any]:
-        """Beam figures and diagnosis as JSON values. With no correction there is no diagnosis."""
-        found = self.correction and self.diagnosis(index)
+        """Beam figures and diagnosis as JSON values. A diagnosis needs several positions, and echoes a sweep."""
+        found = self.diagnosis(index) if self.compares_positions else None
+        echoes = self.delay_map and [{**vars(e), "extra_path_m": e.extra_path_m} for e in self.delay_map.echoes]
         return {
             "beam": {name: vars(each) for name, each in self.beam_figures(index).items()},
             "error_bound_note": bound_scope(self.correction),
+            "echoes": echoes,
             "diagnosis": found
             and {
                 "frequency_ghz": found.frequency_hz / 1e9,

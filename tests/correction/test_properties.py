@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from catrlab.analysis.accuracy import accuracy
 from catrlab.correction import blind
 from catrlab.correction.engine import correct_cuts
-from catrlab.correction.options import METHODS, Options
+from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Cut, CutSet, wavelength_mm
 from catrlab_sim.physics import Aperture, Scene
@@ -18,7 +18,7 @@ from catrlab_sim.trials import measure
 from support import ANGLES, SEVEN, STRIPS, ZONE
 
 MEASURED = measure(STRIPS, 310e9, SEVEN, ANGLES)
-each_method = pytest.mark.parametrize("method", METHODS)
+each_method = pytest.mark.parametrize("method", STAGE_METHODS)
 
 
 @cache

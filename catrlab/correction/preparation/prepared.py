@@ -72,14 +72,12 @@ class Prepared:
         return np.exp(1j * np.outer(self.stage_phases, np.sin(np.radians(directions_deg))))
 
 
-def checked_and_sorted(measured: CutSet) -> CutSet:
+def checked_and_sorted(measured: CutSet, fewest: int = 2) -> CutSet:
     """The cuts in order of position, or an error that says why they cannot be corrected."""
     frequencies_hz = measured.frequencies_hz
-    if len(measured.cuts) < 2:
-        count = "only one position" if measured.cuts else "no complete cut"
+    if len(measured.cuts) < fewest:
         raise CorrectionError(
-            f"There is {count}. Stray signals are told from the antenna by moving it, so a correction "
-            "needs cuts at two positions or more (three or more are much better)."
+            "There is only one position, and this needs two or more." if measured.cuts else "There is no complete cut."
         )
     if not len(frequencies_hz) or not (np.isfinite(frequencies_hz) & (frequencies_hz > 0)).all():
         raise CorrectionError("Every frequency must be a positive number.")
@@ -159,8 +157,7 @@ def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | N
     beam = find_beam(grid_deg, cuts)
     with naming_frequency(single):
         gains = cut_gains(cuts, single.positions_mm, beam)
-    for cut in single.cuts:
-        _refuse_holes(cut.position_mm, np.sort(angles.unwrapped(cut.angles_at(0), layout.lowest_deg)), grid_deg, beam)
+    refuse_holes(single, layout, beam)
     cuts = cuts / gains[:, None]
     peak = float(np.abs(cuts.mean(axis=0)).max())
     cuts /= peak
@@ -174,14 +171,17 @@ def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | N
     )  # fmt: skip
 
 
-def _refuse_holes(position_mm: float, angles_deg: Reals, grid_deg: Reals, beam: Beam) -> None:
+def refuse_holes(single: CutSet, layout: Layout, beam: Beam) -> None:
     """A spline would bridge a hole with values that look measured."""
+    grid_deg = layout.grid_deg
     widest_deg = max(0.6 * min(beam.width_deg, _WIDEST_BEAM_DEG), 1.6 * (grid_deg[1] - grid_deg[0]))
-    holes = (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
-    if holes.any():
-        at = holes.argmax()
-        raise CorrectionError(
-            f"The cut at {position_mm:g} mm has no samples between {angles_deg[at]:g}° and "
-            f"{angles_deg[at + 1]:g}°, too wide a gap for a beam of {beam.width_deg:.3g}°. "
-            "Measure the missing angles, or end all cuts before the gap."
-        )
+    for cut in single.cuts:
+        angles_deg = np.sort(angles.unwrapped(cut.angles_at(0), layout.lowest_deg))
+        holes = (np.diff(angles_deg) > widest_deg) & (angles_deg[1:] > grid_deg[0]) & (angles_deg[:-1] < grid_deg[-1])
+        if holes.any():
+            at = holes.argmax()
+            raise CorrectionError(
+                f"The cut at {cut.position_mm:g} mm has no samples between {angles_deg[at]:g}° and "
+                f"{angles_deg[at + 1]:g}°, too wide a gap for a beam of {beam.width_deg:.3g}°. "
+                "Measure the missing angles, or end all cuts before the gap."
+            )

@@ -41,7 +41,10 @@ function drawRange(view) {
   };
   const spread = line("Reflectivity: the spread of the cuts", floats(study.angles), hundredths(study.reflectivity), INK);
   chart("reflectivity", [spread, marks], ANGLE, LEVEL, { xRange: view.xRange, range: [view.range[0] - 10, 0] });
-  fillTable("sources", study.sources.map((each, i) => [i + 1, `${each.angle_deg.toFixed(2)}°`, `${each.level_db.toFixed(1)} dB`]), true);
+  const columns = byId("sources").closest("table").rows[0].cells.length;
+  const path = (metres) => (metres === null ? "unresolved" : `${metres.toFixed(2)} m`);
+  const cells = (each, i) => [i + 1, `${each.angle_deg.toFixed(2)}°`, `${each.level_db.toFixed(1)} dB`, path(each.extra_path_m)];
+  fillTable("sources", study.sources.map((each, i) => cells(each, i).slice(0, columns)), true);
   const x = floats(study.zone_mm);
   const found = study.sources.length ? "" : "No source stands out of the noise. ";
   byId("zone").hidden = !x.length;
@@ -51,6 +54,23 @@ function drawRange(view) {
   for (const [what, title] of x.length ? [["level", "Quiet zone (dB)"], ["phase", "Quiet zone (°)"]] : []) {
     chart(`zone-${what}`, [line("", x, floats(study[`zone_${what}`]), BLUE)], "Position across the range (mm)", title, { legend: false });
   }
+}
+
+function drawDelays({ gate, echoes, range_ns: period, ...packed }) {
+  const x = floats(packed.delays), y = floats(packed.angles), levels = hundredths(packed.level);
+  const map = {
+    type: "heatmap", x, y, z: y.map((_, row) => levels.slice(row * x.length, (row + 1) * x.length)), zmin: packed.floor_db, zmax: 0,
+    colorscale: "Viridis", colorbar: { title: { text: "dB" }, thickness: 14 }, hovertemplate: "%{x:.2f} ns, %{y:.1f}°: %{z:.1f} dB<extra></extra>",
+  };
+  const onAxis = (delay) => delay - period * Math.floor((delay - x[0]) / period);
+  const marks = {
+    mode: "markers+text", x: echoes.map((each) => onAxis(each.delay)), y: echoes.map((each) => each.angle ?? y[y.length >> 1]), hoverinfo: "skip",
+    text: echoes.map((_, i) => `${i + 1}`), textfont: { size: 11 }, marker: { color: "white", size: 16 }, cliponaxis: false,
+  };
+  const shapes = gate.map((at) => ({ type: "line", x0: at, x1: at, y0: 0, y1: 1, yref: "paper", line: { color: "white", width: 1.5, dash: "5px,3px" } }));
+  chart("delays", [map, marks], "Delay (ns)", ANGLE, { shapes, legend: false, xRange: [x[0], x.at(-1)], range: [y[0], y.at(-1)] })
+    .then((drawn) => Plotly.relayout(drawn, { hovermode: "closest" }));
+  fillTable("echoes", echoes.map((each, i) => [i + 1, ...each.words]), true);
 }
 
 function drawSynthesis() {
@@ -87,9 +107,9 @@ function draw() {
   drawPattern(page, view);
   drawCuts(page, view);
   if (byId("drift-phase")) driftCharts(page.drift);
-  if (!data.method) return;
   const others = Object.entries(page.methods).map(([name, curve], i) => levelLine(name, curve, PALETTE[i % PALETTE.length], 1.1));
-  chart("methods", [levelLine(data.method, page.main, BLUE, 2.4), ...others], ANGLE, LEVEL, view);
+  if (others.length) chart("methods", [levelLine(data.method, page.main, BLUE, 2.4), ...others], ANGLE, LEVEL, view);
+  if (!data.studies.length) return;
 
   const isFirst = study === null;
   study = data.studies.reduce((best, each) => (Math.abs(each.ghz - page.ghz) < Math.abs(best.ghz - page.ghz) ? each : best));
@@ -106,4 +126,5 @@ byId("frequency").append(...data.frequencies.map((page) => new Option(gigahertz(
 byId("frequency").selectedIndex = data.start;
 byId("frequency").addEventListener("change", draw);
 byId("angle")?.addEventListener("input", drawSynthesis);
+if (data.delays) drawDelays(data.delays);
 draw();

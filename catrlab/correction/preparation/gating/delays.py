@@ -1,0 +1,98 @@
+"""What a set of frequencies can tell about delay, and the plain transform of sweeps to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
+
+FEWEST_FREQUENCIES = 11
+METRES_PER_NS = SPEED_OF_LIGHT_MM_PER_S * 1e-12
+
+_UNEVEN_REACH = 4  # uneven frequencies need never repeat; they are searched to this many times 1 / mean step
+_SAME_AGAIN = 0.95  # correlation at which two delays count as one
+
+
+@dataclass(frozen=True, eq=False)
+class DelayAxis:
+    """The delays that sweeps over these frequencies, two or more in any order, resolve."""
+
+    frequencies_hz: Reals
+
+    @cached_property
+    def offsets_ghz(self) -> Reals:
+        return np.asarray((self.frequencies_hz - self.frequencies_hz.min()) / 1e9)
+
+    @cached_property
+    def resolution_ns(self) -> float:
+        """1 / bandwidth: the unit, called a cell, of every width in the gate."""
+        return float(1 / self.offsets_ghz.max())
+
+    @cached_property
+    def is_even(self) -> bool:
+        count = len(self.offsets_ghz)
+        return bool(np.abs(self.offsets_ghz * self.resolution_ns * (count - 1) - np.arange(count)).max() < 1e-3)
+
+    @cached_property
+    def _repeat_ns(self) -> float | None:
+        by_mean_step_ns = (len(self.offsets_ghz) - 1) * self.resolution_ns
+        if self.is_even:
+            return by_mean_step_ns
+        # Frequencies on a lattice, as with gaps or segments, repeat after a whole number of cells.
+        delays_ns = np.arange(len(self.offsets_ghz) // 2, _UNEVEN_REACH * len(self.offsets_ghz)) * self.resolution_ns
+        some_ghz = self.offsets_ghz[np.random.default_rng(0).permutation(len(self.offsets_ghz))[:256]]
+        likeness = np.abs(np.exp(2j * np.pi * np.outer(delays_ns, some_ghz)).mean(axis=1))
+        return float(delays_ns[(likeness > _SAME_AGAIN).argmax()]) if likeness.max() > _SAME_AGAIN else None
+
+    @property
+    def repeats(self) -> bool:
+        return self._repeat_ns is not None
+
+    @property
+    def range_ns(self) -> float:
+        """The alias-free range: 1 / step for even frequencies."""
+        return self._repeat_ns or _UNEVEN_REACH * (len(self.offsets_ghz) - 1) * self.resolution_ns
+
+    @cached_property
+    def delays_ns(self) -> Reals:
+        """A grid over the whole range, at half a cell or finer. Where nothing repeats, it starts before 0."""
+        from scipy.fft import next_fast_len
+
+        count = next_fast_len(max(512, 2 * round(self.range_ns / self.resolution_ns) + 2))
+        return np.asarray((np.arange(count) - (0 if self.repeats else count // 8)) * self.range_ns / count)
+
+    def after(self, delays_ns: Reals, origin_ns: float) -> Reals:
+        """How long after `origin_ns` each delay comes, taking the alias that follows it."""
+        return np.asarray((delays_ns - origin_ns) % self.range_ns)
+
+    def apart(self, delays_ns: Reals, origin_ns: float) -> Reals:
+        """The same for the nearest alias, so negative for a delay that comes just before."""
+        if not self.repeats:
+            return delays_ns - origin_ns
+        return self.after(delays_ns + self.range_ns / 2, origin_ns) - self.range_ns / 2
+
+    def paths(self, delays_ns: Reals) -> Complexes:
+        """The sweep that a path of each delay gives, shape (frequency, delay)."""
+        return np.exp(-2j * np.pi * np.outer(self.offsets_ghz, delays_ns))
+
+    @cached_property
+    def window(self) -> Reals:
+        """Weights that sum to 1, with side lobes that start below -54 dB and keep falling."""
+        count = len(self.offsets_ghz)
+        across = (self.offsets_ghz * self.resolution_ns * (count - 1) + 1) / (count + 1)
+        weights = np.sin(np.pi * across) ** 2 * np.i0(5.0 * np.sqrt(1 - (2 * across - 1) ** 2))
+        order = np.argsort(across)
+        shares = np.gradient(across[order])
+        weights[order] *= np.minimum(shares, 4 * np.median(shares))  # a point beside a gap does not stand for it
+        return np.asarray(weights / weights.sum())
+
+    def transform(self, sweeps: Complexes) -> Complexes:
+        """Windowed sweeps, shape (angle, frequency), at `delays_ns`. A lone path keeps its level."""
+        from scipy.fft import ifft
+
+        windowed = (sweeps * self.window).astype(np.complex64)
+        if self.is_even:
+            return np.asarray(ifft(windowed, len(self.delays_ns), norm="forward"))
+        blocks = np.array_split(self.delays_ns, 1 + len(self.delays_ns) // 512)
+        return np.concatenate([windowed @ self.paths(each).conj().astype(np.complex64) for each in blocks], axis=1)

@@ -1,0 +1,79 @@
+"""Sizing the gate to the antenna's own response."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from catrlab.correction.preparation.gating.delays import METRES_PER_NS, DelayAxis
+from catrlab.correction.preparation.gating.profile import PATHS_PER_CELL, Profile
+from catrlab.correction.preparation.offset import phase_centre, strongest_lobe
+from catrlab.patterns import Complexes, Reals
+
+_SMOOTHING_CELLS = 0.55  # the learnt profile is a row of spikes, even where the response is not
+_NEW_ARRIVAL = 3.0  # a rise by this factor is another path, since ringing only decays
+_SHALLOW = 0.1  # but a dip that stays above this much of the peak lies within one response
+_LEVELLED_OFF = 2.0
+_OFFSET_MARGIN = 1.25  # a horn's phase centre lies behind its aperture
+
+
+def density(profile: Profile) -> Reals:
+    """The profile's power in a cell about each delay."""
+    return np.asarray(gaussian_filter1d(profile.power, _SMOOTHING_CELLS * PATHS_PER_CELL) * PATHS_PER_CELL)
+
+
+def response_limits_ns(profile: Profile, least_ns: tuple[float, float]) -> tuple[float, float]:
+    """Outwards from `least_ns`, to where the response meets the noise, the room's echoes or another path."""
+    level = density(profile) + profile.faintest / 4
+    first, last = (int(np.abs(profile.delays_ns - each).argmin()) for each in least_ns)
+    peak = first + int(level[first : last + 1].argmax())
+    level /= level[peak]
+    first, last = peak - _reach(level[peak::-1], peak - first), peak + _reach(level[peak:], last - peak)
+    return float(profile.delays_ns[first]), float(profile.delays_ns[last])
+
+
+def _reach(level: Reals, least: int) -> int:
+    """How many samples of `level`, which starts at the peak of 1, belong to the response."""
+    lowest = np.minimum.accumulate(level[least:])
+    arrivals = np.flatnonzero((level[least:] > _NEW_ARRIVAL * lowest) & (lowest < _SHALLOW))
+    stretch = level[: least + arrivals[0] if len(arrivals) else len(level)]
+    valley = least + int(stretch[least:].argmin())
+    # Dense echoes decay too, but far more slowly than the response has so far.
+    for index in range(least, valley):
+        ahead = stretch[index : index + max(index, 3 * PATHS_PER_CELL)]
+        if level[index] < min(_SHALLOW, _LEVELLED_OFF * ahead.min()):
+            return min(valley, index + PATHS_PER_CELL // 2)
+    return valley
+
+
+def short_of(
+    limits_ns: tuple[float, float], wanted_ns: float, leakage_ns: Reals, axis: DelayAxis
+) -> tuple[float, float]:
+    """The limits, drawn in to leave out leakage that is so close as to have merged with the response."""
+    apart_ns = axis.apart(leakage_ns, wanted_ns)
+    clear_ns = np.maximum(np.abs(apart_ns) - axis.resolution_ns, np.abs(apart_ns) / 2)
+    return (
+        max(limits_ns[0], wanted_ns - float(clear_ns[apart_ns < 0].min(initial=np.inf))),
+        min(limits_ns[1], wanted_ns + float(clear_ns[apart_ns > 0].min(initial=np.inf))),
+    )
+
+
+def geometric_limits_ns(
+    angles_deg: Reals, values: Complexes, wavelength_mm: float, aperture_mm: float | None
+) -> tuple[float, float]:
+    """How much earlier and later than in its beam some part of the antenna is reached, as it turns.
+
+    Far side lobes are too weak to show in the profile, and would otherwise be cut. The antenna's offset from the
+    axis comes from the phase of this cut, and its size, unless given, from the width of the beam.
+    """
+    # Counted from the beam, so that one across the 0/360 seam is in one piece.
+    turned_deg = (angles_deg - angles_deg[np.abs(values).argmax()] + 180) % 360 - 180
+    turned_deg, rows = np.unique(turned_deg, return_index=True)
+    if len(rows) < 5:
+        return 0.0, 0.0
+    if aperture_mm is None:
+        lobe_deg = max(np.ptp(turned_deg[strongest_lobe(values[rows])]), 3 * np.median(np.diff(turned_deg)))
+        aperture_mm = 2 * wavelength_mm / np.radians(lobe_deg)
+    offset = phase_centre(turned_deg, values[rows], wavelength_mm)
+    later_mm = _OFFSET_MARGIN * (offset.ahead_mm - offset.lead_mm(turned_deg))
+    rim_mm = aperture_mm / 2 * np.abs(np.sin(np.radians(turned_deg)))
+    mm_per_ns = 1e3 * METRES_PER_NS
+    return float((later_mm - rim_mm).min() / mm_per_ns), float((later_mm + rim_mm).max() / mm_per_ns)

@@ -1,0 +1,107 @@
+"""What the time gate tells its user: what it chose, what it removed or would remove, and what to distrust."""
+
+import numpy as np
+
+from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, strongest_within
+from catrlab.correction.preparation.gating.gate import Gated, gate_cuts
+from catrlab.errors import CorrectionError
+from catrlab.patterns import CutSet
+
+_WORTH_A_WORD_DB = -60.0
+_TROUBLESOME_DB = -40.0
+_LISTED = 3
+
+
+def notes(gated: Gated, origin: str) -> list[str]:
+    """`origin` says where the limits came from."""
+    axis, (start_ns, stop_ns) = gated.survey.axis, gated.limits_ns
+    echoes = _listed(_echoes(gated))
+    return [
+        f"The time gate kept {start_ns:.2f} to {stop_ns:.2f} ns, {origin}. The sweep resolves "
+        f"{axis.resolution_ns:.3g} ns, and its alias-free range is {axis.range_ns:.4g} ns.",
+        f"It removed {echoes}." if echoes else "It found no separate echo to remove.",
+    ]
+
+
+def what_a_gate_would_remove(measured: CutSet) -> str | None:
+    """Words for the echoes in the middle cut. Empty if it has none, and None if it cannot be gated."""
+    middle = measured.cuts[len(measured.cuts) // 2]
+    try:
+        return _listed(_echoes(gate_cuts(CutSet(measured.frequencies_hz, (middle,)), None)))
+    except CorrectionError:
+        return None
+
+
+def warnings(gated: Gated, *, was_given: bool) -> list[str]:
+    """About a channel that holds the wanted path."""
+    survey, (start_ns, stop_ns) = gated.survey, gated.limits_ns
+    axis, wanted_ns, found = survey.axis, strongest_within(survey, gated.limits_ns), []
+    is_outside = axis.after(survey.candidates_ns, start_ns) > stop_ns - start_ns
+    if was_given and is_outside.all():
+        where = f"which seems to lie at {survey.candidates_ns[0]:.2f} ns" if len(is_outside) else "if there is one"
+        found.append(f"The gate misses the wanted path, {where}. Check its limits, or use --gate auto.")
+    elif not was_given and is_outside.any():
+        found.append(
+            f"The path at {survey.candidates_ns[is_outside][0]:.2f} ns is about as strong as the one that the gate "
+            f"kept, at {wanted_ns:.2f} ns. Check which one fits the range's length."
+        )
+    if was_given and axis.repeats and not -axis.range_ns <= start_ns <= axis.range_ns:
+        found.append(
+            f"The gate lies beyond the alias-free range of {axis.range_ns:.4g} ns that this frequency step gives, so "
+            f"it also keeps what arrives {start_ns % axis.range_ns:.2f} ns after the start of the delay axis."
+        )
+    if _is_aliased(gated):
+        found.append(
+            f"Echoes last longer than the alias-free range of {axis.range_ns:.4g} ns, so some may alias into the "
+            "gate, where they stay. Measure with a finer frequency step."
+        )
+    if not was_given and _may_lie_under_leakage(gated, wanted_ns):
+        found.append(
+            "The wanted path may lie at the same delay as leakage, and then no gate can part them. Subtract a "
+            "measurement of a load with --leakage, or lengthen a cable to the antenna."
+        )
+    return found
+
+
+def _echoes(gated: Gated) -> list[Echo]:
+    return [
+        each for each in find_echoes(gated.survey, gated.sample, gated.limits_ns) if each.level_db > _WORTH_A_WORD_DB
+    ]
+
+
+def _listed(echoes: list[Echo]) -> str:
+    words = [
+        f"leakage of {each.level_db:+.0f} dB at {round(each.delay_ns, 1) + 0:.1f} ns"
+        if each.is_leakage
+        else f"an echo of {each.level_db:+.0f} dB at {each.angle_deg:.3g}° ({each.extra_path_m:.2f} m of extra path)"
+        for each in echoes[:_LISTED]
+    ]
+    words += [f"{len(echoes) - _LISTED} or more weaker ones"] * (len(echoes) > _LISTED)
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _is_aliased(gated: Gated) -> bool:
+    """Nothing arrives before the direct path, and a room falls silent. Either, if not so, is an alias."""
+    survey = gated.survey
+    if not survey.axis.repeats:
+        return False
+    is_early = any(
+        not each.is_leakage and each.level_db > _TROUBLESOME_DB and each.later_ns > 0.85 * survey.axis.range_ns
+        for each in _echoes(gated)
+    )
+    is_loud = survey.floor > 10 ** (_TROUBLESOME_DB / 10) * survey.changing.max()
+    return is_early or bool(survey.axis.is_even and is_loud and survey.noise_power > 5 * gated.receiver_noise_power)
+
+
+def _may_lie_under_leakage(gated: Gated, wanted_ns: float) -> bool:
+    """The kept path is at 0 ns and hardly changes with angle, or the leakage changes more than it does."""
+    survey = gated.survey
+    axis = survey.axis
+
+    def at(delay_ns: float) -> int:
+        return int(np.abs(axis.apart(axis.delays_ns, delay_ns)).argmin())
+
+    wanted = at(wanted_ns)
+    if abs(axis.apart(axis.delays_ns, 0)[wanted]) < axis.resolution_ns:
+        return bool(survey.steady[wanted] > 10 * survey.changing[wanted])
+    return any(survey.changing[at(each)] > 4 * survey.changing[wanted] for each in survey.leakage_ns)
