@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.clocks import duration
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.formats.samples import listed
@@ -21,7 +22,7 @@ def write_report(
 ) -> None:
     check_output(path, force=force)
     campaign, header = results.campaign, results.campaign.header
-    events = [each for each in campaign.events if each.kind != "checked"]
+    events = [each for each in campaign.events if each.kind != CHECKED_EVENT]
     page = render(
         "report.html",
         title=header.title or campaign.path.name,
