@@ -41,7 +41,7 @@ def correct_plane(
     except CorrectionError as error:
         is_complete = all(each.is_complete for each in channels)
         unfinished = "" if is_complete else " The campaign is unfinished: `catrlab resume` continues it."
-        raise type(error)(f"{first.name}: {error}{unfinished}") from None
+        raise type(error)(f"{name_of(channels)}: {error}{unfinished}") from None
     corrections = [
         with_load(with_gate(correction, each.gating, each.measured if each is conditioned[0] else None), each.leakage)
         for each, correction in zip(conditioned, corrections, strict=True)
@@ -57,6 +57,12 @@ def correct_plane(
         )
         for each, correction in zip(conditioned, corrections, strict=True)
     ]
+
+
+def name_of(channels: Sequence[StoredCampaign]) -> str:
+    """For messages. An error in two channels that are corrected together may lie in either."""
+    first = channels[0]
+    return first.name if len(channels) == 1 else f"{first.path} (plane {first.part.plane_deg:g}°)"
 
 
 def _correct_together(

@@ -19,7 +19,7 @@ from catrlab.errors import CorrectionError, FileError
 from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
-from catrlab.workflows.correcting import correct_plane
+from catrlab.workflows.correcting import correct_plane, name_of
 from catrlab.workflows.recipe import Recipe
 from catrlab.workflows.workers import ALONE, Effort
 
@@ -188,4 +188,4 @@ def _corrections(
     except CorrectionError as error:
         if method is not None:
             raise
-        return [None] * len(channels), str(error).removeprefix(f"{channels[0].name}: ")
+        return [None] * len(channels), str(error).removeprefix(f"{name_of(channels)}: ")
