@@ -109,13 +109,21 @@ def open_campaign(path: PathLike, *, plane_deg: float | None = None, channel: st
 
 
 @guarding_inputs()
-def run(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
-    """Acquire, store and correct, as `catrlab run` does. Unless `dry_run` is set, this moves the range."""
+def run(
+    config: PathLike, output: PathLike, *, dry_run: bool = False, load: bool = False, force: bool = False
+) -> Campaign:
+    """Acquire, store and correct, as `catrlab run` does. Unless `dry_run` is set, this moves the range.
+
+    `load` takes the short campaign for `correct(leakage=...)`, with a load in the antenna's place.
+    """
+    from catrlab.config.load import for_load
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import run_campaign
 
     loaded, noted = load_config(Path(config)), list[str]()
-    correction = run_campaign(loaded, Path(output), _session(noted, force=force), dry_run=dry_run)
+    correction = run_campaign(
+        for_load(loaded) if load else loaded, Path(output), _session(noted, force=force), dry_run=dry_run
+    )
     campaign = Campaign(output)
     _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign

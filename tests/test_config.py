@@ -15,7 +15,7 @@ def test_every_example_is_valid_and_points_at_no_network(example):
     ok("init", "mine.toml", "--example", example.stem)
     assert "Warning" not in ok("check", "mine.toml").err
     settings = load_config(example).settings
-    for address in (settings.analyzer.resource, settings.stage.port, settings.rotator.port):
+    for address in settings.addresses.values():
         assert re.match(r"YOUR_|TCPIP0::127\.0\.0\.1::|socket://127\.0\.0\.1:", address)
 
 

@@ -46,7 +46,12 @@ class Doubts:
     def end_cut(self, cut: int) -> None:
         self.signal.end_cut()
         self.settle()
-        if is_only_noise(self._trace):
+        settings = self._plan.settings
+        # A gate finds a path that single samples hide, and after the only cut no range time is at stake.
+        may_be_noise = settings.antenna.load or (
+            settings.correction.gate != "off" and len(self._plan.positions_mm) == 1
+        )
+        if not may_be_noise and is_only_noise(self._trace):
             self._ledger.withdraw([(cut, index) for index in range(len(self._trace))])
             raise AcquisitionError(
                 f"The cut at {self._plan.positions_mm[cut]:g} mm holds only noise, so it was withdrawn. Check the "
@@ -55,6 +60,8 @@ class Doubts:
 
     def settle(self) -> None:
         """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
+        if self.signal.in_doubt and self._plan.settings.antenna.load:
+            self.signal.reassure()
         place = self.signal.strongest() if self.signal.in_doubt else None
         if place is None:
             return

@@ -7,10 +7,13 @@ import numpy as np
 from catrlab.acquisition.plan import Plan, approach
 from catrlab.config.equipment import Motion
 from catrlab.correction import blind
+from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES, METRES_PER_NS, DelayAxis, checked_axis
+from catrlab.errors import CorrectionError
 from catrlab.kinematics import move_time_s
 from catrlab.patterns import Flags, wavelength_mm
 
 CALIBRATION_SWEEPS = 3
+_SMALLEST_ROOM_M = 2.0  # of extra path; hardly any range has only shorter echoes
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
 
 
@@ -80,6 +83,8 @@ def correctable_angles(plan: Plan) -> Flags:
 def plan_warnings(plan: Plan) -> list[str]:
     """What is allowed, but will probably disappoint."""
     settings, warnings = plan.settings, []
+    if settings.antenna.load:
+        return []
     finest_deg = math.degrees(wavelength_mm(plan.sweep.frequencies_hz[-1]) / settings.antenna.aperture_mm / 2)
     if settings.scan.step_deg > finest_deg:
         warnings.append(
@@ -97,4 +102,28 @@ def plan_warnings(plan: Plan) -> list[str]:
             "Drift references make the rotator turn back within a cut, and rotator.backlash_deg is 0. "
             "If it has any play, set that larger than the play."
         )
-    return warnings
+    return [*warnings, *_gate_warnings(plan)]
+
+
+def delay_axis(plan: Plan) -> DelayAxis | None:
+    """What a time gate would have to work with; `None` for too few frequencies."""
+    frequencies_hz = np.unique(plan.sweep.frequencies_hz)
+    return DelayAxis(frequencies_hz) if len(frequencies_hz) >= FEWEST_FREQUENCIES else None
+
+
+def _gate_warnings(plan: Plan) -> list[str]:
+    correction = plan.settings.correction
+    if correction.gate == "off":
+        return []
+    try:
+        axis = checked_axis(np.array(plan.sweep.frequencies_hz), None if correction.gate == "auto" else correction.gate)
+    except CorrectionError as error:
+        return [f"correction.gate will fail. {error}"]
+    reach_m, distance_mm = axis.range_ns * METRES_PER_NS, correction.source_distance_mm
+    # The bounce between antenna and source has twice their distance as its extra path.
+    if reach_m < (_SMALLEST_ROOM_M if distance_mm is None else 2 * distance_mm / 1e3):
+        return [
+            f"With this frequency step, echoes with more than {reach_m:.2g} m of extra path alias, and may fall "
+            "within the gate. Use more frequencies."
+        ]
+    return []

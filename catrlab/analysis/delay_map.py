@@ -1,6 +1,6 @@
 """A swept cut seen against delay: its level at each delay and angle, and its separate echoes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,7 @@ def delay_map(frequencies_hz: Reals, cut: Cut, gate_ns: tuple[float, float] | No
     if axis.repeats and not first_ns <= gate_ns[0] < gate_ns[1] <= first_ns + axis.range_ns:
         first_ns = gate_ns[0] - (axis.range_ns - gate_ns[1] + gate_ns[0]) / 4
     delays_ns = first_ns + axis.after(axis.delays_ns, first_ns)
+    echoes = [replace(e, delay_ns=first_ns + (e.delay_ns - first_ns) % axis.range_ns) for e in echoes]
     columns = np.argsort(delays_ns)
     level = np.abs(axis.transform(cut.values[rows]))[:, columns]
     delays_ns = delays_ns[columns]

@@ -29,16 +29,11 @@ class Advice:
 
 def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, span_deg: float, count: int) -> Advice:
     """`count` positions about 0 for a span of ±`span_deg`: even where that is nowhere blind, else uneven."""
-    checks = {
-        "The frequency must be between 0.001 and 10000 GHz": 1e6 <= low_hz <= high_hz <= 1e13,
-        "The aperture must be between 0.1 mm and 100 m": 0.1 <= aperture_mm <= 1e5,
-        "The travel must be between 0.1 mm and 100 m": 0.1 <= travel_mm <= 1e5,
-        "The span is the largest angle from the beam, from 0.01° to 180°": 0.01 <= span_deg <= 180,
-        "There must be 2 to 50 positions": 2 <= count <= 50,
-    }
-    for message, holds in checks.items():
-        if not holds:
-            raise ConfigError(f"{message}.")
+    check_antenna(low_hz, high_hz, aperture_mm, span_deg)
+    if not 0.1 <= travel_mm <= 1e5:
+        raise ConfigError("The travel must be between 0.1 mm and 100 m.")
+    if not 2 <= count <= 50:
+        raise ConfigError("There must be 2 to 50 positions.")
     longest, shortest = wavelength_mm(low_hz), wavelength_mm(high_hz)
     beamwidth_deg = min(180.0, math.degrees(1.15 * shortest / aperture_mm))
     # Fringes a mm, for a source at the end of the span at the highest frequency.
@@ -60,9 +55,20 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
             break
     positions_mm, is_even, flags = max(options, key=lambda option: option[2].sum())
     return Advice(
-        positions_mm, is_even, _round_down(min(beamwidth_deg / _STEPS_A_BEAMWIDTH, span_deg / 20)), beamwidth_deg,
+        positions_mm, is_even, round_down(min(beamwidth_deg / _STEPS_A_BEAMWIDTH, span_deg / 20)), beamwidth_deg,
         blind.spans(angles_deg, flags),
     )  # fmt: skip
+
+
+def check_antenna(low_hz: float, high_hz: float, aperture_mm: float, span_deg: float) -> None:
+    checks = {
+        "The frequency must be between 0.001 and 10000 GHz": 1e6 <= low_hz <= high_hz <= 1e13,
+        "The aperture must be between 0.1 mm and 100 m": 0.1 <= aperture_mm <= 1e5,
+        "The span is the largest angle from the beam, from 0.01° to 180°": 0.01 <= span_deg <= 180,
+    }
+    for message, holds in checks.items():
+        if not holds:
+            raise ConfigError(f"{message}.")
 
 
 def _spread(count: int, length_mm: float, densest: float, shortest_mm: float) -> tuple[Reals, bool, float]:
@@ -93,6 +99,6 @@ def _spread(count: int, length_mm: float, densest: float, shortest_mm: float) ->
     return best, False, float(lobes.min())
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     decade = 10.0 ** math.floor(math.log10(value))
     return round(max(each for each in (1, 2, 2.5, 5) if each * decade <= value * (1 + 1e-9)) * decade, 12)

@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 Pace = Annotated[
     float | None, typer.Option(help="For a dry run: seconds spent on each second of range time [default: 0].")
 ]
+Load = Annotated[
+    bool,
+    typer.Option(
+        "--load", help="A load is in the antenna's place: measure the leakage briefly, for `correct --leakage`."
+    ),
+]
 Live = Annotated[bool, typer.Option("--live", help="Serve a live page on this machine.")]
 LivePort = Annotated[int, typer.Option(min=0, max=65535, help="The live page's port; 0 takes a free one.")]
 
@@ -56,6 +62,7 @@ def run(
     config: ConfigFile,
     output: Output,
     dry_run: DryRun = False,
+    load: Load = False,
     pace: Pace = None,
     live: Live = False,
     live_port: LivePort = 0,
@@ -66,13 +73,16 @@ def run(
 
     The first Ctrl-C finishes the point and stops; a second stops the axes at once.
     """
+    from catrlab.config.load import for_load
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import run_campaign
 
-    loaded = load_config(config)
+    loaded = for_load(load_config(config)) if load else load_config(config)
     with _session(pace, live, live_port, transcript, force) as options:
         correction = run_campaign(loaded, output, options, dry_run=dry_run)
     _say_result(output, correction)
+    if loaded.settings.antenna.load:
+        say(f"Subtract this leakage with: catrlab correct FILE.h5 --leakage {output}")
 
 
 def resume(

@@ -69,9 +69,22 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
         or ("nowhere" if positions > 1 else ""),
         "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6])
         or ("none" if positions > 1 else ""),
+        "Time gate": _gate_row(facts["delay_resolution_ns"], facts["alias_free_range_ns"])
+        or ("needs a sweep of more frequencies" if positions == 1 else ""),
         "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
         "Range time": f"about {duration(facts['estimated_duration_s'])}",
     }
+
+
+def _gate_row(resolution_ns: float | None, range_ns: float) -> str:
+    from catrlab.correction.preparation.gating.delays import METRES_PER_NS
+
+    if resolution_ns is None:
+        return ""
+    return (
+        f"resolution {resolution_ns:.3g} ns ({resolution_ns * METRES_PER_NS:.3g} m of path), "
+        f"alias-free range {range_ns:.4g} ns ({range_ns * METRES_PER_NS:.3g} m)"
+    )
 
 
 def move(

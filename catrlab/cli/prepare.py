@@ -1,5 +1,6 @@
 """`init` and `plan`: getting to a config."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -33,20 +34,31 @@ def plan(
         list[str], typer.Option(metavar="GHZ[,GHZ]", help="The frequency, or the ends of the band.")
     ],
     aperture_mm: Annotated[float, typer.Option(help="The antenna's size in the plane of the cut.")],
-    travel_mm: Annotated[float, typer.Option(help="The stage travel that may be used, end to end.")],
     span_deg: Annotated[float, typer.Option(help="The largest angle from the beam: 12 means ±12°.")],
+    travel_mm: Annotated[
+        float, typer.Option(help="The stage travel that may be used, end to end. Leave it out if there is no stage.")
+    ] = 0.0,
+    offset_mm: Annotated[
+        float | None, typer.Option(help="For the modal filter: how far ahead of the axis the antenna can be mounted.")
+    ] = None,
     positions: Annotated[int, typer.Option("--positions", "-n", help="How many positions.")] = 7,
 ) -> None:
-    """Advise positions and angle step, as TOML to paste."""
+    """Advise positions and angle step, or with no stage the offset and the step, as TOML to paste."""
     from catrlab.analysis.planner import advise
 
     band_hz = [1e9 * each for each in numbers("--frequency-ghz", frequency_ghz)] or [0.0]
+    if not travel_mm:
+        _plan_one_cut(min(band_hz), max(band_hz), aperture_mm, span_deg, offset_mm)
+        return
     advice = advise(min(band_hz), max(band_hz), aperture_mm, travel_mm, span_deg, positions)
     spans = ", ".join(f"{low:.3g} to {high:.3g}" for low, high in advice.correctable_deg)
     # ASCII, so that it survives any redirection into a file.
     say(f"# The beam is about {advice.beamwidth_deg:.3g} deg wide.")
     say(f"# Correctable on each side of it: {spans} deg." if spans else "# No angle of this span is correctable.")
     say(f"# {'Evenly spaced' if advice.is_even else 'Unevenly spaced, as even positions would be blind in this span'}.")
+    if offset_mm is not None:
+        step_deg = _say_offset(min(band_hz), max(band_hz), aperture_mm, span_deg, offset_mm)
+        advice = replace(advice, step_deg=min(advice.step_deg, step_deg))
     say("[scan]")
     say(f"positions_mm = [{', '.join(f'{x:.10g}' for x in advice.positions_mm)}]")
     say(f"start_deg = {-span_deg:g}\nstop_deg = {span_deg:g}\nstep_deg = {advice.step_deg:g}")
@@ -54,3 +66,28 @@ def plan(
         warn("No angle is correctable. More travel, or a wider span, is needed.")
     elif len(advice.correctable_deg) > 1 or advice.correctable_deg[0][1] < min(span_deg, 90):
         warn("Some directions stay blind. More positions would remove those in front of the antenna.")
+
+
+def _say_offset(low_hz: float, high_hz: float, aperture_mm: float, span_deg: float, offset_mm: float | None) -> float:
+    """Returns the angle step that goes with it."""
+    from catrlab.analysis.one_cut_planner import advise_one_cut
+
+    advice = advise_one_cut(low_hz, high_hz, aperture_mm, span_deg, offset_mm)
+    say(f"# For the modal filter, mount the antenna with an offset of {advice.offset_mm:g} mm ahead of the axis.")
+    if advice.clear_from_deg is None or advice.clear_from_deg > span_deg:
+        warn("With this offset the modal filter removes only noise in this span. A larger one is needed.")
+    else:
+        say(f"# It then removes echoes from more than {advice.clear_from_deg:.0f} deg off the line of sight.")
+    return advice.step_deg
+
+
+def _plan_one_cut(low_hz: float, high_hz: float, aperture_mm: float, span_deg: float, offset_mm: float | None) -> None:
+    from catrlab.patterns import wavelength_mm
+
+    step_deg = _say_offset(low_hz, high_hz, aperture_mm, span_deg, offset_mm)
+    if high_hz > low_hz:
+        cell_m = wavelength_mm(high_hz - low_hz) / 1e3
+        say(f"# A time gate needs no offset, and here removes echoes with {4 * cell_m:.2g} m of extra path or more.")
+        say(f"# Sweep {10 / cell_m:.0f} frequencies for each 10 m of the longest echo's extra path, and at least 41.")
+    say(f"[scan]\nstart_deg = {-span_deg:g}\nstop_deg = {span_deg:g}\nstep_deg = {step_deg:g}")
+    say('[correction]\ngate = "auto"' if high_hz > low_hz else '[correction]\nmethod = "modal"')

@@ -18,16 +18,18 @@ def serve(
         Path, typer.Option(metavar="COPY", help="Where to write the config that points at the emulators.")
     ],
     pace: Annotated[float, typer.Option(help="Seconds spent on each second of range time; 0 never waits.")] = 1.0,
+    load: Annotated[bool, typer.Option("--load", help="Put a load in the antenna's place, for `run --load`.")] = False,
     force: Force = False,
 ) -> None:
     """Serve an emulator of each instrument on loopback, until Ctrl-C."""
     from catrlab.acquisition.interrupts import StopRequest
     from catrlab.acquisition.wiring import check_pace, real_bench
+    from catrlab.config.load import for_load
     from catrlab.config.loading import load_config
     from catrlab.output_files import check_output, new_output
     from catrlab_sim.emulators.bench import emulate
 
-    loaded, stop = load_config(config), StopRequest()
+    loaded, stop = for_load(load_config(config)) if load else load_config(config), StopRequest()
     check_output(write_config, force=force)
     check_pace(pace)
     real_bench(loaded)  # checks the options that the emulators read too

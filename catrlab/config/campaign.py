@@ -25,6 +25,7 @@ class CampaignTable(Table):
 
 class AntennaTable(Table):
     aperture_mm: Positive = Field(le=100_000)
+    load: bool = False
 
 
 class ScanTable(Table):

@@ -60,7 +60,7 @@ def correct_without_stage(
             mean = cuts[0] if gains is None or len(cuts) == 1 else (cuts / gains[:, None]).mean(axis=0)
             if method == "modal":
                 wavelength = wavelength_mm(single.frequencies_hz[0])
-                column.append(modal(layout.grid_deg, mean, wavelength, options.aperture_mm, noise_powers.max(), centre))
+                column.append(modal(layout.grid_deg, mean, wavelength, options, noise_powers.max(), centre))
                 centre = column[-1].centre
             else:
                 column.append(Filtered(mean, np.ones(len(mean), dtype=bool)))
@@ -129,8 +129,8 @@ def _assemble(measured: CutSet, layout: Layout, column: list[Filtered], method: 
         parameters["offset_mm"] = offset_mm = round(float(np.median(offsets_mm)), 1)
         details["offset_mm"] = NamedArray(("frequency",), np.array(offsets_mm), "From the axis to the antenna")
         notes.append(
-            f"The modal filter found the antenna {offset_mm:.0f} mm from the rotation axis, and kept what one of "
-            f"{options.aperture_mm:g} mm can radiate."
+            f"The modal filter found the antenna about {offset_mm:.0f} mm from the rotation axis, and kept what one "
+            f"of {options.aperture_mm:g} mm can radiate."
         )
     return Correction(
         method=method,

@@ -13,9 +13,8 @@ from catrlab.acquisition.session import Session, quoted
 from catrlab.acquisition.wiring import build_rig, recorded
 from catrlab.campaign.reader import StoredCampaign, open_file
 from catrlab.campaign.storage import exclusive
-from catrlab.config.campaign import CorrectionTable
 from catrlab.config.loading import Config, parse_config
-from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError
+from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
 from catrlab.formats.samples import listed
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
@@ -103,7 +102,12 @@ def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> Non
 
 
 def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal) -> Correction | None:
-    """`None` for a single cut of which nothing was asked: that is a whole campaign, and gets advice instead."""
+    """`None` for a single cut of which nothing was asked: that is a whole campaign, and gets advice instead.
+
+    A load has no pattern to correct.
+    """
+    if config.settings.antenna.load:
+        return None
     try:
         from catrlab.workflows.correcting import correct_file
 
@@ -114,9 +118,7 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal
             f"Correct it with: catrlab correct {quoted(path)}"
         ) from None
     except Exception as error:
-        settings = config.settings
-        is_plain_cut = len(settings.scan.positions_mm) == 1 and settings.correction == CorrectionTable()
-        if is_plain_cut and isinstance(error, CorrectionError):
+        if isinstance(error, OneCutError) and config.settings.correction.method == "auto":
             journal.log("warning", f"The cut is stored as measured. {error}")
             return None
         reason = str(error) if isinstance(error, CatrlabError) else repr(error)

@@ -7,7 +7,7 @@ from typing import Any
 
 from catrlab.acquisition.alignment import Alignment, align
 from catrlab.acquisition.counts import count_warnings
-from catrlab.acquisition.forecast import correctable_angles, estimated_duration_s, plan_warnings
+from catrlab.acquisition.forecast import correctable_angles, delay_axis, estimated_duration_s, plan_warnings
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.plan import Plan, check_travel, make_plan, travel
 from catrlab.acquisition.positioner import Positioner
@@ -31,6 +31,7 @@ def check_config(config: Config) -> dict[str, Any]:
     warnings = [*config.warnings, *plan_warnings(plan)]
     for role, motion in plan.motions.items():
         warnings += count_warnings(plan, motion, bench.axes[role].count_size())
+    delays = delay_axis(plan)
     is_one_cut = len(plan.positions_mm) == 1
     sines = [] if is_one_cut else blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
     return {
@@ -45,6 +46,8 @@ def check_config(config: Config) -> dict[str, Any]:
         "smallest_correctable_deg": blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0])),
         "grating_lobes_deg": [math.degrees(math.asin(sine)) for sine in sines if sine <= 1],
         "correctable_deg": sorted(sorted(span) for span in spans),
+        "delay_resolution_ns": delays and delays.resolution_ns,
+        "alias_free_range_ns": delays and delays.range_ns,
         "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
         "warnings": warnings,

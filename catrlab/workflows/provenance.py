@@ -11,8 +11,7 @@ def which_correction(campaign: StoredCampaign, correction: Correction | None) ->
     else:
         settings = "".join(f", {name} = {value}" for name, value in correction.parameters.get("options", {}).items())
         origin = "stored" if correction.method in campaign.methods else "made now and not stored"
-        taken = (
-            f"the {correction.method} correction ({origin}), from {len(correction.positions_mm)} positions{settings}"
-        )
+        count = len(correction.positions_mm)
+        taken = f"the {correction.method} correction ({origin}), from {count} position{'s' * (count > 1)}{settings}"
     others = [each for each in campaign.methods if correction is None or each != correction.method]
     return f"Took {taken}." + f" --method chooses another of those stored: {', '.join(others)}." * bool(others)

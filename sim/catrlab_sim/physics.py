@@ -76,8 +76,12 @@ class Scene:
         wanted = self._sum((self._wanted,), frequency_hz, np.subtract(position_mm, self.middle_mm), angle_deg)
         if self.standing_wave is not None:
             wanted = wanted / (1 - self.standing_wave.factor(frequencies_hz) * wanted**2)
-        leaked = 0.0 if self.leakage is None else self.leakage.factor(frequencies_hz)
-        return np.asarray(wanted + self._sum(self.scatterers, frequency_hz, position_mm, angle_deg) + leaked)
+        strays = self._sum(self.scatterers, frequency_hz, position_mm, angle_deg)
+        return np.asarray(wanted + strays + self.leaked(frequencies_hz))
+
+    def leaked(self, frequencies_hz: Reals) -> Complexes:
+        """What is received with a load in the antenna's place."""
+        return np.zeros_like(frequencies_hz, complex) if self.leakage is None else self.leakage.factor(frequencies_hz)
 
     @property
     def _wanted(self) -> Scatterer:

@@ -146,7 +146,10 @@ class World:
         tracks = {role: _track(each, times_s) for role, each in self.axes.items()}
         position_mm = tracks.get("stage", np.full((1, 1), self.settings.scan.positions_mm[0]))
         angle_deg = tracks["rotator"]
-        received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg - table.pointing_deg)
+        if self.settings.antenna.load:
+            received = self.scene.leaked(sweep.frequencies_hz)
+        else:
+            received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg - table.pointing_deg)
         signal = np.where(
             times_s < self._due("signal_loss"), np.multiply(received, self._chain(position_mm, times_s)), 0
         )

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from catrlab.correction.options import Options
 from catrlab.correction.preparation.offset import Offset, phase_centre, strongest_lobe
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Flags, Reals
 
 _AS_GOOD = 0.15  # in the mean logarithm of what the filter removes
 _BEAM_CHANGE = 0.1  # of the peak
+_NEAREST = 0.4  # the offset, from the distance of the source
 _SPARE_MODES = 1.0  # for the element factor, which no size accounts for
 
 _SMALL_OFFSET = (
@@ -45,16 +47,18 @@ def modal(
     angles_deg: Reals,
     values: Complexes,
     wavelength_mm: float,
-    aperture_mm: float | None,
+    options: Options,
     noise_power: float,
     centre: Offset | None = None,
 ) -> Filtered:
     """Filter a cut on an even grid. A cross-polar one is given the `centre` that its co-polar one showed."""
-    if aperture_mm is None:
+    if (aperture_mm := options.aperture_mm) is None:
         raise CorrectionError("The modal filter needs the antenna's largest dimension. Give it with --aperture-mm.")
     step_deg, k = float(angles_deg[1] - angles_deg[0]), 2 * np.pi / wavelength_mm
     highest = k * aperture_mm / 2
-    offset = centre or _antenna_centre(angles_deg, values, wavelength_mm, highest)
+    nearness = 1 / (options.source_distance_mm or np.inf)
+    offset = centre or _antenna_centre(angles_deg, values, wavelength_mm, highest, nearness)
+    highest /= max(1 - offset.radius_mm * offset.nearness, 0.5)  # a near source passes through the beam faster
     carrier = np.exp(1j * k * offset.lead_mm(angles_deg))
     pattern = _low_modes(values / carrier, np.radians(step_deg), highest) * carrier
 
@@ -79,10 +83,13 @@ def separable(offset: Offset, angles_deg: Reals, aperture_mm: float) -> Flags:
     return np.asarray(np.abs(offset.ahead_mm * np.sin(turned) + offset.aside_mm * (1 - np.cos(turned))) > aperture_mm)
 
 
-def _antenna_centre(angles_deg: Reals, values: Complexes, wavelength_mm: float, highest: float) -> Offset:
+def _antenna_centre(
+    angles_deg: Reals, values: Complexes, wavelength_mm: float, highest: float, nearness: float
+) -> Offset:
     """The centre that leaves least outside the antenna's modes. The axis wins a tie, so noise cannot move it.
 
-    The beam's phase gives a start. A narrow beam says little of the depth, which the side lobes then settle.
+    The beam's phase gives a start. A narrow beam says little of the depth, which the side lobes then settle,
+    as they do the source's nearness where that is not given.
     """
     from scipy.optimize import minimize
 
@@ -104,12 +111,16 @@ def _antenna_centre(angles_deg: Reals, values: Complexes, wavelength_mm: float, 
     deeper = min((replace(start, ahead_mm=start.ahead_mm + depth_mm * i) for i in range(-12, 13)), key=removed)
 
     def moved(by: Reals) -> Offset:
-        return Offset(start.beam_deg, deeper.ahead_mm + depth_mm * by[0], deeper.aside_mm + radius_mm * by[1])
+        offset = Offset(start.beam_deg, deeper.ahead_mm + depth_mm * by[0], deeper.aside_mm + radius_mm * by[1])
+        return offset.at_nearness(nearness or min(abs(by[2]), _NEAREST) / max(deeper.radius_mm, radius_mm))
 
-    settings = {"initial_simplex": [[0, 0], [0.5, 0], [0, 0.3]], "xatol": 0.02, "fatol": 0.01, "maxfev": 60}
-    refined = moved(minimize(lambda by: removed(moved(by)), [0, 0], method="Nelder-Mead", options=settings).x)
+    first = min((np.array([0, 0, each]) for each in np.linspace(0, _NEAREST, 9)), key=lambda by: removed(moved(by)))
+    simplex = first + np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.3, 0], [0, 0, 0.03]])
+    settings = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 0.01, "maxfev": 80}
+    refined = moved(minimize(lambda by: removed(moved(by)), first, method="Nelder-Mead", options=settings).x)
     enough = removed(refined) + _AS_GOOD + 10 / count
-    return next(each for each in (Offset(start.beam_deg), start, refined) if removed(each) <= enough)
+    choices = Offset(start.beam_deg), start.at_nearness(nearness), refined
+    return next(each for each in choices if removed(each) <= enough)
 
 
 def _low_modes(values: Complexes, step: float, highest: float) -> Complexes:

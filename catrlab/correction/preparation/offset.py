@@ -13,11 +13,15 @@ _MOST_SAMPLES = 90
 
 @dataclass(frozen=True)
 class Offset:
-    """A point that turns with the antenna: `ahead_mm` along the beam at `beam_deg`, and `aside_mm` across it."""
+    """A point that turns with the antenna: `ahead_mm` along the beam at `beam_deg`, and `aside_mm` across it.
+
+    `nearness` is 1 / the source's distance from the axis in mm, and 0 for a plane wave.
+    """
 
     beam_deg: float
     ahead_mm: float = 0.0
     aside_mm: float = 0.0
+    nearness: float = 0.0
 
     @property
     def radius_mm(self) -> float:
@@ -26,7 +30,15 @@ class Offset:
     def lead_mm(self, angles_deg: Reals) -> Reals:
         """How much nearer to the source than the axis the point is, at each angle."""
         turned = np.radians(angles_deg - self.beam_deg)
-        return np.asarray(self.ahead_mm * np.cos(turned) + self.aside_mm * np.sin(turned))
+        twice_mm = (
+            2 * (self.ahead_mm * np.cos(turned) + self.aside_mm * np.sin(turned)) - self.nearness * self.radius_mm**2
+        )
+        return np.asarray(twice_mm / (1 + np.sqrt(np.abs(1 - self.nearness * twice_mm))))
+
+    def at_nearness(self, nearness: float) -> "Offset":
+        """The point that shows a source this near the phase in its beam that this one shows a plane wave."""
+        shrink = 1 / max(1 + self.ahead_mm * nearness, 0.5)
+        return Offset(self.beam_deg, self.ahead_mm * shrink, self.aside_mm * shrink, nearness)
 
 
 def phase_centre(angles_deg: Reals, values: Complexes, wavelength_mm: float) -> Offset:

@@ -56,15 +56,14 @@ function drawRange(view) {
   }
 }
 
-function drawDelays({ gate, echoes, range_ns: period, ...packed }) {
+function drawDelays({ gate, echoes, ...packed }) {
   const x = floats(packed.delays), y = floats(packed.angles), levels = hundredths(packed.level);
   const map = {
     type: "heatmap", x, y, z: y.map((_, row) => levels.slice(row * x.length, (row + 1) * x.length)), zmin: packed.floor_db, zmax: 0,
     colorscale: "Viridis", colorbar: { title: { text: "dB" }, thickness: 14 }, hovertemplate: "%{x:.2f} ns, %{y:.1f}°: %{z:.1f} dB<extra></extra>",
   };
-  const onAxis = (delay) => delay - period * Math.floor((delay - x[0]) / period);
   const marks = {
-    mode: "markers+text", x: echoes.map((each) => onAxis(each.delay)), y: echoes.map((each) => each.angle ?? y[y.length >> 1]), hoverinfo: "skip",
+    mode: "markers+text", x: echoes.map((each) => each.delay), y: echoes.map((each) => each.angle ?? y[y.length >> 1]), hoverinfo: "skip",
     text: echoes.map((_, i) => `${i + 1}`), textfont: { size: 11 }, marker: { color: "white", size: 16 }, cliponaxis: false,
   };
   const shapes = gate.map((at) => ({ type: "line", x0: at, x1: at, y0: 0, y1: 1, yref: "paper", line: { color: "white", width: 1.5, dash: "5px,3px" } }));

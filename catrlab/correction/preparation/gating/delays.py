@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from catrlab.errors import CorrectionError
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
 
 FEWEST_FREQUENCIES = 11
@@ -96,3 +97,28 @@ class DelayAxis:
             return np.asarray(ifft(windowed, len(self.delays_ns), norm="forward"))
         blocks = np.array_split(self.delays_ns, 1 + len(self.delays_ns) // 512)
         return np.concatenate([windowed @ self.paths(each).conj().astype(np.complex64) for each in blocks], axis=1)
+
+
+def checked_axis(frequencies_hz: Reals, limits_ns: tuple[float, float] | None) -> DelayAxis:
+    """The axis, if these frequencies can carry a gate with these limits, or with any."""
+    count = len(np.unique(frequencies_hz))
+    if count < FEWEST_FREQUENCIES:
+        raise CorrectionError(
+            f"There are too few frequencies for a time gate: {count}, where it needs at least {FEWEST_FREQUENCIES} "
+            "(41 or more are much better). Measure a sweep, or correct without the gate."
+        )
+    axis = DelayAxis(frequencies_hz)
+    if limits_ns is None:
+        return axis
+    width_ns = limits_ns[1] - limits_ns[0]
+    if width_ns >= axis.range_ns - axis.resolution_ns:
+        raise CorrectionError(
+            f"The gate is {width_ns:g} ns wide, but with this frequency step delays alias every {axis.range_ns:.4g} "
+            "ns, so it would remove nothing. Narrow the gate, or measure with a finer frequency step."
+        )
+    if width_ns < 0.99 * axis.resolution_ns:
+        raise CorrectionError(
+            f"The gate is {width_ns:g} ns wide, narrower than the {axis.resolution_ns:.3g} ns that this band "
+            "resolves, so it would cut the wanted path. Widen the gate, or measure a wider band."
+        )
+    return axis

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES, DelayAxis
+from catrlab.correction.preparation.gating.delays import DelayAxis, checked_axis
 from catrlab.correction.preparation.gating.limits import density, geometric_limits_ns, response_limits_ns, short_of
 from catrlab.correction.preparation.gating.profile import PATHS_PER_CELL, Profile, learn_profile
 from catrlab.correction.preparation.gating.survey import Survey
@@ -46,7 +46,7 @@ class Gated:
 
 def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_mm: float | None = None) -> Gated:
     """Keep the delays between `limits_ns`, or with None those of the antenna's own response."""
-    axis = _checked_axis(measured.frequencies_hz, limits_ns)
+    axis = checked_axis(measured.frequencies_hz, limits_ns)
     cuts = [cut.values for cut in measured.cuts]
     if not any(each.any() for each in cuts):
         raise CorrectionError("Every value is zero, so there is nothing to gate.")
@@ -57,6 +57,9 @@ def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_
     noise_power *= min(1.0, 1.2 * survey.noise_power / receiver_noise_power)
     if limits_ns is None:
         profile, limits_ns = _find_gate(measured, cuts, survey, noise_power, aperture_mm)
+        if axis.repeats and limits_ns[1] > axis.range_ns:  # a gate that wraps round is named by its alias about 0 ns
+            profile = replace(profile, delays_ns=profile.delays_ns - axis.range_ns)
+            limits_ns = limits_ns[0] - axis.range_ns, limits_ns[1] - axis.range_ns
     else:
         profile = learn_profile(survey, cuts, noise_power, _near_ns(axis, *limits_ns))
 
@@ -74,30 +77,6 @@ def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_
         np.split(noise_variance, ends),
         np.split(variance, ends),
     )
-
-
-def _checked_axis(frequencies_hz: Reals, limits_ns: tuple[float, float] | None) -> DelayAxis:
-    count = len(np.unique(frequencies_hz))
-    if count < FEWEST_FREQUENCIES:
-        raise CorrectionError(
-            f"There are too few frequencies for a time gate: {count}, where it needs at least {FEWEST_FREQUENCIES} "
-            "(41 or more are much better). Measure a sweep, or correct without the gate."
-        )
-    axis = DelayAxis(frequencies_hz)
-    if limits_ns is None:
-        return axis
-    width_ns = limits_ns[1] - limits_ns[0]
-    if width_ns >= axis.range_ns - axis.resolution_ns:
-        raise CorrectionError(
-            f"The gate is {width_ns:g} ns wide, but with this frequency step delays alias every {axis.range_ns:.4g} "
-            "ns, so it would remove nothing. Narrow the gate, or measure with a finer frequency step."
-        )
-    if width_ns < 0.99 * axis.resolution_ns:
-        raise CorrectionError(
-            f"The gate is {width_ns:g} ns wide, narrower than the {axis.resolution_ns:.3g} ns that this band "
-            "resolves, so it would cut the wanted path. Widen the gate, or measure a wider band."
-        )
-    return axis
 
 
 def _noise_by_frequency(cut: Cut, survey: Survey) -> Reals:

@@ -76,7 +76,7 @@ def _listed(echoes: list[Echo]) -> str:
         else f"an echo of {each.level_db:+.0f} dB at {each.angle_deg:.3g}° ({each.extra_path_m:.2f} m of extra path)"
         for each in echoes[:_LISTED]
     ]
-    words += [f"{len(echoes) - _LISTED} or more weaker ones"] * (len(echoes) > _LISTED)
+    words += ["weaker paths"] * (len(echoes) > _LISTED)
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -1,0 +1,36 @@
+"""Advice for a range with no stage: where to mount the antenna, how finely to turn it, and how to sweep."""
+
+import math
+from dataclasses import dataclass
+
+from catrlab.analysis.planner import check_antenna, round_down
+from catrlab.correction.methods.modal import largest_step_deg
+from catrlab.errors import ConfigError
+from catrlab.patterns import wavelength_mm
+
+_APERTURES_AHEAD = 5  # leaves only the directions within 12° of the line of sight unfiltered
+_WAVELENGTHS_AHEAD = 10  # a small antenna still has a few modes, and they must be few among all
+
+
+@dataclass(frozen=True)
+class OneCutAdvice:
+    """`clear_from_deg` is the least angle from the line of sight at which the modal filter removes an echo."""
+
+    offset_mm: float
+    step_deg: float
+    clear_from_deg: float | None
+
+
+def advise_one_cut(
+    low_hz: float, high_hz: float, aperture_mm: float, span_deg: float, offset_mm: float | None
+) -> OneCutAdvice:
+    """For the given offset, or else for one that serves the modal filter well."""
+    check_antenna(low_hz, high_hz, aperture_mm, span_deg)
+    if offset_mm is None:
+        least_mm = max(_APERTURES_AHEAD * aperture_mm, _WAVELENGTHS_AHEAD * wavelength_mm(low_hz))
+        offset_mm = float(f"{least_mm:.2g}")
+    if not 0 <= offset_mm <= 1e5:
+        raise ConfigError("The offset must be between 0 and 100 m.")
+    step_deg = min(0.8 * largest_step_deg(wavelength_mm(high_hz), offset_mm, aperture_mm), span_deg / 20)
+    clear_from_deg = math.degrees(math.asin(aperture_mm / offset_mm)) if offset_mm > aperture_mm else None
+    return OneCutAdvice(offset_mm, round_down(step_deg), clear_from_deg)

@@ -1,0 +1,30 @@
+"""The short campaign that measures leakage, with a load in the antenna's place."""
+
+from dataclasses import replace
+
+from catrlab.config.loading import Config, parse_config
+from catrlab.errors import ConfigError
+
+_STEPS = 16  # the mean of 17 sweeps adds a quarter of a dB to the noise
+
+
+def for_load(config: Config) -> Config:
+    """The same range, sweep and positions, at a few angles. The text is rewritten, so that a resume follows it."""
+    import tomlkit
+
+    settings, scan = config.settings, config.settings.scan
+    if settings.antenna.load:
+        return config
+    if settings.emulation is not None:
+        raise ConfigError(
+            f"{config.source} points at emulators that have the antenna connected. Serve them with "
+            "`catrlab sim serve --load` for this run."
+        )
+    document = tomlkit.parse(config.text)
+    for table in ("drift", "correction"):
+        document.pop(table, None)
+    tables = dict(document)
+    tables["antenna"]["load"] = True
+    tables["scan"].pop("speed_deg_per_s", None)
+    tables["scan"].update(mode="stepped", step_deg=scan.step_deg * max(1.0, (scan.angle_count - 1) / _STEPS))
+    return replace(parse_config(tomlkit.dumps(document), config.source, config.descriptions), warnings=config.warnings)
