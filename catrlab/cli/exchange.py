@@ -46,7 +46,8 @@ def import_(
         Repeated,
         typer.Option(
             metavar="QUANTITY=COLUMN",
-            help="By title or number: frequency, position, angle, amplitude, phase, real or imaginary.",
+            help="By title or number: frequency, position, angle, amplitude, phase, real, imaginary, complex, plane"
+            " or channel.",
         ),
     ] = None,
     unit: Annotated[
@@ -67,7 +68,7 @@ def import_(
     phi_deg: Annotated[float | None, typer.Option(help="Which plane of a far field.")] = None,
     component: Annotated[
         int | None,
-        typer.Option(min=1, max=3, help="Which component of a far field; by default the stronger."),
+        typer.Option(min=1, max=3, help="Which field component; by default the stronger."),
     ] = None,
     near_field_angles: Annotated[
         bool, typer.Option("--near-field-angles", help="A near-field .cut file sweeps an angle.")

@@ -275,7 +275,7 @@ def test_planes_and_channels_stay_apart():
 
 def test_a_remark_below_the_first_row_is_not_taken_for_the_titles():
     lines = table("f_GHz;Az (deg);Re;Im", "fari").splitlines()
-    assert_right(read("\n".join([*lines[:2], "Units;GHz;deg;V", *lines[2:]])))
+    assert_right(read("\n".join([*lines[:2], "Operator;paused;the;scan", *lines[2:]])))
 
 
 def test_a_bad_row_far_down_a_long_table_is_found():
