@@ -10,7 +10,7 @@ from catrlab.formats.table_blocks import by_block, sole_frequency_hz, statements
 from catrlab.formats.table_choice import NO_PHASE, Choice, choose, named_columns
 from catrlab.formats.table_columns import Column, find_column
 from catrlab.formats.table_rows import TitledTable, read_titled
-from catrlab.formats.table_sense import check_cuts
+from catrlab.formats.table_sense import check_cuts, check_one_frequency
 from catrlab.formats.table_titles import SYMBOLS, UNITS, unit_named
 from catrlab.formats.table_values import ValueSet
 from catrlab.parts import CHANNELS
@@ -44,7 +44,9 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
             coordinates[role] = numbers
             described.append(f"{role} from the title of each block")
             title_lines |= {each.line for each in said if each.role == role}
-    check_cuts(table, choice, coordinates, text_lines)
+    check_cuts(table, choice, coordinates)
+    if "frequency" not in coordinates and len(choice.values) == 1 and "angle" in coordinates:
+        check_one_frequency(table, [each.line for each in said if each.role == "frequency"], coordinates["angle"])
 
     # With a frequency in their titles, several sets of columns share the other columns.
     count, unit_v = len(choice.values), _common_scale(choice, options)

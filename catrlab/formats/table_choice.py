@@ -163,13 +163,14 @@ def _weigh_hints(
 ) -> None:
     """A column with only the unit of a coordinate is taken if the rows need it to form cuts."""
     hinted = [each for each in table.columns if each.meaning.role == role and each not in taken]
-    hinted = [each for each in hinted if not each.meaning.is_aside and len(table.known(each))]
+    # A lone M is a counter more often than it is metres.
+    hinted = [each for each in hinted if not each.meaning.is_aside and len(each.title) > 1 and len(table.known(each))]
     if not hinted or (role == "frequency" and has_frequency):
         return
     others = [each for name, each in choice.coordinates.items() if name != "channel"]
     needed = [each for each in hinted if _tells_cuts_apart(table, each, others)]
-    # A title that is a unit and no more, such as "GHz", names nothing else. A lone M is mostly a counter.
-    bare = [each for each in hinted if not each.meaning.words and len(each.title.strip("()[] ")) > 1]
+    # A title that is a unit and no more, such as "GHz", names nothing else.
+    bare = [each for each in hinted if not each.meaning.words]
     first = (needed or bare or hinted)[0]
     if len(needed or bare) == 1:
         choice.coordinates[role] = first

@@ -100,6 +100,9 @@ class TitledTable:
             is_row &= np.isfinite(self.numbers[:, column.number - 1])
         header = _filled(split_line(uncommented(self.text.lines[self.header_line - 1]), self.text.delimiter))
         first_line = self.lines[is_row.argmax()] if is_row.any() else math.inf
+        # The settings above the titles may come again above each block.
+        above = [_filled(self.text.cells(line)) for line, _ in self.text.above if line < self.header_line]
+        labels = {cells[0] for cells in above if cells and not is_numeric(cells[0]) and 0 not in self.text.wordy}
         text_lines = []
         for line in self.lines[~is_row].tolist():
             filled, where = _filled(self.text.cells(line)), f"{self.text.source}, line {line}"
@@ -107,7 +110,7 @@ class TitledTable:
                 continue
             if line > first_line and len(filled) == len(header) and is_header(filled):
                 raise FileError(f"{where}: a second table with other columns begins. Keep one in a file.")
-            if not _is_text(filled, len(self.columns)):
+            if filled[0] not in labels and not _is_text(filled, len(self.columns)):
                 raise FileError(f"{where}: {self._problem(columns, self.text.cells(line))}")
             text_lines.append(line)
         return self._only(is_row), text_lines

@@ -16,7 +16,7 @@ _SAME_POSITION_MM = 0.1
 _REPEAT_WORDS = {"repeat", "repetition", "rep", "run", "pass", "sweep", "direction", "trial", "iteration", "sample"}
 
 
-def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals], text_lines: list[int]) -> None:
+def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:
     """Judged by the cut that the first row belongs to. `coordinates` has a number for each row, by role."""
     if "angle" not in coordinates:
         return
@@ -58,13 +58,27 @@ def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Rea
                 f"with --where {column.number}={kinds[0]}, or if that column is the position or the frequency, name "
                 "it with --column."
             )
-    titles = sorted(line for line in (*text_lines, *table.comment_lines) if table.lines[0] < line < table.lines[-1])
-    if titles and separates(block_of_rows(table.lines[rows], titles)):
+    steps = np.diff(table.lines)
+    starts = table.lines[1:][steps > steps.min()].tolist()
+    if starts and separates(block_of_rows(table.lines[rows] + 1, starts)):
         raise FileError(
-            f"{table.text.source}, line {titles[0]}: '{table.text.lines[titles[0] - 1].strip()[:40]}' begins another "
-            "block over the same angles. Keep one block in a file, or put a line such as 'Frequency: 10 GHz' or "
-            "'Position: 5 mm' above each."
+            f"{table.text.source}, line {starts[0]}: another block over the same angles begins. Keep one block in a "
+            "file, or put a line such as 'Frequency: 10 GHz' or 'Position: 5 mm' above each."
         )
+
+
+def check_one_frequency(table: TitledTable, stating_lines: list[int], angles_deg: Reals) -> None:
+    """The angles must not begin again below a line that names another frequency than the title."""
+    above = [table.text.lines[line - 1].strip() for line in stating_lines if line < table.lines[0]]
+    for line in stating_lines:
+        text, row = table.text.lines[line - 1].strip(), int(np.searchsorted(table.lines, line))
+        if 0 < row < len(angles_deg) and text not in above:
+            before, after = angles_deg[:row], angles_deg[row:]
+            if min(before.max(), after.max()) - max(before.min(), after.min()) > 0.5 * np.ptp(angles_deg):
+                raise FileError(
+                    f"{table.text.source}, line {line}: '{text[:40]}' seems to begin a block at another frequency. "
+                    "Put a line such as 'Frequency: 10 GHz' above every block, in the same words."
+                )
 
 
 def _check_position(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:

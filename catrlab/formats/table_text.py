@@ -17,8 +17,11 @@ _LOOKS_NUMERIC = re.compile(
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
 _REAL = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:([+-]?{_REAL})(?=[+-]))?\+?([+-]?{_REAL})[ij]\)?")
-# As MATLAB, LabVIEW and Julia write the second half of a complex number.
-_SPACED_COMPLEX = re.compile(rf"(?<=\d) *([+-]) *(-?{_REAL}) ?\*?(?:im|[ijI])(?![\w.])")
+_COMPLEX_SPELLINGS = {
+    re.compile(rf"(?<=\d) *([+-]) *(-?{_REAL}) ?\*?(?:im|[ijI])(?![\w.])"): r"\1\2j",  # MATLAB, LabVIEW, Julia
+    re.compile(r"np\.complex\d+\("): "(",
+    re.compile(r"(?<![\w])\((?=[^)]*\.)(-?[\d.]+(?:e[+-]?\d+)?),(-?[\d.]+(?:e[+-]?\d+)?)\)"): r"(\1+\2j)",  # C++
+}
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 _SAMPLED_LINES = 400
 _RUN = 3  # so many like rows are data, not settings
@@ -114,8 +117,9 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
         raise FileError(
             f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."
         )
-    if any(map(_SPACED_COMPLEX.search, _sample(lines))):
-        lines = [_SPACED_COMPLEX.sub(r"\1\2j", line) for line in lines]
+    for spelling, plain in _COMPLEX_SPELLINGS.items():
+        if any(map(spelling.search, _sample(lines))):
+            lines = [spelling.sub(plain, line) for line in lines]
     sample = _sample(lines)
     delimiter = max(_DELIMITERS, key=lambda each: _score(sample, each))
     rows = _rows(sample, delimiter)
@@ -143,9 +147,10 @@ def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
     """Its index. Numbers above the titles are settings."""
-    shapes = Counter(tuple(map(is_numeric, _trimmed(cells))) for cells in rows)
+    shapes = Counter(map(_shape, rows))
     # A setting mostly begins with its name, and in a short table the settings may outnumber the rows.
-    shape = max(shapes, key=lambda each: shapes[each] * sum(each) * (1 if each[0] else 0.1))
+    shape = max(shapes, key=lambda each: shapes[each] * each.count(True) * (0.1 if each[0] is False else 1))
+    numeric = shape.count(True)
 
     def is_row(line: str) -> bool:
         # A row with a bad or missing cell is still a row: it must be reported, not taken for a title.
@@ -153,7 +158,7 @@ def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
         found = sum(map(is_numeric, cells))
         return (
             not is_comment(line)
-            and found >= max(2, sum(shape) - 2)
+            and found >= max(2, numeric - 2)
             and len(shape) - 2 <= len(_trimmed(cells))
             and 2 * found >= sum(map(bool, cells))
         )
@@ -164,10 +169,10 @@ def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
         cells = split_line(uncommented(lines[index]), delimiter)
         if is_row(lines[index]):
             start, is_below_titles = index if is_below_titles else start, False
-            run += tuple(map(is_numeric, _trimmed(cells))) == shape
+            run += _shape(cells) == shape
             if run == _RUN:
                 break
-        elif sum(bool(cell) and not is_numeric(cell) for cell in cells) >= sum(shape):
+        elif sum(bool(cell) and not is_numeric(cell) for cell in cells) >= numeric:
             if lines[index] in lines[:start]:
                 break  # the titles again, above a further block
             # Rows like the data are given up only for real titles, not for a remark.
@@ -179,6 +184,11 @@ def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
 
 def uncommented(line: str) -> str:
     return re.sub(r"^\s*(?:[#!%]+|//)", "", line)
+
+
+def _shape(cells: list[str]) -> tuple[bool | None, ...]:
+    """Whether each cell is a number; `None` for an empty one."""
+    return tuple(is_numeric(cell) if cell else None for cell in _trimmed(cells))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

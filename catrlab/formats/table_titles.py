@@ -196,7 +196,7 @@ def meaning(title: str) -> Meaning:
         frozenset(others),
         frozenset(units),
         scale,
-        _quantity(others, re.findall(held, title)),
+        _quantity(others, [each.replace("'", "") for each in re.findall(held, title)]),
         frequency,
     )
 

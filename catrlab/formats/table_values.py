@@ -107,6 +107,8 @@ def choose_values(
         return _as_given(table, given, sets, parts, options, needs_phase=needs_phase)
 
     families = _families(sets)
+    if options.phi_deg is not None:  # an HFSS report with a set of columns for each plane
+        families = _preferring(families, lambda each: f"Phi={options.phi_deg:g}deg" in each.quantity.tags)
     families = _preferring(families, lambda each: not _is_aside(each))
     families = _preferring(families, lambda each: not each.quantity.is_reflection)
     families = _preferring(families, lambda each: each.first.meaning.is_named or each.quantity != Quantity())

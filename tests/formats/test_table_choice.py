@@ -169,7 +169,16 @@ def test_the_stronger_component_is_judged_in_volts_and_in_the_plane_chosen():
 
 @pytest.mark.parametrize("delimiter", [",", "\t", " "])
 @pytest.mark.parametrize(
-    "form", ["({:.9g}{:+.9g}j)", "{:.9e}{:+.9e}i", "{:.9f} + {:.9f}i", "{:.9f} {:+.9f} i", " ({:.9e}+{:.9e}j)"]
+    "form",
+    [
+        "({:.9g}{:+.9g}j)",
+        "{:.9e}{:+.9e}i",
+        "{:.9f} + {:.9f}i",
+        "{:.9f} {:+.9f} i",
+        " ({:.9e}+{:.9e}j)",
+        "({:.9f},{:.9f})",
+        "np.complex128({:.9f}{:+.9f}j)",
+    ],
 )
 def test_complex_cells(form, delimiter):
     cells = [
@@ -224,10 +233,11 @@ def test_a_block_for_each_frequency(title, is_header_repeated):
 def test_blocks_for_positions_and_blocks_for_what_is_unknown():
     text = f"Frequency: 8 GHz\nAz (deg),Re,Im\nPosition: -1 cm\n{rows('ari')}Position: 2 cm\n{rows('jRI')}"
     assert read(text).positions_mm == pytest.approx([-10, 20])
-    assert "line 10: 'Feed: 2' begins another block" in advice(text.replace("Position", "Feed").replace(" cm", ""))[0]
+    assert "line 11: another block" in advice(text.replace("Position", "Feed").replace(" cm", ""))[0]
+    assert "line 9: another block" in advice(table("f_GHz,Az (deg),Re,Im", "fari") + "\n" + rows("fjRI"))[0]
 
 
-@pytest.mark.parametrize(("title", "labels"), [("Pol", "HV"), ("Port", "12"), ("Height (mm)", "57")])
+@pytest.mark.parametrize(("title", "labels"), [("Pol", "HV"), ("Port", "12"), ("M", "01"), ("Height (mm)", "57")])
 def test_cuts_at_read_back_angles_are_not_merged(title, labels):
     blocks = zip(labels, (rows("fari"), rows("fjRI")), strict=True)
     text = f"{title},f_GHz,Az (deg),Re,Im\n" + "".join(f"{c},{row}\n" for c, each in blocks for row in each.split())
@@ -276,6 +286,26 @@ def test_planes_and_channels_stay_apart():
 def test_a_remark_below_the_first_row_is_not_taken_for_the_titles():
     lines = table("f_GHz;Az (deg);Re;Im", "fari").splitlines()
     assert_right(read("\n".join([*lines[:2], "Operator;paused;the;scan", *lines[2:]])))
+
+
+def test_blocks_with_their_settings_and_with_titles_that_differ():
+    first, second = (f"Power: -10 dBm\nAngle(deg) Re Im\n{rows(each, ' ', j=A + 1)}" for each in ("ari", "jRI"))
+    assert_two_frequencies(read(f"Frequency: 8 GHz\n{first}Frequency: 10.5 GHz\n{second}"))
+    assert "line 10: 'Now 9 GHz' seems to begin" in advice(f"Frequency: 8 GHz\n{first}Now 9 GHz\n{second}")[0]
+
+
+def test_a_labview_measurement_file():
+    above = "Samples\t6\t6\t6\nY_Unit_Label\tdeg\tdB\tdeg\nX0\t0\t0\t0\nDelta_X\t1\t1\t1\n***End_of_Header***\n"
+    titles = "X_Value\tAngle (deg)\tAmplitude (dB)\tPhase (deg)\tComment\n"
+    data = "".join(f"\t{row}\n" for row in rows("adp", "\t").splitlines())
+    assert_right(read(above + titles + data, frequencies_ghz=[8]))
+
+
+def test_an_hfss_report_with_columns_for_each_plane():
+    titles = [f"{part}(rEPhi) [V] - Freq='8GHz' Phi='{phi}deg'" for part in ("re", "im") for phi in (0, 90)]
+    text = table(",".join(["Theta [deg]", *titles]), "aRrIi")
+    assert "the value could be" in advice(text)[0]
+    assert_right(read(text, phi_deg=90))
 
 
 def test_a_bad_row_far_down_a_long_table_is_found():
