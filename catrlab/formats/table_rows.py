@@ -175,7 +175,7 @@ def _read_quickly(text: TextTable, begin: int, end: int, kind: type) -> tuple[Li
             return None
         chunk = joined.replace(",", ".").split("\n")
     try:
-        numbers = np.loadtxt(
+        numbers: Reals = np.loadtxt(
             chunk,
             dtype=kind,
             delimiter=text.delimiter.strip(" ") or None,
@@ -202,7 +202,7 @@ def _read_by_line(
             lines.append(line)
             rows.append([_value(text, cells[at], kind) if at < len(cells) else math.nan for at in text.used])
             is_whole.append(len(cells) == width or (text.delimiter != " " and not any(cells[width:])))
-    numbers = np.array(rows, dtype=kind).reshape(-1, len(text.used))
+    numbers: Reals = np.array(rows, dtype=kind).reshape(-1, len(text.used))
     return np.array(lines, dtype=np.int64), numbers, np.array(is_whole, dtype=bool)
 
 
