@@ -159,7 +159,7 @@ def test_oversized_input_is_refused_without_being_read(monkeypatch):
 
 def test_a_single_cut_can_be_viewed_and_exported_but_not_corrected():
     Path("t.csv").write_text(f"{HEADER}\n{body(rows=ROWS[:3])}")
-    assert "not corrected" in ok("import", "t.csv", "-o", "c.h5").err
+    assert "only one position" in ok("import", "t.csv", "-o", "c.h5").err
     for command, name in (("plot", "p.png"), ("report", "r.html"), ("export", "e.cut"), ("export", "e.csv")):
         ok(command, "c.h5", "-o", name)
         assert Path(name).stat().st_size > 100
