@@ -1,8 +1,12 @@
-"""Simulated antennas: currents at points in the antenna's own frame, for `physics` to sum the field over."""
+"""Simulated antennas: currents at points in the antenna's own frame, for `physics` to sum the field over.
+
+The frame is the rotator's: ahead along the boresight, aside in the plane of the cut, and up. A roll about the
+boresight brings the antenna's own plane of that angle into the cut.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,14 +16,32 @@ _SPARE_NODES = 12  # beyond the count that the phase slope demands; leaves error
 _END_FIRE_DECAY = 0.5  # nepers from the middle of the boom to either end; it fills the nulls, as in a real Yagi
 
 
+Pair = tuple[Reals | Complexes | complex, Reals | Complexes | complex]
+"""The horizontal and the vertical component of a field or a current."""
+
+
+class Ray(NamedTuple):
+    """The unit vector towards a source. `level` is its length within the plane of the cut."""
+
+    ahead: Reals
+    aside: Reals
+    up: Reals | float = 0.0
+    level: Reals | float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Currents:
     """Quadrature points from the antenna's centre. The weights give a pattern whose peak is near 1."""
 
-    weights: Reals | Complexes
+    weights: Pair
     ahead_mm: Reals | float = 0.0
     aside_mm: Reals | float = 0.0
     up_mm: Reals | float = 0.0
+
+
+def heading(angle_deg: float) -> tuple[float, float]:
+    """Where a horizontal unit vector points after a roll by this angle."""
+    return float(np.cos(np.radians(angle_deg))), -float(np.sin(np.radians(angle_deg)))
 
 
 @dataclass(frozen=True)
@@ -27,7 +49,12 @@ class Aperture:
     """A circular aperture of Huygens sources with Gaussian illumination, placed relative to the rotation axis.
 
     A difference aperture has an odd illumination, and so a null in place of the beam. Either lies at the
-    rotator angle `steer_deg`, at every frequency.
+    rotator angle `steer_deg` of plane 0, at every frequency. Plane 0 is the E-plane, and plane 90 has the edge
+    taper `edge_taper_90_db`, if that is given.
+
+    The cross-polar field is odd, like that of an offset reflector: it has a null on boresight, and two lobes of
+    about `cross_db` in the plane `cross_plane_deg`. `cross_on_axis` adds that share of the co-polar field, so 1j
+    makes the antenna circularly polarised.
     """
 
     diameter_mm: float
@@ -36,38 +63,50 @@ class Aperture:
     aside_mm: float = 0.0
     steer_deg: float = 0.0
     is_difference: bool = False
+    edge_taper_90_db: float | None = None
+    cross_db: float | None = None
+    cross_plane_deg: float = 45.0
+    cross_on_axis: complex = 0.0
 
     @property
     def radius_mm(self) -> float:
         return self.diameter_mm / 2
 
-    def currents(self, k: Reals, sine: float, rise: float | None) -> Currents:
-        """For a wave that comes at most `sine` off the normal and `rise` off the plane; None for a vertical one."""
-        steer_rad = np.radians(self.steer_deg)
-        edge_rad = k.max() * self.radius_mm
-        along, up, weights = _disc(
-            _node_count(edge_rad * (sine + abs(np.sin(steer_rad)))),
-            0 if rise is None else _node_count(edge_rad * rise),
-            self.edge_taper_db,
-        )
-        if self.is_difference:
-            weights = weights * along / _difference_peak(self.edge_taper_db)
-        aside_mm = self.radius_mm * along
-        steering = np.exp(1j * k * aside_mm * np.sin(steer_rad)) * 2 / (1 + np.cos(steer_rad)) if steer_rad else 1.0
-        return Currents(weights * steering, aside_mm=aside_mm, up_mm=self.radius_mm * up)
+    @property
+    def polarisation_deg(self) -> float:
+        """From the horizontal, in plane 0."""
+        return 0.0
 
-    def element_pattern(self, forward: Reals, level: Reals | float) -> Reals | float:
-        """`forward` and `level` are the shares of a ray's unit vector along the boresight and in the cut's plane."""
-        return (1 + forward) / 2
+    def currents(self, k: Reals, sine: float, rise: float | None, roll_deg: float) -> Currents:
+        """For a wave that comes at most `sine` off the normal and `rise` off the plane; None for a vertical one."""
+        steer_rad, (level, upward) = np.radians(self.steer_deg), heading(roll_deg)
+        edge_rad, slope = k.max() * self.radius_mm, abs(np.sin(steer_rad))
+        is_flat = rise is None and not slope * upward
+        along, up, weights = _illuminated(
+            self,
+            _node_count(edge_rad * (sine + slope)),
+            0 if is_flat else _node_count(edge_rad * ((rise or 0.0) + slope * abs(upward))),
+            roll_deg,
+        )
+        aside_mm, up_mm = self.radius_mm * along, self.radius_mm * up
+        if steer_rad:
+            steering = np.exp(1j * k * (aside_mm * level + up_mm * upward) * np.sin(steer_rad))
+            weights = weights[:, None] * steering * 2 / (1 + np.cos(steer_rad))
+        return Currents((weights[0], weights[1]), aside_mm=aside_mm, up_mm=up_mm)
+
+    def pick_up(self, ray: Ray, field: Pair) -> Pair:
+        """What a horizontal and a vertical element take from a wave."""
+        straight, turned = (ray.ahead / ray.level + ray.level) / 2, ray.up * ray.aside / (2 * ray.level)
+        return straight * field[0] - turned * field[1], turned * field[0] + straight * field[1]
 
 
 @dataclass(frozen=True)
 class Wire:
     """A low-gain antenna, sound over a full turn.
 
-    A dipole lies across the boresight in the plane of the cut, and has a figure of eight. An omni is a short
-    vertical dipole. An end-fire antenna is a travelling wave on vertical elements along a boom, like a Yagi:
-    at one wavelength long, it has a beam of 114° and a back lobe of -22 dB.
+    In plane 0, a dipole lies across the boresight in the plane of the cut, and has a figure of eight. An omni is
+    a short vertical dipole. An end-fire antenna is a travelling wave on vertical elements along a boom, like a
+    Yagi: at one wavelength long, it has a beam of 114° and a back lobe of -22 dB.
     """
 
     kind: Literal["dipole", "omni", "end-fire"]
@@ -79,19 +118,26 @@ class Wire:
     def radius_mm(self) -> float:
         return self.length_mm / 2
 
-    def currents(self, k: Reals, sine: float, rise: float | None) -> Currents:
+    @property
+    def polarisation_deg(self) -> float:
+        return 0.0 if self.kind == "dipole" else 90.0
+
+    def currents(self, k: Reals, sine: float, rise: float | None, roll_deg: float) -> Currents:
+        level, upward = heading(self.polarisation_deg + roll_deg)
         if self.kind == "omni":
-            return Currents(np.ones(1))
+            return Currents((np.full(1, level), np.full(1, upward)))
         along, weights = _line(_node_count(2 * k.max() * self.radius_mm))
         along_mm = self.radius_mm * along
         if self.kind == "dipole":
             weights = weights * np.cos(np.pi / 2 * along)
-            return Currents(weights / weights.sum(), aside_mm=along_mm)
+            weights = weights / weights.sum()
+            return Currents((level * weights, upward * weights), aside_mm=level * along_mm, up_mm=upward * along_mm)
         weights = weights * np.exp(-_END_FIRE_DECAY * along)
-        return Currents(weights / weights.sum() * np.exp(-1j * k * along_mm), ahead_mm=along_mm)
+        travelling = weights / weights.sum() * np.exp(-1j * k * along_mm)
+        return Currents((level * travelling, upward * travelling), ahead_mm=along_mm)
 
-    def element_pattern(self, forward: Reals, level: Reals | float) -> Reals | float:
-        return forward if self.kind == "dipole" else level
+    def pick_up(self, ray: Ray, field: Pair) -> Pair:
+        return (ray.ahead * field[0] - ray.up * ray.aside * field[1]) / ray.level, ray.level * field[1]
 
 
 Antenna = Aperture | Wire
@@ -107,24 +153,45 @@ def _line(count: int) -> tuple[Reals, Reals]:
     return np.polynomial.legendre.leggauss(count)
 
 
+def _disc(across: int, upward: int) -> tuple[Reals, Reals, Reals]:
+    """Gaussian quadrature on the unit disc. Each row is a vertical chord."""
+    turn = np.pi * np.arange(1, across + 1) / (across + 1)
+    chord, chord_weights = _line(upward)
+    half_chord = np.sin(turn)[:, None]
+    up = half_chord * chord
+    return np.broadcast_to(np.cos(turn)[:, None], up.shape), up, half_chord**2 * chord_weights
+
+
 @lru_cache(maxsize=256)
-def _disc(across: int, upward: int, edge_taper_db: float) -> tuple[Reals, Reals, Reals]:
-    """Gaussian quadrature on the unit disc, with the illumination in the weights, which sum to 1.
+def _illuminated(aperture: Aperture, across: int, upward: int, roll_deg: float) -> tuple[Reals, Reals, Complexes]:
+    """Points of the unit disc, and two rows of weights: the horizontal and the vertical current.
 
     `upward` = 0 sums each vertical chord beforehand, for fields that do not depend on height.
     """
-    turn = np.pi * np.arange(1, across + 1) / (across + 1)
-    chord, chord_weights = _line(upward or 24)
-    along, half_chord = np.cos(turn)[:, None], np.sin(turn)[:, None]
-    up = half_chord * chord
-    weights = half_chord**2 * chord_weights * 10 ** (edge_taper_db / 20 * (along**2 + up**2))
-    weights /= weights.sum()
+    along, up, area = _disc(across, upward or 24)
+
+    def towards(plane_deg: float) -> Reals:
+        level, rising = heading(roll_deg - plane_deg)
+        return np.asarray(along * level + up * rising)
+
+    taper_db = aperture.edge_taper_db
+    taper_90_db = taper_db if aperture.edge_taper_90_db is None else aperture.edge_taper_90_db
+    even = area * 10 ** ((taper_db * towards(0) ** 2 + taper_90_db * towards(90) ** 2) / 20)
+    even /= even.sum()
+    co = even * towards(0) / _difference_peak(taper_db) if aperture.is_difference else even
+    cross = aperture.cross_on_axis * co
+    if aperture.cross_db is not None:
+        lobes = even * towards(aperture.cross_plane_deg) / _difference_peak((taper_db + taper_90_db) / 2)
+        cross = cross + 10 ** (aperture.cross_db / 20) * lobes
+    weights = np.multiply.outer(heading(roll_deg), co) + np.multiply.outer(heading(roll_deg + 90), cross)
     if not upward:
-        return along[:, 0], np.zeros(across), weights.sum(axis=1)
-    return np.broadcast_to(along, up.shape).ravel(), up.ravel(), weights.ravel()
+        return along[:, 0], np.zeros(across), weights.sum(axis=2)
+    return along.ravel(), up.ravel(), weights.reshape(2, -1)
 
 
 @lru_cache(maxsize=16)
 def _difference_peak(edge_taper_db: float) -> float:
-    along, _, weights = _disc(32, 0, edge_taper_db)
-    return float((np.sin(np.outer(np.linspace(0, 8, 801), along)) @ (weights * along)).max())
+    along, up, area = _disc(32, 24)
+    weights = (area * 10 ** (edge_taper_db / 20 * (along**2 + up**2))).sum(axis=1)
+    pattern = np.sin(np.outer(np.linspace(0, 8, 801), along[:, 0])) @ (weights * along[:, 0])
+    return float(pattern.max() / weights.sum())

@@ -4,6 +4,9 @@ The stage runs along x, y is up, and the wanted wave comes from +z. With exp(+j�
 direction θ has the field exp(+jk (x sin θ + z cos θ)). At the rotator angle α the antenna looks towards
 θ = α. The received value is the integral of field times current over the antenna (eq. (7) of
 Viikari et al.), with exact path lengths and the element's own pattern for each ray.
+
+Antenna and feed roll about the line between them, and at equal angles they are co-polar. The cross-polar channel
+is what a feed 90° further on would give, which is Ludwig's third definition.
 """
 
 from dataclasses import dataclass
@@ -12,8 +15,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from catrlab.parts import Channel
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
-from catrlab_sim.antennas import Antenna, Aperture, Wire
+from catrlab_sim.antennas import Antenna, Aperture, Pair, Ray, Wire, heading
 
 __all__ = ["Aperture", "Path", "Scatterer", "Scene", "Wire"]
 
@@ -26,6 +30,9 @@ class Scatterer:
 
     A strip is a vertical line source, a point lies `height_mm` above the plane of the cut, and a plane
     wave comes from infinitely far away. The phase holds at every frequency, plus that of `delay_ns`.
+
+    They are for a field along its axis, which is `tilt_deg` from the vertical. A field across the axis is
+    scattered `across_db` more and `across_phase_deg` ahead, so a tilted edge or wire depolarises.
     """
 
     kind: Literal["strip", "point", "plane-wave"]
@@ -35,6 +42,18 @@ class Scatterer:
     height_mm: float = 0.0
     phase_deg: float = 0.0
     delay_ns: float = 0.0
+    tilt_deg: float = 0.0
+    across_db: float = 0.0
+    across_phase_deg: float = 0.0
+
+    def scattered(self, field: tuple[float, float]) -> Pair:
+        """The polarisation of what it makes of this field."""
+        if not (self.across_db or self.across_phase_deg):
+            return field
+        across = np.array(heading(self.tilt_deg))
+        change = 10 ** (self.across_db / 20) * np.exp(1j * np.radians(self.across_phase_deg)) - 1
+        horizontal, vertical = field + change * (across @ field) * across
+        return horizontal, vertical
 
 
 @dataclass(frozen=True)
@@ -66,18 +85,35 @@ class Scene:
     leakage: Path | None = None
     standing_wave: Path | None = None
 
-    def true_pattern(self, frequency_hz: ArrayLike, angle_deg: ArrayLike) -> Complexes:
+    def true_pattern(
+        self, frequency_hz: ArrayLike, angle_deg: ArrayLike, plane_deg: float = 0.0, channel: Channel = "co"
+    ) -> Complexes:
         """What the middle position would measure with nothing but the wanted wave. The arguments broadcast."""
-        return self._sum((self._wanted,), frequency_hz, 0.0, angle_deg)
+        feed_deg = plane_deg + 90 * (channel == "cross")
+        return self._sum((self._wanted,), plane_deg, feed_deg, frequency_hz, 0.0, angle_deg)
 
-    def received(self, frequency_hz: ArrayLike, position_mm: ArrayLike, angle_deg: ArrayLike) -> Complexes:
-        """The wanted and the stray signals together. The arguments broadcast."""
+    def received(
+        self,
+        frequency_hz: ArrayLike,
+        position_mm: ArrayLike,
+        angle_deg: ArrayLike,
+        plane_deg: float = 0.0,
+        channel: Channel = "co",
+        feed_deg: float | None = None,
+    ) -> Complexes:
+        """The wanted and the stray signals together. The first three arguments broadcast.
+
+        The feed is rolled with the antenna, unless `feed_deg` says where it stands.
+        """
         frequencies_hz = np.asarray(frequency_hz, dtype=float)
-        wanted = self._sum((self._wanted,), frequency_hz, np.subtract(position_mm, self.middle_mm), angle_deg)
+        feed_deg = (plane_deg if feed_deg is None else feed_deg) + 90 * (channel == "cross")
+        from_middle = frequency_hz, np.subtract(position_mm, self.middle_mm), angle_deg
+        wanted = self._sum((self._wanted,), plane_deg, feed_deg, *from_middle)
         if self.standing_wave is not None:
-            wanted = wanted / (1 - self.standing_wave.factor(frequencies_hz) * wanted**2)
-        strays = self._sum(self.scatterers, frequency_hz, position_mm, angle_deg)
-        return np.asarray(wanted + strays + self.leaked(frequencies_hz))
+            crossed = self._sum((self._wanted,), plane_deg, feed_deg + 90, *from_middle)
+            wanted = wanted / (1 - self.standing_wave.factor(frequencies_hz) * (wanted**2 + crossed**2))
+        stray = self._sum(self.scatterers, plane_deg, feed_deg, frequency_hz, position_mm, angle_deg)
+        return np.asarray(wanted + stray + self.leaked(frequencies_hz))
 
     def leaked(self, frequencies_hz: Reals) -> Complexes:
         """What is received with a load in the antenna's place."""
@@ -89,23 +125,31 @@ class Scene:
             return Scatterer("plane-wave", angle_deg=0.0, level_db=0.0)
         return Scatterer("point", angle_deg=0.0, level_db=0.0, distance_mm=self.source_distance_mm)
 
-    def _sum(self, sources: tuple[Scatterer, ...], *coordinates: ArrayLike) -> Complexes:
+    def _sum(
+        self, sources: tuple[Scatterer, ...], roll_deg: float, feed_deg: float, *coordinates: ArrayLike
+    ) -> Complexes:
+        sent = heading(self.antenna.polarisation_deg + feed_deg)
         shaped = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in coordinates))
         frequency_hz, position_mm, angle_deg = (each.reshape(-1, 1) for each in shaped)
         total = np.zeros(len(angle_deg), dtype=complex)
         for first in range(0, len(total), _BLOCK):
             rows = slice(first, first + _BLOCK)
+            columns = frequency_hz[rows], position_mm[rows], np.radians(angle_deg[rows])
             for source in sources:
-                total[rows] += _coupling(
-                    self.antenna, source, frequency_hz[rows], position_mm[rows], np.radians(angle_deg[rows])
-                )
+                total[rows] += _coupling(self.antenna, roll_deg, source, source.scattered(sent), *columns)
         return total.reshape(shaped[0].shape)
 
 
 def _coupling(
-    antenna: Antenna, source: Scatterer, frequency_hz: Reals, position_mm: Reals, angle_rad: Reals
+    antenna: Antenna,
+    roll_deg: float,
+    source: Scatterer,
+    field: Pair,
+    frequency_hz: Reals,
+    position_mm: Reals,
+    angle_rad: Reals,
 ) -> Complexes:
-    """One source's share of the received value. The arguments are columns."""
+    """One source's share of the received value. The last three arguments are columns."""
     k = 2 * np.pi * frequency_hz / SPEED_OF_LIGHT_MM_PER_S
     direction_rad = np.radians(source.angle_deg)
     height_mm = source.height_mm if source.kind == "point" else 0.0
@@ -115,7 +159,7 @@ def _coupling(
     spread = 0.0 if source.kind == "plane-wave" else reach_mm / source.distance_mm
     sine = min(1.0, np.abs(np.sin(angle_rad - direction_rad)).max() + spread)
     rise = min(1.0, (abs(height_mm) + antenna.radius_mm) / source.distance_mm) if source.kind == "point" else None
-    currents = antenna.currents(k, sine, rise)
+    currents = antenna.currents(k, sine, rise, roll_deg)
 
     ahead_mm, aside_mm = antenna.ahead_mm + currents.ahead_mm, antenna.aside_mm + currents.aside_mm
     sin, cos = np.sin(angle_rad), np.cos(angle_rad)
@@ -123,16 +167,19 @@ def _coupling(
     z_mm = ahead_mm * cos - aside_mm * sin
     if source.kind == "plane-wave":
         path_mm = -(x_mm * np.sin(direction_rad) + z_mm * np.cos(direction_rad))
-        amplitude = antenna.element_pattern(np.cos(angle_rad - direction_rad), 1.0)
+        falloff, ray = 1.0, Ray(np.cos(angle_rad - direction_rad), np.sin(direction_rad - angle_rad))
     else:
         to_x_mm = source.distance_mm * np.sin(direction_rad) - x_mm
         to_z_mm = source.distance_mm * np.cos(direction_rad) - z_mm
         level_squared = to_x_mm**2 + to_z_mm**2
-        range_mm = np.sqrt(level_squared + (height_mm - currents.up_mm) ** 2)
+        to_y_mm = height_mm - currents.up_mm if source.kind == "point" else 0.0
+        range_mm = np.sqrt(level_squared + to_y_mm**2)
         origin_range_mm = np.hypot(source.distance_mm, height_mm)
         path_mm = range_mm - origin_range_mm
         falloff = (origin_range_mm / range_mm) ** (0.5 if source.kind == "strip" else 1.0)
-        forward = (to_x_mm * sin + to_z_mm * cos) / range_mm
-        amplitude = falloff * antenna.element_pattern(forward, np.sqrt(level_squared) / range_mm)
+        towards = to_x_mm * sin + to_z_mm * cos, to_x_mm * cos - to_z_mm * sin, to_y_mm, np.sqrt(level_squared)
+        ray = Ray(*(each / range_mm for each in towards))
+    horizontal, vertical = antenna.pick_up(ray, field)
+    taken = horizontal * currents.weights[0] + vertical * currents.weights[1]
     at_origin = Path(source.level_db, source.delay_ns, source.phase_deg).factor(frequency_hz[:, 0])
-    return np.asarray(at_origin * (amplitude * np.exp(-1j * k * path_mm) * currents.weights).sum(axis=1))
+    return np.asarray(at_origin * (falloff * np.exp(-1j * k * path_mm) * taken).sum(axis=1))
