@@ -1,4 +1,4 @@
-"""Storing what is not measured point by point: imported cuts, and corrections."""
+"""Storing what is not measured point by point: imported cuts, corrections and the gain calibration."""
 
 import json
 from collections.abc import Mapping
@@ -8,13 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from catrlab.campaign import schema
+from catrlab.campaign import calibration, schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
 from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.campaign.stored import StoredCampaign
 from catrlab.errors import FileError
 from catrlab.parts import Part
-from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray
+from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray, Reals
 from catrlab.version import __version__
 
 
@@ -93,3 +93,19 @@ def _arrays(correction: Correction) -> dict[str, NamedArray]:
     if correction.error_bound is not None:
         arrays["error_bound"] = NamedArray(axes, correction.error_bound, "Linear 95 % bound on |error|")
     return {**arrays, **correction.details}
+
+
+def store_calibration(path: Path, frequencies_hz: Reals, made: calibration.Calibration) -> None:
+    """In place of an earlier one. Hold `exclusive` around it."""
+    with amending(path) as file:
+        if calibration.GROUP in file:
+            del file[calibration.GROUP]
+        group = file.create_group(calibration.GROUP, track_order=True)
+        group.attrs.update(
+            software_version=__version__,
+            created_utc=schema.utc_now(),
+            **{name: json.dumps(getattr(made, name)) for name in calibration.ATTRIBUTES},
+        )
+        schema.add_axis(group, "frequency", frequencies_hz, "Hz")
+        for name, description in calibration.ARRAYS.items():
+            schema.add_array(group, name, ("frequency",), getattr(made, name), description)

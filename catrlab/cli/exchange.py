@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import CampaignFile, Force, OnlyPlane, Output, numbers, say, warn
+from catrlab.cli.terminal import CampaignFile, Decimal, Force, OnlyPlane, Output, numbers, one_of, say, warn
 from catrlab.errors import CatrlabError
 
 Repeated = list[str] | None
@@ -58,9 +58,7 @@ def import_(
         Repeated,
         typer.Option(metavar="COLUMN=VALUE", help="Take only these rows; of a far field, theta=90 or request=NAME."),
     ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")
-    ] = None,
+    decimal: Decimal = None,
     pattern: Annotated[
         str | None, typer.Option(help="Coordinates in the paths, such as 'x{position_mm}/{angle_deg}.s2p'.")
     ] = None,
@@ -115,14 +113,35 @@ def export(
     ] = None,
     plane_deg: OnlyPlane = None,
     channel: Annotated[str | None, typer.Option(metavar="co|cross", help="Only this channel; by default both.")] = None,
+    dbi: Annotated[
+        bool, typer.Option("--dbi", help="Scale a .cut file to the gain. A calibrated .csv or .mat has it anyway.")
+    ] = False,
+    over_frequency: Annotated[
+        bool, typer.Option("--over-frequency", help="Each plane's gain and beam figures by frequency, as CSV.")
+    ] = False,
+    polarisation: Annotated[
+        bool, typer.Option("--polarisation", help="Discrimination, circular components and axial ratio, as CSV.")
+    ] = False,
     force: Force = False,
 ) -> None:
     """Write a pattern as .csv, GRASP .cut or MATLAB .mat."""
     from catrlab.campaign.reader import open_file
+    from catrlab.cli.progress import shown_effort
     from catrlab.workflows.exporting import export_campaign
+    from catrlab.workflows.exporting_figures import export_over_frequency, export_polarisation
+    from catrlab.workflows.whole_test import load_whole_test
 
-    parts = open_file(file).matching(plane_deg, channel)
-    exported = export_campaign(parts, output, method, force=force)
+    one_of({"--over-frequency": over_frequency, "--polarisation": polarisation, "--channel": channel})
+    stored = open_file(file)
+    parts = stored.matching(plane_deg, channel)
+    if over_frequency or polarisation:
+        with shown_effort() as effort:
+            test = load_whole_test(stored, method, effort, plane_deg)
+        if dbi:
+            test.require_calibration("--dbi")
+        exported = (export_over_frequency if over_frequency else export_polarisation)(test, output, force=force)
+    else:
+        exported = export_campaign(parts, output, method, force=force, in_dbi=dbi)
     for path in exported.paths:
         say(f"Wrote {path} ({exported.method}{', simulated' * parts[0].header.simulated}).")
     for note in exported.notes:

@@ -70,9 +70,16 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
         if "drift_phase_deg" in facts
         else "",
         "Corrections": ", ".join(facts["corrections"]) or "none",
+        "Gain": _gain_row(facts["gain_calibration"]) if facts["gain_calibration"] else "",
         "Error bound": facts["error_bound_note"] or "",
         "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),
     }
+
+
+def _gain_row(facts: dict[str, Any]) -> str:
+    if not facts["is_current"]:
+        return "the calibration is out of date; run `catrlab gain` again"
+    return "calibrated for {method}, with {standard} and {table}".format(**facts)
 
 
 def _part_row(facts: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli import acquire, commission, correct, demo, exchange, info, prepare, show, sim
+from catrlab.cli import acquire, commission, correct, demo, exchange, info, judge, prepare, show, sim
 from catrlab.cli.terminal import complain, say
 from catrlab.errors import CatrlabError
 from catrlab.input_files import guarding_inputs
@@ -22,7 +22,8 @@ app = typer.Typer(
 )
 for _command in (
     demo.demo, prepare.init, prepare.plan, commission.check, commission.move, commission.align, acquire.run,
-    acquire.resume, exchange.import_, info.info, correct.correct, exchange.export, show.plot, show.report,
+    acquire.resume, exchange.import_, info.info, correct.correct, judge.gain, judge.verify,
+    exchange.export, show.plot, show.report,
 ):  # fmt: skip
     app.command(_command.__name__.rstrip("_"))(_command)
 app.add_typer(sim.app, name="sim")

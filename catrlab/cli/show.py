@@ -6,13 +6,26 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from catrlab.cli.exchange import conditions
-from catrlab.cli.terminal import CampaignFile, Channel, Force, Frequency, Output, Plane, numbers, say, warn
+from catrlab.cli.terminal import (
+    CampaignFile,
+    Channel,
+    Decimal,
+    Force,
+    Frequency,
+    Output,
+    Plane,
+    numbers,
+    one_of,
+    say,
+    warn,
+)
 from catrlab.errors import FileError
 
 if TYPE_CHECKING:
-    from catrlab.campaign.reader import StoredCampaign
+    from catrlab.campaign.reader import StoredCampaign, StoredFile
     from catrlab.workflows.reference import ReferencePattern
     from catrlab.workflows.results import Results
+    from catrlab.workflows.whole_test import WholeTest
 
 Method = Annotated[str | None, typer.Option(help="By default the newest correction; raw shows the measured cuts.")]
 Reference = Annotated[
@@ -26,45 +39,50 @@ ReferencePhi = Annotated[float | None, typer.Option(help="Which plane of the ref
 ReferenceWhere = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="Which part of the reference, as --where of import.")
 ]
+MaskFile = Annotated[Path | None, typer.Option(metavar="MASK.csv", help="The limits to draw, as for verify.")]
 
 
-def _load(
+def _reference(
     campaign: "StoredCampaign",
-    method: str | None,
     reference: Path | None,
     frequencies: list[str] | None,
     phi_deg: float | None,
     where: list[str] | None,
-) -> tuple["Results", "ReferencePattern | None"]:
-    from catrlab.cli.progress import shown_effort
+) -> "ReferencePattern | None":
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.reference import read_reference
-    from catrlab.workflows.results import load_results
 
-    overlay = None
-    if reference is not None:
-        if campaign.co is not None:
-            raise FileError("A reference is matched on the main beam, so it can only be laid over --channel co.")
-        if phi_deg is None and not where:
-            phi_deg = campaign.part.plane_deg or None  # so that like is laid over like
-        options = ImportOptions(
-            frequencies_ghz=numbers("--reference-frequency-ghz", frequencies),
-            phi_deg=phi_deg,
-            where=conditions("--reference-where", where),
-        )
-        overlay = read_reference(reference, options, campaign.header.frequencies_hz)
-    with shown_effort() as effort:
-        results = load_results(campaign, method, effort)
-    warnings = (
-        results.correction.warnings
-        if results.correction
-        else []
-        if method == "raw"
-        else [f"Not corrected. {results.reason}"]
+    if reference is None:
+        return None
+    if campaign.co is not None:
+        raise FileError("A reference is matched on the main beam, so it can only be laid over --channel co.")
+    if phi_deg is None and not where:
+        phi_deg = campaign.part.plane_deg or None  # so that like is laid over like
+    options = ImportOptions(
+        frequencies_ghz=numbers("--reference-frequency-ghz", frequencies),
+        phi_deg=phi_deg,
+        where=conditions("--reference-where", where),
     )
-    for warning in (*warnings, *(overlay.warnings if overlay else ())):
+    overlay = read_reference(reference, options, campaign.header.frequencies_hz)
+    for warning in overlay.warnings:
         warn(warning)
-    return results, overlay
+    return overlay
+
+
+def _load(
+    stored: "StoredFile", campaign: "StoredCampaign", method: str | None, *, is_whole: bool
+) -> tuple["WholeTest", "Results"]:
+    """Every plane, or that of `campaign`; and that part's own results."""
+    from catrlab.cli.progress import shown_effort
+    from catrlab.workflows.results import load_results
+    from catrlab.workflows.whole_test import load_whole_test
+
+    with shown_effort() as effort:
+        test = load_whole_test(stored, method, effort, None if is_whole else campaign.part.plane_deg)
+        results = test.results.get(campaign.part) or load_results(campaign, method, effort)
+    for warning in test.stale if method == "raw" else test.warnings:
+        warn(warning)
+    return test, results
 
 
 def plot(
@@ -80,29 +98,56 @@ def plot(
     reference_frequency_ghz: ReferenceFrequency = None,
     reference_phi_deg: ReferencePhi = None,
     reference_where: ReferenceWhere = None,
+    dbi: Annotated[bool, typer.Option("--dbi", help="Show the gain, after `catrlab gain`.")] = False,
+    mask: MaskFile = None,
+    decimal: Decimal = None,
+    over_frequency: Annotated[
+        bool, typer.Option("--over-frequency", help="Draw each plane's figures and levels against frequency.")
+    ] = False,
+    polarisation: Annotated[
+        bool, typer.Option("--polarisation", help="Draw the discrimination, circular components and axial ratio.")
+    ] = False,
     force: Force = False,
 ) -> None:
     """Draw the pattern as .png, .pdf or .svg."""
-    from catrlab.campaign.reader import open_campaign
+    from catrlab.campaign.reader import open_file
+    from catrlab.formats.mask_table import read_mask
     from catrlab.output_files import check_output
-    from catrlab.views.figures import figure_format, plot_pattern
+    from catrlab.views.band_figures import plot_over_frequency
+    from catrlab.views.drawing import figure_format
+    from catrlab.views.figures import plot_pattern
+    from catrlab.views.plane_figures import plot_polarisation
 
+    kinds = {"--over-frequency": over_frequency, "--polarisation": polarisation}
+    of_a_pattern = {"--polar": polar, "--reference": reference, "--mask": mask, "--channel": channel}
+    for name, value in (of_a_pattern | {"--floor-db": floor_db}).items():
+        one_of({**kinds, name: value})
+    one_of({"--polarisation": polarisation, "--dbi": dbi})
     figure_format(output)
     check_output(output, force=force)
-    campaign = open_campaign(file, plane_deg, channel)
-    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
-    warnings = plot_pattern(
-        results,
-        output,
-        frequency_ghz=frequency_ghz,
-        polar=polar,
-        reference=overlay,
-        floor_db=floor_db,
-        force=force,
-    )
+    stored, limits = open_file(file), read_mask(mask, decimal) if mask else None
+    campaign = stored.select(plane_deg, channel)
+    overlay = _reference(campaign, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
+    test, results = _load(stored, campaign, method, is_whole=over_frequency and plane_deg is None)
+    drawn = limits.limits_in(campaign.part) if limits else []
+    if dbi or any(each.is_dbi for each in drawn):
+        test.require_calibration("--dbi" if dbi else f"The mask {mask}", campaign.part)
+    index = results.frequency_index(frequency_ghz)
+    if over_frequency:
+        warnings = plot_over_frequency(test, output, force=force)
+    elif polarisation:
+        warnings = plot_polarisation(test, campaign.part.plane_deg, index, output, force=force)
+    else:
+        offset = test.offset(index)
+        warnings = plot_pattern(
+            results, output, frequency_ghz=frequency_ghz, polar=polar, reference=overlay, floor_db=floor_db,
+            limits=drawn, offset_db=offset.db if offset else None, in_dbi=dbi, force=force,
+        )  # fmt: skip
+    if limits:
+        warnings += [*limits.warnings, *[f"{mask} sets no limit for {campaign.part}."] * (not drawn)]
     for warning in warnings:
         warn(warning)
-    _say_written(output, results)
+    _say_written(output, results, is_one_part=not any(kinds.values()))
 
 
 def report(
@@ -115,26 +160,39 @@ def report(
     reference_frequency_ghz: ReferenceFrequency = None,
     reference_phi_deg: ReferencePhi = None,
     reference_where: ReferenceWhere = None,
+    mask: MaskFile = None,
+    decimal: Decimal = None,
     force: Force = False,
 ) -> None:
-    """Write one HTML page that works offline."""
-    from catrlab.campaign.reader import open_campaign
+    """Write one HTML page that works offline. With --mask, it leads with the verdict on every plane and channel."""
+    from catrlab.campaign.reader import open_file
+    from catrlab.formats.mask_table import read_mask
     from catrlab.output_files import check_output
     from catrlab.views.report import write_report
+    from catrlab.views.summary import summarise
+    from catrlab.workflows.verifying import verify
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise FileError(f"A report is an HTML page, so name it {output.stem}.html. `catrlab plot` makes PDF figures.")
     check_output(output, force=force)
-    campaign = open_campaign(file, plane_deg, channel)
-    results, overlay = _load(campaign, method, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
-    write_report(results, output, overlay, force=force)
-    _say_written(output, results)
+    stored, limits = open_file(file), read_mask(mask, decimal) if mask else None
+    campaign, is_chosen = stored.select(plane_deg, channel), plane_deg is not None or channel is not None
+    overlay = _reference(campaign, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
+    test, results = _load(stored, campaign, method, is_whole=limits is not None or not is_chosen)
+    verdict = verify(test, limits) if limits else None
+    summary = summarise(test, verdict, is_part_chosen=is_chosen or overlay is not None)
+    write_report(results, output, overlay, summary, force=force)
+    for warning in limits.warnings if limits else ():
+        warn(warning)
+    _say_written(output, results, is_one_part=not summary.leads)
+    if verdict:
+        say(f"Verdict: {verdict.outcome}.")
 
 
-def _say_written(output: Path, results: "Results") -> None:
+def _say_written(output: Path, results: "Results", *, is_one_part: bool) -> None:
     from catrlab.workflows.provenance import which_correction
 
     campaign = results.campaign
     which = f" ({campaign.part_label}; --plane-deg and --channel choose another)" if campaign.part_label else ""
-    say(f"Wrote {output}{which}.")
+    say(f"Wrote {output}{which * is_one_part}.")
     say(which_correction(campaign, results.correction))

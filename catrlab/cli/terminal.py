@@ -20,6 +20,7 @@ Frequency = Annotated[float | None, typer.Option(help="Which frequency; by defau
 Plane = Annotated[float | None, typer.Option(help="Which plane; by default the first.")]
 OnlyPlane = Annotated[float | None, typer.Option(help="Only this plane; by default all.")]
 Channel = Annotated[str | None, typer.Option(metavar="co|cross", help="Which channel; by default co.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
 
 
 def _safe(text: str) -> str:
@@ -55,6 +56,13 @@ def say_rows(rows: dict[str, str]) -> None:
     for label, value in rows.items():
         if value:
             say(f"{label:<{width}}  {value}".replace("\n", "\n" + " " * (width + 2)))
+
+
+def one_of(options: dict[str, object]) -> None:
+    """Refuse more than one of these options."""
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    if len(given) > 1:
+        raise CatrlabError(f"{' and '.join(given)} do not go together. Leave one out.")
 
 
 def numbers(option: str, texts: list[str] | None) -> list[float]:

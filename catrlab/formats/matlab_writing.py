@@ -11,16 +11,18 @@ import numpy as np
 
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.parts import Part
-from catrlab.patterns import Correction, CutSet
+from catrlab.patterns import Correction, CutSet, Reals, to_db
 
 
 def write_cuts_mat(path: Path, parts: Mapping[Part, CutSet], *, simulated: bool) -> None:
     _save(path, "raw", simulated, {part: _cut_arrays(each) for part, each in parts.items()})
 
 
-def write_correction_mat(path: Path, parts: Mapping[Part, Correction], *, simulated: bool) -> None:
+def write_correction_mat(
+    path: Path, parts: Mapping[Part, Correction], offset_db: Reals | None = None, *, simulated: bool
+) -> None:
     method = next(iter(parts.values())).method
-    _save(path, method, simulated, {part: _correction_arrays(each) for part, each in parts.items()})
+    _save(path, method, simulated, {part: _correction_arrays(each, offset_db) for part, each in parts.items()})
 
 
 def _cut_arrays(measured: CutSet) -> dict[str, Any]:
@@ -33,8 +35,8 @@ def _cut_arrays(measured: CutSet) -> dict[str, Any]:
     return {**_axes(measured), "raw": raw, "angle_deg": angles_deg}
 
 
-def _correction_arrays(correction: Correction) -> dict[str, Any]:
-    """`pattern`, `correctable` and `error_bound` have the shape (angle, frequency)."""
+def _correction_arrays(correction: Correction, offset_db: Reals | None) -> dict[str, Any]:
+    """`pattern`, `correctable`, `error_bound` and `gain_dbi` have the shape (angle, frequency)."""
     bound = {"error_bound": correction.error_bound, "error_bound_note": bound_scope(correction)}
     return {
         **_axes(correction),
@@ -42,6 +44,7 @@ def _correction_arrays(correction: Correction) -> dict[str, Any]:
         "pattern": correction.pattern,
         "correctable": correction.correctable,
         **({} if correction.error_bound is None else bound),
+        **({} if offset_db is None else {"gain_dbi": to_db(correction.pattern) + offset_db}),
     }
 
 

@@ -22,7 +22,8 @@ def write_cuts_csv(path: Path, parts: Mapping[Part, CutSet]) -> None:
     _write(path, names, {part: _cut_blocks(each) for part, each in parts.items()})
 
 
-def write_correction_csv(path: Path, parts: Mapping[Part, Correction]) -> None:
+def write_correction_csv(path: Path, parts: Mapping[Part, Correction], offset_db: Reals | None = None) -> None:
+    """`offset_db`, by frequency, takes a level to dBi."""
     has_bound = all(each.error_bound is not None for each in parts.values())
     names = {
         "frequency_ghz": _COORDINATE,
@@ -31,8 +32,9 @@ def write_correction_csv(path: Path, parts: Mapping[Part, Correction]) -> None:
         "phase_deg": _LEVEL,
         **({"error_bound_db": "%.3f"} if has_bound else {}),
         "correctable": "%d",
+        **({} if offset_db is None else {"gain_dbi": "%.4f"}),
     }
-    _write(path, names, {part: _correction_blocks(each, has_bound) for part, each in parts.items()})
+    _write(path, names, {part: _correction_blocks(each, has_bound, offset_db) for part, each in parts.items()})
 
 
 def _cut_blocks(measured: CutSet) -> Iterator[list[object]]:
@@ -41,7 +43,7 @@ def _cut_blocks(measured: CutSet) -> Iterator[list[object]]:
             yield [frequency_hz / 1e9, cut.position_mm, cut.angles_at(index), *_polar(cut.values[:, index])]
 
 
-def _correction_blocks(correction: Correction, has_bound: bool) -> Iterator[list[object]]:
+def _correction_blocks(correction: Correction, has_bound: bool, offset_db: Reals | None) -> Iterator[list[object]]:
     bound = correction.error_bound if has_bound else None
     for index, frequency_hz in enumerate(correction.frequencies_hz):
         yield [
@@ -50,6 +52,7 @@ def _correction_blocks(correction: Correction, has_bound: bool) -> Iterator[list
             *_polar(correction.pattern[:, index]),
             *([] if bound is None else [to_db(bound[:, index])]),
             correction.correctable[:, index],
+            *([] if offset_db is None else [to_db(correction.pattern[:, index]) + offset_db[index]]),
         ]
 
 

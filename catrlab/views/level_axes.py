@@ -1,11 +1,13 @@
 """Matplotlib axes for levels against angle, rectangular or polar."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from catrlab.correction.blind import spans
+from catrlab.masks import Limit
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
 _GREY = "#e6e8eb"
@@ -29,16 +31,40 @@ def fan_within(frame: Any, span_deg: float) -> Any:
     return axes
 
 
-class LevelAxes:
-    """Rectangular or polar axes for levels in dB from a peak."""
+def _zero_db(limit: Limit, peak_db: float, offset_db: float | None) -> float:
+    """The measured level that the limit counts from."""
+    assert offset_db is not None or not limit.is_dbi
+    return -offset_db if offset_db is not None and limit.is_dbi else peak_db
 
-    def __init__(self, axes: Any, angles_deg: Reals, peak_db: float, floor_db: float) -> None:
-        self.axes, self._peak_db, self._floor_db = axes, peak_db, floor_db
-        low, high = float(angles_deg[0]), float(angles_deg[-1]) + 1e-9
+
+def lowest_limit_db(limits: Sequence[Limit], peak_db: float, offset_db: float | None) -> float:
+    """From the peak."""
+    lowest_db = (np.nanmin(each.levels_db) + _zero_db(each, peak_db, offset_db) - peak_db for each in limits)
+    return float(min(lowest_db, default=0.0))
+
+
+class LevelAxes:
+    """Rectangular or polar axes for levels, in dB from a peak or in dBi. `floor_db` is from the peak in both."""
+
+    def __init__(
+        self,
+        axes: Any,
+        angles_deg: Reals,
+        peak_db: float,
+        floor_db: float,
+        offset_db: float | None = None,
+        *,
+        in_dbi: bool = False,
+    ) -> None:
+        self.axes, self._peak_db, self._offset_db = axes, peak_db, offset_db
+        self._top_db = peak_db + offset_db if in_dbi and offset_db is not None else 0.0  # where the peak is drawn
+        self._floor_db = self._top_db + floor_db
+        self._span_deg = low, high = float(angles_deg[0]), float(angles_deg[-1]) + 1e-9
         self._scale = np.radians(_spread(float(np.ptp(angles_deg)))) if axes.name == "polar" else 1.0
-        axes.set_ylim(floor_db, 3)
+        axes.set_ylim(self._floor_db, self._top_db + 3)
         if axes.name != "polar":
-            axes.set(xlim=(low, high), xlabel="Rotation angle (°)", ylabel="Level from the peak (dB)")
+            level = "Gain (dBi)" if in_dbi else "Level from the peak (dB)"
+            axes.set(xlim=(low, high), xlabel="Rotation angle (°)", ylabel=level)
             return
         axes.set(theta_zero_location="N", theta_direction=-1)
         if high - low < 350:
@@ -52,16 +78,18 @@ class LevelAxes:
             marks = range(0, 360, 30)
             axes.set_thetagrids(marks, [f"{(mark - 360 * (mark > 180) if low < -90 else mark)}°" for mark in marks])
         axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(lambda level, _: f"{level:g}".replace("-", "−") if level else "0 dB")
+        highest = max(each for each in axes.get_yticks() if each <= self._top_db + (3 if in_dbi else 0))
+        unit = " dBi" if in_dbi else " dB"
+        axes.yaxis.set_major_formatter(lambda level, _: f"{level:zg}".replace("-", "−") + unit * int(level == highest))
 
     def _level(self, values: Complexes | Reals) -> Reals:
         # Clipped, since polar axes would draw a level below the floor on the far side of the centre.
-        return np.maximum(to_db(values) - self._peak_db, self._floor_db - (self._scale == 1))
+        return np.maximum(to_db(values) - self._peak_db + self._top_db, self._floor_db - (self._scale == 1))
 
-    def line(self, angles_deg: Reals, values: Complexes | Reals, label: str, **style: Any) -> None:
+    def line(self, angles_deg: Reals, values: Complexes | Reals, label: str | None, **style: Any) -> None:
         self.axes.plot(self._scale * angles_deg, self._level(values), label=label, **style)
 
-    def band(self, angles_deg: Reals, low: Reals, high: Reals, label: str, colour: str) -> None:
+    def band(self, angles_deg: Reals, low: Reals, high: Reals, label: str | None, colour: str) -> None:
         self.axes.fill_between(
             self._scale * angles_deg,
             self._level(low),
@@ -76,4 +104,20 @@ class LevelAxes:
         for number, (first, last) in enumerate(spans(angles_deg, flags)):
             edge = self._scale * np.linspace(first, last, 60)
             label = None if number else "Not correctable"
-            self.axes.fill_between(edge, self._floor_db, 3, color=_GREY, linewidth=0, zorder=0, label=label)
+            self.axes.fill_between(edge, *self.axes.get_ylim(), color=_GREY, linewidth=0, zorder=0, label=label)
+
+    def limit(self, limit: Limit, label: str, colour: str) -> None:
+        """On whichever turn the axes show. A lower limit is dashed."""
+        zero_db, (low, high) = _zero_db(limit, self._peak_db, self._offset_db), self._span_deg
+        style = {"color": colour, "linewidth": 1.3, "zorder": 3, "linestyle": "-" if limit.side == "upper" else "--"}
+        for corners_deg, corners_db in limit.stretches():
+            for turn_deg in (-360, 0, 360):
+                between = np.linspace(low, high, 721) - turn_deg  # so that polar axes bend the lines
+                between = between[(corners_deg[0] < between) & (between < corners_deg[-1])]
+                angles_deg = np.append(corners_deg, between) + turn_deg
+                levels_db = np.append(corners_db, np.interp(between, corners_deg, corners_db)) + zero_db
+                rows = [row for row in np.argsort(angles_deg, kind="stable") if low <= angles_deg[row] <= high]
+                if rows:
+                    marker = ("v" if limit.side == "upper" else "^") * (len(corners_deg) == 1)
+                    named = f"{label}, lower" if limit.side == "lower" else label
+                    self.line(angles_deg[rows], 10 ** (levels_db[rows] / 20), named, marker=marker, **style)

@@ -9,17 +9,24 @@ from catrlab.formats.samples import listed
 from catrlab.output_files import check_output, new_output
 from catrlab.views.page import render
 from catrlab.views.report_data import report_data
+from catrlab.views.summary import Summary
 from catrlab.workflows.conditioning import drift_figures
 from catrlab.workflows.reference import ReferencePattern
 from catrlab.workflows.results import Results
 
 _MAX_EVENTS = 300
-_ROLES = {"analyzer": "Analyser", "stage": "Stage", "rotator": "Rotator"}
+_ROLES = {"analyzer": "Analyser"}
 
 
 def write_report(
-    results: Results, path: Path, reference: ReferencePattern | None = None, *, force: bool = False
+    results: Results,
+    path: Path,
+    reference: ReferencePattern | None = None,
+    summary: Summary | None = None,
+    *,
+    force: bool = False,
 ) -> None:
+    """`results` is the part whose range and correction are shown in detail."""
     check_output(path, force=force)
     campaign, header = results.campaign, results.campaign.header
     events = [each for each in campaign.events if each.kind != CHECKED_EVENT]
@@ -34,7 +41,8 @@ def write_report(
         central_mm=f"{results.central_cut.position_mm:z.4g}",
         data=report_data(results, reference),
         drift=drift_figures(campaign),
-        setup=_setup_rows(results),
+        summary=summary,
+        setup=_setup_rows(results) | (summary.setup if summary else {}),
         events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
         events_left_out=max(0, len(events) - _MAX_EVENTS),
     )
@@ -56,7 +64,7 @@ def _setup_rows(results: Results) -> dict[str, str]:
         "Range time": duration(campaign.elapsed_s) if campaign.elapsed_s else "",
     }
     for role, instrument in header.instruments.items():
-        rows[_ROLES[role]] = instrument["identity"]
+        rows[_ROLES.get(role, role.capitalize())] = instrument["identity"]
         if settings := instrument.get("settings"):
             power = "" if settings["power_dbm"] is None else f", {settings['power_dbm']:g} dBm"
             rows["Sweep, as read back"] = (

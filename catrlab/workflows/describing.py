@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from catrlab.campaign.calibration import stored_calibration
 from catrlab.campaign.reader import StoredCampaign, StoredFile
 from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.correction.bound_scope import bound_scope
@@ -34,8 +35,20 @@ def describe(stored: StoredFile) -> dict[str, Any]:
         "same_sweep": header.same_sweep,
         "parts": [{**part._asdict(), **_progress(each, [each])} for part, each in stored.parts.items()],
         "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
+        "gain_calibration": _calibration(stored),
         "events": [vars(event) for event in campaign.events if event.kind != CHECKED_EVENT],
     }
+
+
+def _calibration(stored: StoredFile) -> dict[str, Any] | None:
+    if (found := stored_calibration(stored.path)) is None:
+        return None
+    made = {
+        each: each.correction(found.method) if found.method in each.methods else None
+        for each in stored.parts.values()
+        if each.points_done
+    }
+    return {"standard": found.standard, "table": found.table, "method": found.method, "is_current": found.suits(made)}
 
 
 def _progress(whole: StoredFile | StoredCampaign, parts: Collection[StoredCampaign]) -> dict[str, Any]:

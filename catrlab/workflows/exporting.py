@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from catrlab.campaign.calibration import calibration_for, not_calibrated
 from catrlab.campaign.reader import StoredCampaign, damage_error
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.options import METHODS, check_choice
@@ -30,8 +31,13 @@ class Exported:
     notes: list[str] = field(default_factory=list)
 
 
-def export_campaign(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
-    """Write a correction, by default the newest, or with "raw" the measured cuts. The suffix sets the format."""
+def export_campaign(
+    parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool, in_dbi: bool = False
+) -> Exported:
+    """Write a correction, by default the newest, or with "raw" the measured cuts. The suffix sets the format.
+
+    A calibrated .csv or .mat always has the gain. `in_dbi` insists on it, and scales a .cut file to it.
+    """
     if path.suffix.lower() not in _SUFFIXES:
         raise FileError(f"Cannot tell the format of {path} from its suffix. Use {', '.join(_SUFFIXES)}.")
     warnings = []
@@ -41,13 +47,17 @@ def export_campaign(parts: Sequence[StoredCampaign], path: Path, method: str | N
     if method is not None:
         check_choice("method", method, ("raw", *METHODS))
     if method == "raw":
+        if in_dbi:
+            raise FileError("The measured cuts are exported as they were measured, so --dbi needs a correction.")
         exported = replace(_export_raw(parts, path, force=force), notes=[which_correction(parts[0], None)])
     else:
-        exported = _export_corrected(parts, path, method, force=force)
+        exported = _export_corrected(parts, path, method, force=force, in_dbi=in_dbi)
     return replace(exported, warnings=list(dict.fromkeys(warnings + exported.warnings)))
 
 
-def _export_corrected(parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool) -> Exported:
+def _export_corrected(
+    parts: Sequence[StoredCampaign], path: Path, method: str | None, *, force: bool, in_dbi: bool
+) -> Exported:
     # What a run has not yet finished does not hold back the planes before it.
     ready = [each for each in parts if each.is_complete or each.methods] or parts
     method = ready[0].correction(method).method if method is None else method
@@ -56,18 +66,26 @@ def _export_corrected(parts: Sequence[StoredCampaign], path: Path, method: str |
         f"{each.name} is unfinished and not corrected, so it is left out." for each in parts if each not in ready
     ]
     warnings += [each.labelled(text) for each in ready for text in corrections[each.part].warnings]
+    calibration, stale = calibration_for({each: corrections[each.part] for each in ready})
+    if in_dbi and calibration is None:
+        raise not_calibrated("--dbi", parts[0].path, stale)
+    offset_db = None if calibration is None else calibration.offset_db
+    warnings += calibration.warnings if calibration else stale
     suffix, header = path.suffix.lower(), parts[0].header
     with new_output(path, force=force) as scratch:
         if suffix == ".csv":
-            write_correction_csv(scratch, corrections)
+            write_correction_csv(scratch, corrections, offset_db)
         elif suffix == ".mat":
-            write_correction_mat(scratch, corrections, simulated=header.simulated)
+            write_correction_mat(scratch, corrections, offset_db, simulated=header.simulated)
         else:
-            cuts = {part: Cut(0.0, each.angles_deg, each.pattern) for part, each in corrections.items()}
-            warnings += _write_cut_file(scratch, parts[0], cuts, f"corrected by {method}")
+            scale = 10 ** (offset_db / 20) if in_dbi and offset_db is not None else 1.0
+            cuts = {part: Cut(0.0, each.angles_deg, scale * each.pattern) for part, each in corrections.items()}
+            warnings += _write_cut_file(scratch, parts[0], cuts, f"corrected by {method}" + "; in dBi" * in_dbi)
     notes = [which_correction(each, corrections[each.part]) for each in ready]
     if suffix != ".cut":  # which has no place for the bound
         notes += filter(None, map(bound_scope, corrections.values()))
+    if calibration and suffix == ".cut" and not in_dbi:
+        notes.append("The fields are on the measured scale. --dbi scales them so that their square is the gain.")
     return Exported(method, [path], warnings, list(dict.fromkeys(notes)))
 
 

@@ -1,0 +1,128 @@
+"""A pattern at one frequency with its error bound, at any angle and not only at its samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from catrlab.correction.preparation.main_beam import is_full_turn
+from catrlab.patterns import Complexes, Flags, Reals, to_db
+
+_FINER = 8
+_OVERLAP = 6  # samples by which a full turn runs on, so that the splines are sound at its seam
+_CUT_OFF_DB = 0.05
+_FLAT_DB = 1.0
+_JUST_BESIDE_DEG = 1e-6
+
+
+class Reading(NamedTuple):
+    """Values at some angles. Where nothing was measured, they are NaN."""
+
+    values: Complexes
+    bound: Reals
+    correctable: Flags
+
+
+class Peak(NamedTuple):
+    """The highest level, and the lowest and highest that the bound allows the true peak, wherever that lies."""
+
+    angle_deg: float
+    level_db: float
+    low_db: float
+    high_db: float
+
+    @property
+    def bound_db(self) -> float:
+        return max(self.level_db - self.low_db, self.high_db - self.level_db)
+
+
+@dataclass(frozen=True, eq=False)
+class BoundedCut:
+    """The angles ascend. With no `bound`, whatever rests on it is NaN. `holes_deg` are spans with no measurement."""
+
+    angles_deg: Reals
+    values: Complexes
+    bound: Reals | None = None
+    correctable: Flags | None = None
+    holes_deg: tuple[tuple[float, float], ...] = ()
+
+    @cached_property
+    def is_closed(self) -> bool:
+        return len(self.values) > _OVERLAP and is_full_turn(np.linspace(*self.angles_deg[[0, -1]], len(self.values)))
+
+    @cached_property
+    def _step_deg(self) -> float:
+        return float(np.ptp(self.angles_deg)) / max(1, len(self.angles_deg) - 1)
+
+    @cached_property
+    def _samples(self) -> tuple[Reals, Any]:
+        """The angles, and the row of each."""
+        if not self.is_closed:
+            return self.angles_deg, np.arange(len(self.angles_deg))
+        count = int(np.sum(self.angles_deg < self.angles_deg[0] + 360 - self._step_deg / 2))
+        turns, rows = np.divmod(np.arange(-_OVERLAP, count + _OVERLAP), count)
+        return self.angles_deg[rows] + 360 * turns, rows
+
+    @cached_property
+    def _splines(self) -> list[Any]:
+        from scipy.interpolate import make_interp_spline
+
+        angles_deg, rows = self._samples
+        return [make_interp_spline(angles_deg, self.values[rows], k=min(k, len(rows) - 1)) for k in (5, 3)]
+
+    @cached_property
+    def _span_deg(self) -> tuple[float, float]:
+        """Read-backs scatter about the planned ends, so an end sample stands for half a step beyond it."""
+        first, last = float(self.angles_deg[0]), float(self.angles_deg[-1])
+        return (first, first + 360) if self.is_closed else (first - self._step_deg / 2, last + self._step_deg / 2)
+
+    @cached_property
+    def fine_deg(self) -> Reals:
+        """Angles so close that no lobe's top falls between them."""
+        coarse = np.append(self.angles_deg[self.angles_deg < self._span_deg[1]], self._span_deg[1:] * self.is_closed)
+        return np.interp(np.arange(_FINER * (len(coarse) - 1) + 1) / _FINER, np.arange(len(coarse)), coarse)
+
+    def angles_between(self, first_deg: float, last_deg: float) -> Reals:
+        """The fine angles on whichever turn lies between the two, and one just inside each unmeasured span."""
+        beside = np.add(self._span_deg, [-_JUST_BESIDE_DEG, _JUST_BESIDE_DEG])
+        turns = (np.append(self.fine_deg, beside) + 360 * np.arange(-2, 3)[:, None]).ravel()
+        return np.sort(turns[(first_deg < turns) & (turns < last_deg)])
+
+    def at(self, angles_deg: Reals) -> Reading:
+        """On any turn. Between samples the bound grows by what two splines disagree on, as with a coarse step."""
+        (first_deg, last_deg), (known_deg, rows) = self._span_deg, self._samples
+        own_deg = first_deg + (angles_deg - first_deg + 1e-9) % 360 - 1e-9
+        is_missing = own_deg > last_deg + 1e-9
+        for low_deg, high_deg in self.holes_deg:
+            is_missing |= (low_deg < own_deg) & (own_deg < high_deg)
+        own_deg = np.clip(own_deg, known_deg[0], known_deg[-1])
+        values, rougher = (np.where(is_missing, np.nan, spline(own_deg)) for spline in self._splines)
+        bound = np.nan if self.bound is None else np.interp(own_deg, known_deg, self.bound[rows])
+        flags = np.zeros(len(rows)) if self.correctable is None else self.correctable[rows]
+        return Reading(values, bound + 2 * np.abs(values - rougher), np.interp(own_deg, known_deg, flags) >= 0.5)
+
+    @cached_property
+    def peak(self) -> Peak:
+        values, bound, _ = self.at(self.fine_deg)
+        is_known = np.isfinite(values)
+        sizes, bound = np.abs(values[is_known]), bound[is_known]
+        top, low, high = to_db([sizes.max(), np.maximum(sizes - bound, 0).max(), (sizes + bound).max()]).tolist()
+        return Peak(float(self.fine_deg[is_known][sizes.argmax()]), top, low, np.inf if self.is_cut_off else high)
+
+    @cached_property
+    def is_cut_off(self) -> bool:
+        """Whether the pattern is highest at an end of its span and still rises there, so that its peak lies beyond."""
+        level_db, top = to_db(self.values), int(np.abs(self.values).argmax())
+        if self.is_closed or len(level_db) < 3 or 0 < top < len(level_db) - 1 or np.ptp(level_db) < _FLAT_DB:
+            return False
+        end, near, far = level_db[:3] if top == 0 else level_db[:-4:-1]
+        bend = 2 * near - end - far
+        slope = end - near - bend / 2
+        return bool(slope > 0 and slope**2 > 2 * bend * _CUT_OFF_DB)  # by the parabola through the last three
+
+
+def holes_deg(angles_deg: Reals, widest_deg: float) -> list[tuple[float, float]]:
+    """The gaps between ascending angles that are wider than can be bridged."""
+    wide = np.flatnonzero(np.diff(angles_deg) > widest_deg)
+    return [(float(angles_deg[each]), float(angles_deg[each + 1])) for each in wide]

@@ -1,0 +1,125 @@
+"""Holding one pattern, with its error bound, against one limit."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from catrlab.analysis.bounded_cut import BoundedCut, Peak
+from catrlab.correction.blind import spans
+from catrlab.masks import Limit
+from catrlab.patterns import Flags, Reals, to_db
+
+# "outside" fails. Each of the others leaves the verdict open, and has its own remedy.
+Cause = Literal["outside", "not measured", "no bound", "not correctable", "bound", "peak", "calibration"]
+
+
+class Point(NamedTuple):
+    """A level, and the lowest and highest that it may be, in the limit's unit. Margins are negative outside it.
+
+    `margin_db` is that of the level with its bound, and `plain_margin_db` that of the level alone.
+    """
+
+    angle_deg: float
+    level_db: float
+    low_db: float
+    high_db: float
+    limit_db: float
+    margin_db: float
+    plain_margin_db: float
+
+
+class Trouble(NamedTuple):
+    spans_deg: list[tuple[float, float]]
+    worst: Point
+
+
+@dataclass(frozen=True)
+class Held:
+    """`closest` has the least margin; `None` if no level could break the limit, or none was measured."""
+
+    closest: Point | None
+    troubles: dict[Cause, Trouble]
+    rests_on_uncorrectable: bool
+
+
+class Levels(NamedTuple):
+    level_db: Reals
+    low_db: Reals
+    high_db: Reals
+
+    def shifted(self, by_db: float) -> "Levels":
+        return Levels(self.level_db + by_db, self.low_db + by_db, self.high_db + by_db)
+
+    def from_peak(self, peak: Peak, *, is_co: bool) -> "Levels":
+        """The peak has a bound too, and its error may go the other way. No pattern is above its own peak."""
+        levels = self.level_db - peak.level_db, self.low_db - peak.high_db, self.high_db - peak.low_db
+        return Levels(*(np.minimum(each, 0 if is_co else np.inf) for each in levels))
+
+    def widened(self, by_db: float) -> "Levels":
+        """By an independent uncertainty of the same confidence, so as the root of the sum of squares."""
+        below, above = (np.hypot(each - self.level_db, by_db) for each in (self.low_db, self.high_db))
+        return Levels(self.level_db, self.level_db - below, self.level_db + above)
+
+    def margins_db(self, limit: Limit, limit_db: Reals) -> tuple[Reals, Reals, Reals]:
+        """Of the level alone, of the bound's worse end, and of its better end."""
+        if limit.side == "upper":
+            return limit_db - self.level_db, limit_db - self.high_db, limit_db - self.low_db
+        return self.level_db - limit_db, self.low_db - limit_db, self.high_db - limit_db
+
+
+class Offset(NamedTuple):
+    """What takes a level to dBi."""
+
+    db: float
+    uncertainty_db: float
+
+
+def hold(cut: BoundedCut, limit: Limit, zero: Peak | Offset) -> Held:
+    """At the limit's corners, on both sides of its steps, and finely between. `zero` is what it counts from."""
+    angles_deg, limit_db = _along(cut, limit)
+    values, bound, correctable = cut.at(angles_deg)
+    own = Levels(*(to_db(np.maximum(np.abs(values) + each, 0)) for each in (0, -bound, bound)))
+    is_held = np.isfinite(limit_db)
+    if isinstance(zero, Peak):
+        own, levels = own.shifted(-zero.level_db), own.from_peak(zero, is_co=limit.channel == "co")
+        if limit.channel == "co" and limit.side == "upper":
+            is_held &= limit_db < 0  # the peak itself would always have the least margin, and say nothing
+    else:
+        own = own.shifted(zero.db)
+        levels = own.widened(zero.uncertainty_db)
+    plain_db, worst_db, best_db = levels.margins_db(limit, limit_db)
+    _, own_worst_db, own_best_db = own.margins_db(limit, limit_db)
+
+    is_measured, is_open = np.isfinite(values), (worst_db < 0) & (best_db >= 0)
+    is_own = is_open & (own_worst_db < 0) & (own_best_db >= 0)
+    causes: dict[Cause, Flags] = {"outside": best_db < 0, "not measured": ~is_measured}
+    if not (causes["outside"] & is_held).any():  # every failure has an undecided fringe, which is no news
+        causes["no bound"] = is_measured & (np.isnan(worst_db) | np.isnan(best_db))
+        causes["not correctable"], causes["bound"] = is_own & ~correctable, is_own & correctable
+        causes["peak" if isinstance(zero, Peak) else "calibration"] = is_open & ~is_own
+
+    def least(flags: Flags, margins_db: Reals) -> Point:
+        row = np.flatnonzero(flags)[np.where(np.isnan(margins_db), plain_db, margins_db)[flags].argmin()]
+        return Point(*(float(each[row]) for each in (angles_deg, *levels, limit_db, worst_db, plain_db)))
+
+    troubles = {
+        cause: Trouble(spans(angles_deg, flags), least(flags, best_db if cause == "outside" else worst_db))
+        for cause in causes
+        if (flags := causes[cause] & is_held).any()
+    }
+    is_seen = is_held & is_measured
+    closest = least(is_seen, worst_db) if is_seen.any() else None
+    return Held(closest, troubles, cut.bound is not None and bool((is_seen & ~correctable).any()))
+
+
+def _along(cut: BoundedCut, limit: Limit) -> tuple[Reals, Reals]:
+    """The angles to look at, and the limit there. A NaN follows each stretch, to keep it apart from the next."""
+    all_deg, all_db = [], []
+    for corners_deg, corners_db in limit.stretches():
+        between_deg = cut.angles_between(corners_deg[0], corners_deg[-1])
+        angles_deg = np.concatenate([corners_deg, between_deg])
+        order = np.argsort(angles_deg, kind="stable")
+        all_deg += [angles_deg[order], corners_deg[-1:]]
+        all_db += [np.concatenate([corners_db, np.interp(between_deg, corners_deg, corners_db)])[order], [np.nan]]
+    return np.concatenate(all_deg), np.concatenate(all_db)

@@ -1,0 +1,39 @@
+"""What the two channels of a plane say together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from catrlab.patterns import Complexes, Reals, to_db
+
+_LINEAR_DB = 100.0  # stands for the infinite axial ratio of a perfectly linear field
+
+
+@dataclass(frozen=True, eq=False)
+class Polarisation:
+    """Ludwig 3's components at the same angles, with exp(+jωt). Co, cross and the way out are right-handed.
+
+    All but `discrimination_db` needs the phase between the two, which only a shared sweep gives.
+    """
+
+    co: Complexes
+    cross: Complexes
+
+    @property
+    def discrimination_db(self) -> Reals:
+        return to_db(self.co) - to_db(self.cross)
+
+    @cached_property
+    def right(self) -> Complexes:
+        return np.asarray((self.co + 1j * self.cross) / np.sqrt(2))
+
+    @cached_property
+    def left(self) -> Complexes:
+        return np.asarray((self.co - 1j * self.cross) / np.sqrt(2))
+
+    @property
+    def axial_ratio_db(self) -> Reals:
+        """The long axis of the field's ellipse over the short one."""
+        right, left = np.abs(self.right), np.abs(self.left)
+        return np.minimum(to_db(right + left) - to_db(right - left), _LINEAR_DB)

@@ -1,0 +1,123 @@
+"""The part of the report that a customer reads: the verdict, the results and the patterns of a whole test.
+
+Its figures are still pictures, so that the printed page has all that the screen has.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from catrlab.parts import Part, channels_of, planes_of
+from catrlab.views.band_figures import curves_figure, maps_figure, margins_figure
+from catrlab.views.drawing import inline_svg
+from catrlab.views.page import spread_over
+from catrlab.views.plane_figures import plane_figure, polarisation_figure
+from catrlab.workflows.over_frequency import Columns, figures_over_frequency
+from catrlab.workflows.verdict_words import COLUMNS, check_rows, verdict_facts
+from catrlab.workflows.verifying import Verdict
+from catrlab.workflows.whole_test import WholeTest
+
+_MOST_PATTERNS = 12
+_MOST_TABLE_FREQUENCIES = 11
+_TABLE = {
+    "frequency_ghz": ("Frequency (GHz)", "{:.9g}"),
+    "gain_dbi": ("Gain (dBi)", "{:z.2f}"),
+    "gain_uncertainty_db": ("Uncertainty (dB)", "±{:.2f}"),
+    "peak_db": ("Peak level (dB)", "{:z.2f}"),
+    "half_power_width_deg": ("Half-power width (°)", "{:z.3f}"),
+    "pointing_deg": ("Pointing (°)", "{:z.3f}"),
+    "highest_side_lobe_db": ("Highest side lobe (dB)", "{:z.1f}"),
+    "cross_polar_db": ("Highest cross-polar (dB)", "{:z.1f}"),
+    "xpd_db": ("XPD (dB)", "{:z.1f}"),
+    "xpd_at_least_db": ("XPD, at least (dB)", "{:z.1f}"),
+    "axial_ratio_db": ("Axial ratio (dB)", "{:z.2f}"),
+}
+_BOUND_OF = {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}
+_SWAMPED_DB = -6.0
+
+
+@dataclass
+class Summary:
+    """Unless it `leads`, the report is about one pattern, and takes only the figures over frequency from it."""
+
+    test: WholeTest
+    leads: bool
+    is_part_chosen: bool
+    verdict: dict[str, Any] | None = None
+    titles: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    figures: dict[str, list[Markup]] = field(default_factory=dict)
+    setup: dict[str, str] = field(default_factory=dict)
+
+
+def summarise(test: WholeTest, verdict: Verdict | None, *, is_part_chosen: bool) -> Summary:
+    """It leads where there is a verdict or a gain, or several parts of which none was chosen."""
+    leads = bool(verdict or test.calibration or (len(test.header.parts) > 1 and not is_part_chosen))
+    summary, has_band = Summary(test, leads, is_part_chosen), len(test.frequencies_ghz) > 1
+    drawings: dict[str, list[tuple[Any, ...]]] = {}
+    if verdict:
+        summary.verdict = {**verdict_facts(verdict), "columns": COLUMNS, "rows": check_rows(verdict)}
+        if has_band and any(np.isfinite(each.margins_db).any() for each in verdict.checks):
+            drawings["margins"] = [(margins_figure, test, verdict.checks)]
+    if test.planes_deg and (leads or has_band):
+        planes = figures_over_frequency(test)
+        summary.titles, summary.rows = _table(test, planes)
+        drawings["band"] = [(curves_figure, planes), (maps_figure, test)] * has_band
+    if leads:
+        checks, middle = verdict.checks if verdict else [], len(test.frequencies_ghz) // 2
+        drawings["patterns"] = [(plane_figure, test, *each, checks) for each in _shown(test, verdict)]
+        both = [each for each in test.planes_deg if Part(each, "cross") in test.results and test.header.same_sweep]
+        drawings["polarisation"] = [(polarisation_figure, test, each, middle) for each in both[:_MOST_PATTERNS]]
+        summary.setup = _setup_rows(test)
+    # No text of the user's is in them.
+    summary.figures = {name: [Markup(inline_svg(*each)) for each in some] for name, some in drawings.items()}
+    return summary
+
+
+def _shown(test: WholeTest, verdict: Verdict | None) -> list[tuple[float, int]]:
+    """Planes and frequencies: the band's ends and middle if there is room, and where each verdict was decided."""
+    order = test.frequencies_ghz.argsort().tolist()
+    most = 3 if 3 * len(test.planes_deg) <= _MOST_PATTERNS else 0
+    usual = [order[each] for each in (spread_over(len(order), most) if most else [len(order) // 2])]
+    shown = {(plane_deg, index) for plane_deg in test.planes_deg for index in usual}
+    deciding = verdict.deciding if verdict else None
+    for check in verdict.checks if verdict else ():
+        if check.closest and (check.outcome != "pass" or check is deciding):
+            shown.add((check.part.plane_deg, check.closest[0]))
+    shown = {each for each in shown if each[0] in test.planes_deg}
+    return sorted(shown, key=lambda each: (order.index(each[1]), each[0]))
+
+
+def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
+    names = [name for name in _TABLE if any(name in each for each in planes.values())]
+    names = [name for name in names if name != "peak_db" or "gain_dbi" not in names]
+    indices = test.frequencies_ghz.argsort()[spread_over(len(test.frequencies_ghz), _MOST_TABLE_FREQUENCIES)]
+    rows = [
+        [f"{plane_deg:zg}°", *(_cell(columns, name, index) for name in names)]
+        for plane_deg, columns in planes.items()
+        for index in indices
+    ]
+    return ["Plane", *(_TABLE[name][0] for name in names)], rows
+
+
+def _cell(columns: Columns, name: str, index: int) -> str:
+    if name not in columns or not math.isfinite(value := columns[name][index]):
+        return "unknown" if name in ("gain_uncertainty_db", "xpd_at_least_db") else "none"
+    is_swamped = name in _BOUND_OF and columns[_BOUND_OF[name]][index] > value + _SWAMPED_DB
+    return _TABLE[name][1].format(value) + " ?" * int(is_swamped)
+
+
+def _setup_rows(test: WholeTest) -> dict[str, str]:
+    """In place of those of one part, or beside them."""
+    stored, parts = test.stored, test.header.parts
+    channels = " and ".join(f"{each}-polar" for each in channels_of(parts))
+    rows = {
+        "Points": f"{stored.points_done} of {stored.points_total}",
+        "Planes": ", ".join(f"{each:zg}°" for each in planes_of(parts)),
+        "Channels": channels.capitalize() + ", in the same sweeps" * test.header.same_sweep,
+        "Correction": test.method,
+    }
+    return rows | ({"Gain table": test.calibration.table_name} if test.calibration else {})

@@ -1,0 +1,183 @@
+"""Gain by substitution: the standard antenna shows what level a known gain gives on this range."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catrlab.acquisition.readiness import stored_settings
+from catrlab.acquisition.sweeper import differences
+from catrlab.campaign.additions import store_calibration, store_corrections
+from catrlab.campaign.calibration import Calibration, fingerprints
+from catrlab.campaign.reader import StoredCampaign, open_file, reading
+from catrlab.campaign.storage import exclusive
+from catrlab.config.table import parse_toml
+from catrlab.errors import FileError
+from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
+from catrlab.formats.samples import listed
+from catrlab.patterns import Reals
+from catrlab.workflows.over_frequency import figures_over_frequency, json_number
+from catrlab.workflows.whole_test import WholeTest, load_whole_test
+from catrlab.workflows.workers import ALONE, Effort
+
+_SCOPE = (
+    "The gain's uncertainty is the root of the sum of squares of the two antennas' 95 % error bounds{table}. "
+    "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift or a remade "
+    "connector."
+)
+
+
+def calibrate(
+    path: Path,
+    standard_path: Path,
+    table_path: Path,
+    method: str | None = None,
+    effort: Effort = ALONE,
+    decimal: str | None = None,
+) -> WholeTest:
+    """Store the calibration, and the correction that it is made for if that is new. The standard is left alone."""
+    table = read_gain_table(table_path, decimal)
+    with reading(path):
+        pass  # so that no lock file is made beside what is not a campaign
+    with exclusive(path):
+        stored, standard_file = open_file(path), open_file(standard_path)
+        antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
+        order = _matching_frequencies(antenna, standard)
+        doubts = _compare_set_ups(antenna, standard)
+        gain_dbi, table_db = table.at(antenna.header.frequencies_hz)
+        reference = load_whole_test(standard_file, None, effort, standard.part.plane_deg)
+        peak_db, bound_db = _peaks(reference, standard)
+        test = load_whole_test(stored, method, effort)
+
+        stated = {"table": "", "no_table": "that of the standard's table, which gives none. It also leaves out "}
+        if table_db is not None:
+            stated = {"table": " and the uncertainty in the standard's table", "no_table": ""}
+        calibration = Calibration(
+            offset_db=gain_dbi - peak_db[order],
+            standard_gain_dbi=gain_dbi,
+            standard_bound_db=bound_db[order],
+            table_uncertainty_db=np.zeros(len(gain_dbi)) if table_db is None else table_db,
+            standard=str(standard_path),
+            table=str(table_path),
+            method=test.method,
+            made_for=fingerprints(test.patterns),
+            notes=[_standard_note(reference, standard), _SCOPE.format(**stated), *_second_receiver(antenna)],
+            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard)],
+        )
+        if new := {each: made for each, made in test.patterns.items() if made and made.method not in each.methods}:
+            store_corrections(path, new)
+        store_calibration(path, antenna.header.frequencies_hz, calibration)
+    return replace(test, calibration=calibration, stale=[])
+
+
+def gain_facts(test: WholeTest) -> dict[str, Any]:
+    """JSON values. The keys are part of the command line's contract."""
+    calibration, planes = test.require_calibration("This"), figures_over_frequency(test)
+    best = np.array([each["gain_dbi"] for each in planes.values()]).argmax(axis=0)
+
+    def highest(name: str) -> Reals:
+        return np.array([each[name] for each in planes.values()])[best, np.arange(len(best))]
+
+    arrays = {
+        "gain_dbi": highest("gain_dbi"),
+        "gain_uncertainty_db": highest("gain_uncertainty_db"),
+        "antenna_bound_db": highest("peak_bound_db"),
+        **{name: getattr(calibration, name) for name in ("standard_bound_db", "table_uncertainty_db")},
+        **{name: getattr(calibration, name) for name in ("standard_gain_dbi", "offset_db")},
+    }
+    return {
+        "method": test.method,
+        "simulated": test.header.simulated,
+        "frequencies_ghz": test.frequencies_ghz.tolist(),
+        **{name: [*map(json_number, values)] for name, values in arrays.items()},
+        "notes": calibration.notes,
+        "error_bound_note": test.bound_note,
+        "warnings": test.warnings,
+    }
+
+
+def _matching_frequencies(antenna: StoredCampaign, standard: StoredCampaign) -> list[int]:
+    """For each of the antenna's frequencies, the standard's index."""
+    these, those = antenna.header.frequencies_hz, standard.header.frequencies_hz
+    if len(these) != len(those) or not np.allclose(np.sort(these), np.sort(those), rtol=SAME_FREQUENCY, atol=0):
+        raise FileError(
+            f"The frequencies differ: {antenna.path} has {listed(these / 1e9)} GHz, and {standard.path} has "
+            f"{listed(those / 1e9)} GHz. Measure both with the same [analyzer] table."
+        )
+    return [int(each) for each in np.argsort(those)[np.argsort(np.argsort(these))]]
+
+
+def _compare_set_ups(antenna: StoredCampaign, standard: StoredCampaign) -> list[str]:
+    """Refuse what is known to differ. Returns warnings of what cannot be known."""
+    both = antenna, standard
+    if antenna.path.samefile(standard.path):
+        return ["The campaign is its own standard, so its gain only repeats the table."]
+    if imported := [each.path.name for each in both if "analyzer" not in each.header.instruments]:
+        return [
+            f"The analyser settings were not compared, since an import has none ({', '.join(imported)}). The gain "
+            "holds only if both antennas were measured with the same set-up, and neither file was normalised.",
+            *["The standard is simulated."] * standard.header.simulated,
+        ]
+    if antenna.header.simulated != standard.header.simulated:
+        simulated, measured = both if antenna.header.simulated else both[::-1]
+        raise FileError(f"{simulated.path} is simulated, and {measured.path} is measured. Their levels share nothing.")
+    # The frequencies have been compared already, in any order.
+    changed = differences(*(replace(stored_settings(each.header), frequencies_hz=()) for each in both))
+    these, those = (each.header.instruments["analyzer"] for each in both)
+    changed += [
+        f"{name} is {these[name]} and was {those[name]}"
+        for name in ("identity", "parameter")
+        if these[name].casefold() != those[name].casefold()
+    ]
+    if changed:
+        raise FileError(
+            f"The analyser settings of {antenna.path} differ from those that {standard.path} was measured with: "
+            f"{'; '.join(changed)}. Measure both with the same [analyzer] table, on the same analyser."
+        )
+    return _rehearsal_warnings(both) if antenna.header.simulated else []
+
+
+def _rehearsal_warnings(both: tuple[StoredCampaign, StoredCampaign]) -> list[str]:
+    configs = (parse_toml(each.header.config_text, f"the config in {each.path}") for each in both)
+    levels_db = {each.get("simulation", {}).get("isotropic_db") for each in configs}
+    warning = (
+        "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
+        "configs the same isotropic_db under [simulation]."
+    )
+    return [warning] * (None in levels_db or len(levels_db) > 1)
+
+
+def _peaks(reference: WholeTest, standard: StoredCampaign) -> tuple[Reals, Reals]:
+    """The standard's peak level and its bound, in dB by frequency."""
+    peaks = []
+    for index, frequency_ghz in enumerate(reference.frequencies_ghz):
+        cut = reference.cut(standard.part, index)
+        if cut.is_cut_off:
+            raise FileError(
+                f"At {frequency_ghz:.9g} GHz the pattern of {standard.path} still rises at {cut.peak.angle_deg:g}°, "
+                "where its span ends. Measure the standard over a span that holds its peak."
+            )
+        peaks.append(cut.peak)
+    return np.array([each.level_db for each in peaks]), np.array([each.bound_db for each in peaks])
+
+
+def _standard_note(reference: WholeTest, standard: StoredCampaign) -> str:
+    made = reference.results[standard.part].correction
+    how = f"corrected by {made.method} from {len(made.positions_mm)} positions" if made else "as measured"
+    name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
+    return f"The standard is {name}, {how}."
+
+
+def _standard_warnings(reference: WholeTest, standard: StoredCampaign) -> list[str]:
+    results = reference.results[standard.part]
+    made = results.correction
+    found = list(made.warnings) if made else [f"Not corrected, so stray signals stay in its peak. {results.reason}"]
+    if made is None or made.error_bound is None:
+        found.append("It has no error bound, so the gain's uncertainty is not known. The method auto gives one.")
+    return [f"The standard: {each}" for each in found]
+
+
+def _second_receiver(antenna: StoredCampaign) -> list[str]:
+    note = "The cross-polar gain also leaves out any difference between the two receivers."
+    return [note] * antenna.header.same_sweep
