@@ -1,13 +1,16 @@
 """What the cuts say about the range itself: its reflectivity, its stray sources and its quiet zone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from catrlab.correction.interference import running_maximum, smoothed, spread_power, stray_power
-from catrlab.correction.methods.joint import fit_model
-from catrlab.correction.methods.models.fit import Fit, FitError
+from catrlab.correction.methods.joint import cheapest_fit, fit_models
+from catrlab.correction.methods.models.fit import Fit
+from catrlab.correction.methods.models.modes import FitError
+from catrlab.correction.methods.models.point_sources import PointSources
 from catrlab.correction.options import Options
+from catrlab.correction.preparation.distance import beam_slope, without_slope
 from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Complexes, CutSet, Reals, to_db
 
@@ -15,6 +18,7 @@ _ABOVE_NOISE = 20.0
 _ABOVE_SIDE_LOBES = 4.0
 _WEAKEST = 1e-3  # power, from the strongest source
 _MAX_SOURCES = 12
+_WIDE_BEAM_DEG = 20.0  # such a beam does not point sources out, but the fit of point sources does
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,19 @@ class Diagnosis:
         The spread of the cuts over the positions, from the pattern's peak, at `angles_deg`.
     quiet_zone_field
         Relative to the wanted wave, at the stage positions `quiet_zone_mm`.
+    waves_deg, waves
+        The stray field as plane waves: their directions from the wanted wave, and their amplitudes at the middle of
+        the travel, for a handedness of +1.
     """
 
     frequency_hz: float
     angles_deg: Reals
     reflectivity_db: Reals
     sources: tuple[StraySource, ...]
-    quiet_zone_mm: Reals
-    quiet_zone_field: Complexes
+    quiet_zone_mm: Reals = field(default_factory=lambda: np.zeros(0))
+    quiet_zone_field: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    waves_deg: Reals = field(default_factory=lambda: np.zeros(0))
+    waves: Complexes = field(default_factory=lambda: np.zeros(0, complex))
 
     @property
     def ripple_db(self) -> float | None:
@@ -55,37 +64,35 @@ class Diagnosis:
         return float(np.ptp(np.angle(self.quiet_zone_field, deg=True))) if len(self.quiet_zone_mm) else None
 
 
-def diagnose(measured: CutSet, frequency_index: int, handedness: int) -> Diagnosis:
+def diagnose(measured: CutSet, frequency_index: int, handedness: int, distance_mm: float | None = None) -> Diagnosis:
+    """`distance_mm` is that of the source, where the user gave it."""
     measured = checked_and_sorted(measured)
-    data = prepare(one_frequency(measured, frequency_index), Layout.of(measured), handedness, None)
+    slope = beam_slope(measured, distance_mm)
+    measured = without_slope(measured, slope)
+    data = prepare(one_frequency(measured, frequency_index), Layout.of(measured, slope), handedness, None)
     reflectivity_db = to_db(np.sqrt(spread_power(data.cuts)))
     try:
-        fit = fit_model(data, Options())
+        options = Options(source_distance_mm=distance_mm)
+        fits = fit_models(data, options) if data.beam.width_deg > _WIDE_BEAM_DEG else [cheapest_fit(data, options)]
     except FitError:
         power = stray_power(data)
         sources = [
             StraySource(float(data.angles_deg[at]), float(10 * np.log10(power[at]))) for at in _peaks(data, power)
         ]
-        return Diagnosis(
-            data.frequency_hz,
-            data.angles_deg,
-            reflectivity_db,
-            tuple(sources),
-            np.zeros(0),
-            np.zeros(0, complex),
-        )
+        return Diagnosis(data.frequency_hz, data.angles_deg, reflectivity_db, tuple(sources))
 
     # The aperture sweeps over more than the stage's travel, but sees little with its dim edges.
     aperture_mm = 1.15 * data.wavelength_mm / np.radians(data.beam.width_deg)
     half_mm = (np.ptp(data.positions_mm) + aperture_mm / 2) / 2
-    fringes = 2 * half_mm / data.wavelength_mm * np.abs(np.sin(np.radians(fit.directions_deg))).max()
+    fit = next((each for each in fits if isinstance(each.state.field, PointSources)), fits[0])
+    directions, at_middle = fit.state.field.waves(np.zeros(1))
+    fringes = 2 * half_mm / data.wavelength_mm * np.abs(np.sin(directions)).max(initial=0)
     across_mm = np.linspace(-half_mm, half_mm, int(np.clip(16 * fringes, 201, 2001)))
-    phases = handedness * 2 * np.pi / data.wavelength_mm * np.outer(across_mm, np.sin(np.radians(fit.directions_deg)))
-    waves = fit.spectrum * np.exp(1j * phases)
+    waves = fit.state.field.waves(handedness * 2 * np.pi / data.wavelength_mm * across_mm)[1]
     middle_mm = (data.positions_mm.max() + data.positions_mm.min()) / 2
     return Diagnosis(
-        data.frequency_hz, data.angles_deg, reflectivity_db, _sources(data, fit, waves), middle_mm + across_mm,
-        1 + waves.sum(axis=1),
+        data.frequency_hz, data.angles_deg, reflectivity_db, _sources(data, fit, np.degrees(directions), waves),
+        middle_mm + across_mm, 1 + waves.sum(axis=1), np.degrees(directions), at_middle[0],
     )  # fmt: skip
 
 
@@ -107,10 +114,14 @@ def _peaks(data: Prepared, power: Reals) -> list[int]:
     return kept[:_MAX_SOURCES]
 
 
-def _sources(data: Prepared, fit: Fit, waves: Complexes) -> tuple[StraySource, ...]:
+def _sources(data: Prepared, fit: Fit, directions_deg: Reals, waves: Complexes) -> tuple[StraySource, ...]:
     """A near source spreads over several directions of the fit; its level is that of their sum."""
-    peaks_deg = data.directions_deg[_peaks(data, smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 0.3))]
-    apart_deg = np.abs((fit.directions_deg[:, None] - peaks_deg + 180) % 360 - 180)
+    if isinstance(fit.state.field, PointSources):
+        powers = np.mean(np.abs(waves) ** 2, axis=0)
+        peaks_deg = directions_deg[powers > max(data.noise_power, _WEAKEST * powers.max(initial=0))]
+    else:
+        peaks_deg = data.directions_deg[_peaks(data, smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 0.3))]
+    apart_deg = np.abs((directions_deg[:, None] - peaks_deg + 180) % 360 - 180)
     sources = []
     for index, peak_deg in enumerate(peaks_deg):
         members = (apart_deg.argmin(axis=1) == index) & (apart_deg[:, index] < 3 * data.beam.width_deg)

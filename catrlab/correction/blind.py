@@ -55,13 +55,18 @@ def correctable(positions_mm: Reals, wavelength_mm: float, directions_deg: Reals
     )
 
 
-def seen_by_weights(data: Prepared) -> Flags:
-    """The correctable angles of a weighted average: none of the antenna's beams looks in a blind direction."""
+def seen_by_stage(data: Prepared, beamwidth_deg: float = 0.0) -> Flags:
+    """The angles at which none of the antenna's beams points in a blind direction."""
     by_lobe = [
-        correctable(data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg, data.beam.width_deg)
+        correctable(data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg, beamwidth_deg)
         for lobe_deg in data.beam.lobes_deg
     ]
     return np.asarray(np.all(by_lobe, axis=0))
+
+
+def seen_by_weights(data: Prepared) -> Flags:
+    """The correctable angles of a weighted average, which inside the beam takes stray signal for gain."""
+    return seen_by_stage(data, data.beam.width_deg)
 
 
 def spans(angles_deg: Reals, flags: Flags) -> list[tuple[float, float]]:

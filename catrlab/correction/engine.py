@@ -1,23 +1,23 @@
 """Running one method over every frequency of a set of cuts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from catrlab.correction import blind, remarks
+from catrlab.correction import remarks
+from catrlab.correction.assembly import Column, assemble
+from catrlab.correction.cross_polar import correct_cross
 from catrlab.correction.estimate import Estimate
-from catrlab.correction.interference import spread_power
 from catrlab.correction.methods.adaptive import adaptive
 from catrlab.correction.methods.auto import auto
 from catrlab.correction.methods.circle_fit import circle_fit
-from catrlab.correction.methods.joint import fit_model, joint
-from catrlab.correction.methods.models.fit import FitError
+from catrlab.correction.methods.joint import handedness_by_fit, joint
 from catrlab.correction.methods.music import music
 from catrlab.correction.methods.mvdr import mvdr
 from catrlab.correction.methods.uniform import uniform
@@ -32,10 +32,12 @@ from catrlab.correction.preparation.prepared import (
     checked_and_sorted,
     one_frequency,
     prepare,
+    prepare_cross,
     sample_indices,
 )
 from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
-from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, to_db
+from catrlab.errors import CorrectionError
+from catrlab.patterns import Correction, CutSet, wavelength_mm
 
 _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "auto": auto,
@@ -48,17 +50,7 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "virtual-array": virtual_array,
     "music": music,
 }
-_DECISIVE = 5.0  # ratio of the two signs' residuals; an off-plane source can favour the wrong one by a little
-
-
-@dataclass(frozen=True, eq=False)
-class _Column:
-    """One frequency's result: small, since it may cross from another process."""
-
-    estimate: Estimate
-    peak: float
-    gains: Complexes
-    correctable: Flags
+_SAME_PLACE_WAVELENGTHS = 0.1
 
 
 def correct_cuts(
@@ -66,36 +58,64 @@ def correct_cuts(
     method: str = "auto",
     options: Options | None = None,
     executor: Executor | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
     *,
     is_cleaned: bool = False,
 ) -> Correction:
-    """Correct every frequency. An executor shares them out; `progress` hears how many of them are done.
+    """Correct one channel."""
+    return correct_channels([measured], method, options, executor, is_cleaned=is_cleaned)[0]
 
-    `is_cleaned` says that a gate or a load has been applied, which is all that `auto` asks of a single cut.
+
+def correct_channels(
+    channels: Sequence[CutSet],
+    method: str = "auto",
+    options: Options | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    same_sweep: bool = False,
+    is_cleaned: bool = False,
+) -> list[Correction]:
+    """Correct every frequency of one channel, or of a plane's co- and cross-polar ones, in that order.
+
+    An executor shares the frequencies out, and `progress` hears how many of them are done. `is_cleaned` says that
+    a gate or a load has been applied, which is all that `auto` asks of a single cut.
     """
     check_choice("method", method, METHODS)
     options = options or Options()
-    if needs_no_stage(measured, method):
-        return correct_without_stage([measured], method, options, progress, is_cleaned=is_cleaned)[0]
-    measured = checked_and_sorted(measured)
-    count = len(measured.frequencies_hz)
+    if needs_no_stage(channels[0], method):
+        return correct_without_stage(channels, method, options, progress, is_cleaned=is_cleaned, same_sweep=same_sweep)
+    channels = [checked_and_sorted(each) for each in channels]
+    _require_same_places(channels[0], channels[-1])
+    count = len(channels[0].frequencies_hz)
     with _one_blas_thread():
-        slope = beam_slope(measured, options.source_distance_mm)
-        measured = without_slope(measured, slope)
-        layout = Layout.of(measured, slope)
-        samples = sample_frequencies(measured, layout, options)
+        slope = beam_slope(channels[0], options.source_distance_mm)
+        channels = [without_slope(each, slope) for each in channels]
+        layout = Layout.of(channels[0], slope, *channels[1:])
+        samples = sample_frequencies(channels[0], layout, options)
         hand = choose_handedness(samples, options, by_fit=method in ("auto", "joint"))
-        if count == 1 and executor is None:
-            columns = [_run_method(replace(samples[0], handedness=hand.sign), method, options)]
+        task = _Task(layout, hand.sign, method, options, same_sweep)
+        if count == 1:
+            rows = [task.columns(replace(samples[0], handedness=hand.sign), channels[1:])]
         else:
-            task = partial(_correct_frequency, layout, hand.sign, method, options)
-            singles = (one_frequency(measured, index) for index in range(count))
-            columns = []
-            for column in (map if executor is None else executor.map)(task, singles):
-                columns.append(column)
-                progress(len(columns), count)
-    return _assemble(measured, layout, method, options, hand, columns)
+            singles = ([one_frequency(each, index) for each in channels] for index in range(count))
+            rows = []
+            for row in (map if executor is None else executor.map)(task, singles):
+                rows.append(row)
+                progress(len(rows), count)
+    return [
+        assemble(measured, layout, method, options, hand, [row[index] for row in rows])
+        for index, measured in enumerate(channels)
+    ]
+
+
+def _require_same_places(co: CutSet, cross: CutSet) -> None:
+    allowed_mm = _SAME_PLACE_WAVELENGTHS * wavelength_mm(co.frequencies_hz.max()) + 0.01 * np.ptp(co.positions_mm)
+    if len(co.cuts) != len(cross.cuts) or np.abs(co.positions_mm - cross.positions_mm).max() > allowed_mm:
+        co_mm, cross_mm = (", ".join(f"{x:.4g}" for x in each.positions_mm) for each in (co, cross))
+        raise CorrectionError(
+            f"The co-polar cuts are at {co_mm} mm, but the cross-polar ones at {cross_mm} mm. The two are corrected "
+            "together, so leave out the positions that they do not share with --exclude."
+        )
 
 
 def sample_frequencies(measured: CutSet, layout: Layout, options: Options) -> list[Prepared]:
@@ -108,16 +128,7 @@ def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool
     if options.handedness is not None:
         return Handedness(options.handedness, is_certain=True)
     found = detect_handedness(samples)
-    data = samples[len(samples) // 2]
-    if found.is_certain or not by_fit or spread_power(data.cuts).max() < 10 * data.noise_power:
-        return found
-    try:
-        fits = {sign: fit_model(replace(data, handedness=sign), options) for sign in (1, -1)}
-    except FitError:
-        return found  # the method meets the same error, and reports it
-    left = {sign: 1 + fit.misfit_power.mean() / (data.noise_power * fit.band_share) for sign, fit in fits.items()}
-    best = min(left, key=lambda sign: left[sign])
-    return Handedness(best, is_certain=True) if left[-best] > _DECISIVE * left[best] else found
+    return handedness_by_fit(samples[len(samples) // 2], options, found) if by_fit else found
 
 
 @cache
@@ -131,78 +142,26 @@ def _one_blas_thread() -> AbstractContextManager[Any]:
     return limit
 
 
-def _correct_frequency(layout: Layout, sign: int, method: str, options: Options, single: CutSet) -> _Column:
-    with _one_blas_thread():
-        return _run_method(prepare(single, layout, sign, options.noise_db), method, options)
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """The work for one frequency, in a form that can be sent to another process."""
 
+    layout: Layout
+    sign: int
+    method: str
+    options: Options
+    same_sweep: bool
 
-def _run_method(data: Prepared, method: str, options: Options) -> _Column:
-    estimate = _METHODS[method](data, options)
-    estimate.curves["interference_db"] = (
-        to_db(np.sqrt(spread_power(data.cuts))),
-        "Spread of the aligned cuts over the positions, from the peak",
-    )
-    estimate.warnings.extend(remarks.about_cuts(data))
-    estimate.figures.update(
-        noise_db=10 * np.log10(data.noise_power),
-        beam_centre_deg=data.beam.centre_deg,
-        beamwidth_deg=data.beam.width_deg,
-        beam_spread_deg=shifted_copies_deg(data.cuts, data.step_deg, data.beam),
-    )
-    flags = blind.seen_by_weights(data) if estimate.correctable is None else estimate.correctable
-    if estimate.doubtful is not None:
-        flags = flags & ~estimate.doubtful
-    return _Column(estimate, data.peak, data.gains, flags)
+    def __call__(self, singles: Sequence[CutSet]) -> list[Column]:
+        with _one_blas_thread():
+            return self.columns(prepare(singles[0], self.layout, self.sign, self.options.noise_db), singles[1:])
 
-
-def _assemble(
-    measured: CutSet, layout: Layout, method: str, options: Options, hand: Handedness, columns: list[_Column]
-) -> Correction:
-    def stacked(values: list[Any]) -> Any:
-        return None if values[0] is None else np.stack(values, axis=-1)
-
-    estimates = [column.estimate for column in columns]
-    peaks = np.array([column.peak for column in columns])
-    details = {
-        "cut_gains": NamedArray(
-            ("position", "frequency"), stacked([c.gains for c in columns]), "Each cut was divided by this"
-        )
-    }
-    weights = stacked([each.weights for each in estimates])
-    if weights is not None:
-        details["weights"] = NamedArray(("angle", "position", "frequency"), weights, "Weights of the cuts")
-    for name, (_, description) in estimates[0].curves.items():
-        details[name] = NamedArray(("angle", "frequency"), stacked([e.curves[name][0] for e in estimates]), description)
-    for name in sorted({name for each in estimates for name in each.figures}):
-        details[name] = NamedArray(("frequency",), np.array([e.figures.get(name, np.nan) for e in estimates]))
-
-    bound = stacked([each.error_bound for each in estimates])
-    correctable = stacked([column.correctable for column in columns])
-    figures = {
-        name: round(float(np.nanmedian(array.values)), 4)
-        for name, array in details.items()
-        if array.dimensions == ("frequency",)
-    }
-    if layout.beam_slope:
-        figures["source_distance_mm"] = round(1 / abs(layout.beam_slope), 1)
-    overrides = {name: value for name, value in asdict(options).items() if value is not None}
-    if method != "window":
-        del overrides["window"]
-    return Correction(
-        method=method,
-        frequencies_hz=measured.frequencies_hz,
-        angles_deg=layout.grid_deg,
-        positions_mm=measured.positions_mm,
-        pattern=stacked([each.pattern for each in estimates]) * peaks,
-        correctable=correctable,
-        error_bound=None if bound is None else bound * peaks,
-        parameters={
-            "options": overrides,
-            "handedness": hand.sign,
-            "handedness_certain": hand.is_certain,
-            **figures,
-        },
-        notes=remarks.notes(estimates, method, options, hand, figures),
-        warnings=remarks.warnings(estimates, measured, layout, method, hand, details, correctable),
-        details=details,
-    )
+    def columns(self, co: Prepared, crosses: Sequence[CutSet]) -> list[Column]:
+        estimate = _METHODS[self.method](co, self.options)
+        estimate.warnings.extend(remarks.about_cuts(co, estimate))
+        estimate.figures["beam_spread_deg"] = shifted_copies_deg(co.cuts, co.step_deg, co.beam)
+        results = [(co, estimate)]
+        for single in crosses:
+            cross = prepare_cross(single, self.layout, co, self.options.noise_db)
+            results.append(correct_cross(cross, co, estimate, self.method, self.options, same_sweep=self.same_sweep))
+        return [Column.of(*each, self.options) for each in results]

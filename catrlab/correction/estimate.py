@@ -28,6 +28,8 @@ class Estimate:
         What was chosen and why. It holds no numbers, so that frequencies can be grouped by it.
     warnings
         What to distrust, worded likewise.
+    fit
+        The model behind the pattern, for a cross-polar channel to use.
     """
 
     pattern: Complexes
@@ -39,6 +41,7 @@ class Estimate:
     note: str = ""
     warnings: list[str] = field(default_factory=list)
     correctable: Flags | None = None
+    fit: object = None
 
 
 def weighted(cuts: Complexes, weights: Complexes) -> Complexes:

@@ -6,6 +6,7 @@ import numpy as np
 
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.interference import spread_power
+from catrlab.correction.odd_cut import odd_cut_warnings
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.angles import unwrapped
 from catrlab.correction.preparation.handedness import Handedness
@@ -17,9 +18,10 @@ _AS_STRONG_AS_THE_BEAM = 0.1  # power
 _LARGEST_BEAM_SPREAD = 0.04  # beamwidths
 
 
-def about_cuts(data: Prepared) -> list[str]:
+def about_cuts(data: Prepared, estimate: Estimate) -> list[str]:
     """Warnings about the prepared cuts of one frequency, whatever the method."""
-    warnings = []
+    # A fit looks for an odd cut in what it leaves, which shows far more.
+    warnings = odd_cut_warnings(data, data.cuts) if estimate.fit is None else []
     if data.beam.is_cut_off:
         warnings.append(
             "The span ends before the level has fallen by 3 dB from its maximum. Stray signals that come in through "
@@ -56,6 +58,8 @@ def notes(
             else f"The beam's direction changes along the stage as if the source were {distance_mm:.0f} mm away, or "
             "the stage yawed. That was taken out of the angles."
         )
+    elif distance_mm := figures.get("fitted_distance_mm"):
+        notes.append(f"The fit finds the source about {distance_mm:.0f} mm away, and allows for that.")
     if method in _USE_HANDEDNESS:
         how = source(options.handedness) if hand.is_certain else "the data cannot decide"
         facts = [
@@ -95,7 +99,7 @@ def warnings(
         )
     if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
         warnings.append("The beam's level differs by more than 2 dB between cuts. Check the cables and the source.")
-    spread_deg = details["beam_spread_deg"].values
+    spread_deg = np.array([each.figures.get("beam_spread_deg", 0.0) for each in estimates])
     if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD:
         warnings.append(
             f"The beam's direction differs by {np.median(spread_deg):.2g}° between cuts, which spoils the correction. "
@@ -105,8 +109,9 @@ def warnings(
         warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")
     spans_deg = [np.ptp(unwrapped(cut.angles_at(0), layout.lowest_deg)) for cut in measured.cuts]
     if np.ptp(layout.grid_deg) < 0.95 * max(spans_deg) - 2 * step_deg:
+        seen = "Seen from the source, the" if layout.beam_slope else "The"
         warnings.append(
-            f"The cuts cover different spans; only {layout.grid_deg[0]:g}° to {layout.grid_deg[-1]:g}°, "
+            f"{seen} cuts cover different spans; only {layout.grid_deg[0]:g}° to {layout.grid_deg[-1]:g}°, "
             "which all share, is corrected."
         )
     return tuple(warnings)

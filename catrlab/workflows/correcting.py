@@ -8,9 +8,8 @@ from pathlib import Path
 from catrlab.campaign.additions import store_corrections
 from catrlab.campaign.reader import StoredCampaign, open_file, reading
 from catrlab.campaign.storage import exclusive
-from catrlab.correction.engine import correct_cuts
+from catrlab.correction.engine import correct_channels
 from catrlab.correction.gated import with_gate, with_load
-from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
 from catrlab.errors import CatrlabError, CorrectionError
 from catrlab.parts import planes_of
 from catrlab.patterns import Correction
@@ -70,13 +69,9 @@ def _correct_together(
 ) -> Sequence[Correction]:
     cuts = [each.measured for each in channels]
     with effort.watch(first.path, len(first.header.frequencies_hz)) as progress:
-        if needs_no_stage(cuts[0], recipe.method):
-            is_cleaned, same_sweep = recipe.gate != "off" or recipe.leakage is not None, first.header.same_sweep
-            return correct_without_stage(
-                cuts, recipe.method, recipe.options, progress, is_cleaned=is_cleaned, same_sweep=same_sweep
-            )
+        is_cleaned = recipe.gate != "off" or recipe.leakage is not None
         how = recipe.method, recipe.options, effort.executor, progress
-        return [correct_cuts(each, *how) for each in cuts]
+        return correct_channels(cuts, *how, same_sweep=first.header.same_sweep, is_cleaned=is_cleaned)
 
 
 def correct_file(

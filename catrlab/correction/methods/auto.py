@@ -1,68 +1,126 @@
-"""The joint fit where its model holds, minimum-variance weights where it does not, and an error bound."""
+"""The likeliest models where they hold, minimum-variance weights where they do not, and an error bound."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catrlab.correction.blind import near_main_beam, on_grating_lobe
+from catrlab.correction import blind
 from catrlab.correction.estimate import Estimate, weighted
 from catrlab.correction.interference import predicted_error_power, running_maximum, smoothed
-from catrlab.correction.methods.joint import fit_figures, fit_model
-from catrlab.correction.methods.models.fit import Fit, FitError
+from catrlab.correction.methods.joint import fit_models, likeliest
+from catrlab.correction.methods.models.fit import Fit
+from catrlab.correction.methods.models.modes import FitError
 from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import Complexes, Reals
+from catrlab.patterns import Complexes, Flags, Reals
 
-# These four were set on random simulated ranges other than those that benchmarks/ scores.
-_DISTRUST = 3.0  # the fit learns its own priors, so its variance is too hopeful by about this
-_MISFIT_ONSET = 1e-4  # misfit power, from that of the strays, at which the model begins to fail
+# These were set on random simulated ranges other than those that benchmarks/ scores.
+_DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
+_DOUBT = 0.1  # of the cuts' independent values: the lead in log evidence that makes a model e times as likely
+_MISFIT_ONSET = 1e-4  # misfit power, from that of the strays, at which a model begins to fail
 _LIKELY_LEAKAGE = 0.2  # mvdr takes each source for a beamwidth wide, and so overrates what gets past its nulls
 _BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
+_GAP = 1.0
+_DOUBT2 = 0.1
 
-_CHOSE_JOINT = "auto chose the joint fit, because its model explains the cuts down to the noise."
-_CHOSE_BLEND = (
-    "auto blended the joint fit with mvdr and widened the error bound, because the fit leaves more than "
-    "noise. Off-plane scatterers, drift and positioning errors do that."
-)
+
+@dataclass(frozen=True, eq=False)
+class Averaged:
+    """The `mvdr` pattern, with the power of the noise and of the stray signal that its weights let through."""
+
+    weights: Complexes
+    pattern: Complexes
+    noise: Reals
+    leakage: Reals
+
+    @classmethod
+    def of(cls, data: Prepared, covariance: Complexes) -> "Averaged":
+        weights = minimum_variance_weights(covariance)
+        noise = smoothed(data, data.noise_power * np.sum(np.abs(weights) ** 2, axis=1), 1.0)
+        leakage = np.maximum(smoothed(data, predicted_error_power(weights, covariance), 1.0) - noise, 0)
+        return cls(weights, weighted(data.cuts, weights), noise, leakage)
 
 
 def auto(data: Prepared, options: Options) -> Estimate:
     """At each angle, weight the joint fit and the band-limited `mvdr` pattern by their inverse variances."""
-    covariance = error_covariance(data)
-    weights = minimum_variance_weights(covariance)
-    averaged, averaged_variance = weighted(data.cuts, weights), predicted_error_power(weights, covariance)
+    averaged = Averaged.of(data, error_covariance(data))
     try:
-        fit = fit_model(data, options, averaged)
+        return blended(data, averaged, fit_models(data, options, averaged.pattern))
     except FitError as error:
-        bound = _error_bound(data, averaged, averaged_variance)
-        note = f"auto chose mvdr, because {error.reason}."
-        return Estimate(averaged, weights, bound, curves=_share_curve(np.zeros(len(bound))), note=note)
+        return unfitted(data, averaged, error)
 
-    lead = averaged - fit.pattern
-    noise = smoothed(data, data.noise_power * np.sum(np.abs(weights) ** 2, axis=1), 1.0)
-    leakage = np.maximum(smoothed(data, averaged_variance, 1.0) - noise, 0)
+
+def unfitted(data: Prepared, averaged: Averaged, error: FitError) -> Estimate:
+    """`mvdr` with a bound, where no model can be fitted."""
+    bound = _error_bound(data, averaged.pattern, averaged.noise + averaged.leakage, data.beam.width_deg)
+    note = f"auto chose mvdr, because {error.reason}."
+    return Estimate(averaged.pattern, averaged.weights, bound, curves=_share_curve(0 * bound), note=note)
+
+
+def _over_models(data: Prepared, fits: list[Fit]) -> tuple[Complexes, Reals]:
+    """The mean of the models by their evidence, and its variance, their disagreement included.
+
+    The evidence overstates a lead, as no model is the whole truth. So it is tempered.
+    """
+    best = fits[0]
+    values = best.value_count
+    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * values) for fit in fits])
+    shares = likelihoods / likelihoods.sum()
+    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT2 * values) for fit in fits])
+    shares2 = likelihoods / likelihoods.sum()
+    patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits])
+    pattern = shares @ patterns
+    own = _DISTRUST * (best.variance + best.misfit_power)
+    return pattern, own + smoothed(data, shares2 @ np.abs(patterns - pattern) ** 2, 1.0)
+
+
+def _matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
+    """In a wide beam each estimate takes another part of the stray signal for the cuts' gains."""
+    on_beam = pattern[data.beam.samples]
+    gain = np.vdot(on_beam, to[data.beam.samples]) / np.vdot(on_beam, on_beam)
+    return np.asarray(pattern * (gain / abs(gain) if is_phase_only else gain))
+
+
+def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
+    """`fits` have the likeliest first."""
+    best, (fitted, fit_variance) = fits[0], _over_models(data, fits)
+    modes = best.modes
+    lead = _matched(data, averaged.pattern, fitted) - fitted
 
     # Once the model is seen to fail, any gap between the two that mvdr cannot explain is the fit's error.
     beside_beam = np.abs(data.directions_deg) > min(2 * data.beam.width_deg, np.ptp(data.angles_deg) / 4)
-    misfit = fit.misfit_power[beside_beam].mean()
-    failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(fit.strays) ** 2) + data.noise_power))
-    averaged_variance = fit.band_share * noise + leakage * (1 - failure * (1 - _LIKELY_LEAKAGE))
-    gap = smoothed(data, np.abs(fit.band_limited(lead)) ** 2, 1.0)
-    fit_variance = _DISTRUST * (fit.variance + fit.misfit_power) + failure * np.maximum(gap - averaged_variance, 0)
+    misfit = best.misfit_power[beside_beam].mean()
+    failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(best.strays) ** 2) + data.noise_power))
+    noise = modes.band_share * averaged.noise
+    averaged_variance = noise + averaged.leakage * (1 - failure * (1 - _LIKELY_LEAKAGE))
+    gap = smoothed(data, np.abs(modes.band_limited(lead)) ** 2, 1.0)
+    averaged_variance = np.maximum(averaged_variance, _GAP * (1 - failure) * (gap - fit_variance))
+    fit_variance = fit_variance + failure * np.maximum(gap - averaged_variance, 0)
     share = averaged_variance / (averaged_variance + fit_variance)
 
-    beyond = _beyond_band(data, fit)
+    beyond = _beyond_band(data, best)
     # Filtered after blending, or mvdr's large errors in blind directions would ring across the span.
-    pattern = fit.pattern + fit.band_limited((1 - share) * lead) + beyond
-    variance = (1 - share) ** 2 * (fit.band_share * noise + leakage) + share**2 * fit_variance
-    variance += fit.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
-    return Estimate(
-        pattern,
-        weights,
-        _error_bound(data, pattern, variance),
+    pattern = fitted + modes.band_limited((1 - share) * lead) + beyond
+    variance = (1 - share) ** 2 * np.maximum(noise + averaged.leakage, averaged_variance) + share**2 * fit_variance
+    variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
+    return replace(
+        likeliest(fits),
+        pattern=pattern,
+        weights=averaged.weights,
+        error_bound=_error_bound(data, pattern, variance, 0.0),
         curves=_share_curve(share),
-        figures=fit_figures(data, fit),
-        note=_CHOSE_JOINT if misfit < data.noise_power * fit.band_share else _CHOSE_BLEND,
+        note=_note(fits),
+        correctable=_resolved(data, best, variance),
     )
+
+
+def _note(fits: list[Fit]) -> str:
+    chosen = f"auto chose the joint fit with {fits[0].name}"
+    if fits[0].state.explains_cuts:
+        why = "explains the cuts down to the noise" if len(fits) == 1 else "is the likeliest and leaves only noise"
+        return f"{chosen}, because that model {why}."
+    return f"{chosen} as the likeliest model, and blended it with mvdr, because it leaves more than noise."
 
 
 def _share_curve(share: Reals) -> dict[str, tuple[Reals, str]]:
@@ -71,7 +129,7 @@ def _share_curve(share: Reals) -> dict[str, tuple[Reals, str]]:
 
 def _beyond_band(data: Prepared, fit: Fit) -> Complexes:
     """Real pattern that the band cut off: it is the same in all cuts, as noise and jitter are not."""
-    outside = fit.residual - fit.band_limited(fit.residual)
+    outside = fit.state.residual - fit.state.inside
     common = outside.mean(axis=0)
     width = max(2.0, 20 / data.beam_samples)
     power = smoothed(data, np.abs(common) ** 2, width)
@@ -79,13 +137,22 @@ def _beyond_band(data: Prepared, fit: Fit) -> Complexes:
     return np.asarray(common * np.clip(1 - 3 * chance / np.maximum(power, 1e-300), 0, 1))
 
 
-def _error_bound(data: Prepared, pattern: Complexes, variance: Reals) -> Reals:
+def _resolved(data: Prepared, fit: Fit, variance: Reals) -> Flags:
+    """Where weights can see, and inside a wide beam wherever the model knows the pattern better than one cut does."""
+    stray_power = smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 1.0)
+    is_known = variance < stray_power / 4 + data.noise_power
+    return np.asarray(blind.seen_by_weights(data) | (blind.seen_by_stage(data) & is_known))
+
+
+def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_deg: float) -> Reals:
     """The 95 % bound, opened wide where the positions cannot see a stray signal."""
-    geometry = data.positions_mm, data.wavelength_mm, data.directions_deg
-    # On a grating lobe, all that was measured may be stray signal.
+    hidden = np.zeros(len(pattern))
     envelope = running_maximum(data, np.abs(pattern), 1.0)
-    hidden = np.where(on_grating_lobe(*geometry), envelope, 0)
-    # Near the beam, assume one as strong as the strongest seen elsewhere.
-    near = near_main_beam(*geometry, data.beam.width_deg)
-    hidden[near] = np.sqrt(data.cuts.var(axis=0).max())
+    strongest = np.sqrt(data.cuts.var(axis=0).max())
+    for lobe_deg in data.beam.lobes_deg:
+        geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
+        # On a grating lobe, all that was measured may be stray signal, unless it is another beam.
+        hidden = np.maximum(hidden, np.where(data.beam.samples, strongest, envelope) * blind.on_grating_lobe(*geometry))
+        # Near the beam, assume one as strong as the strongest seen elsewhere.
+        hidden = np.maximum(hidden, strongest * blind.near_main_beam(*geometry, beamwidth_deg))
     return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), hidden))

@@ -1,37 +1,102 @@
 """Fit the model itself: one pattern and one stray field explain all cuts at once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from catrlab.correction.estimate import Estimate
+from catrlab.correction.interference import spread_power
 from catrlab.correction.methods.models.band import find_band
-from catrlab.correction.methods.models.fit import Fit, FitError
-from catrlab.correction.methods.models.plane_waves import PlaneWaves
+from catrlab.correction.methods.models.choice import all_fits, in_plane_fit
+from catrlab.correction.methods.models.fit import Fit
+from catrlab.correction.methods.models.modes import FitError, Modes
+from catrlab.correction.methods.models.point_sources import PointSources
+from catrlab.correction.methods.models.solver import Problem
 from catrlab.correction.methods.mvdr import mvdr
+from catrlab.correction.odd_cut import odd_cut_warnings
 from catrlab.correction.options import Options
+from catrlab.correction.preparation.handedness import Handedness
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, to_db
 
+_FAR_ABOVE_NOISE = 5.0  # power of the misfit
+_MISFIT_WARNING = (
+    "What the fit leaves is far above the noise, so its model is incomplete and its result less sure. Likely causes "
+    "are multiple reflections between the antenna and the range, scatterers close by or off the plane, drift, "
+    "positioning errors, or a span that lacks the antenna's beam."
+)
+_DECISIVE = 0.5  # log evidence for each independent value; a failing model can favour the wrong sign by a little
+_CLEARLY_BETTER = 20.0  # log evidence
+_LEAST_TURN = 0.01  # beamwidths over the stage; a distance that turns the beam less is not worth naming
+
 
 def joint(data: Prepared, options: Options) -> Estimate:
-    """The pattern of the fitted model."""
-    fit = fit_model(data, options)
-    return Estimate(fit.pattern, figures=fit_figures(data, fit))
+    """The pattern of the likeliest model."""
+    return likeliest(fit_models(data, options))
 
 
-def fit_figures(data: Prepared, fit: Fit) -> dict[str, float]:
-    """What the fit took from the data, for the record."""
-    return {
-        "aperture_extent_mm": fit.band.width * data.wavelength_mm / (2 * np.pi),
-        "residual_db": float(to_db(np.sqrt(np.mean(np.abs(fit.residual) ** 2)))),
+def likeliest(fits: list[Fit]) -> Estimate:
+    """The first fit's pattern, with what it took from the data and what it left."""
+    fit, data = fits[0], fits[0].state.problem.data
+    noise_power, misfit_power = fit.state.noise_and_misfit
+    is_poor = misfit_power.mean() > _FAR_ABOVE_NOISE * fit.modes.band_share * noise_power.mean()
+    return Estimate(
+        fit.pattern,
+        figures=_figures(fit),
+        note=f"The fit took the stray signals for {fit.name}.",
+        warnings=[*[_MISFIT_WARNING] * bool(is_poor), *odd_cut_warnings(data, fit.unexplained)],
+        fit=fit,
+    )
+
+
+def _figures(fit: Fit) -> dict[str, float]:
+    data, field = fit.state.problem.data, fit.state.field
+    figures = {
+        "aperture_extent_mm": fit.modes.band.width * data.wavelength_mm / (2 * np.pi),
+        "residual_db": float(to_db(np.sqrt(np.mean(np.abs(fit.state.residual) ** 2)))),
     }
+    if isinstance(field, PointSources) and np.ptp(data.positions_mm) / field.distance_mm > _LEAST_TURN * np.radians(
+        data.beam.width_deg
+    ):
+        figures["fitted_distance_mm"] = field.distance_mm
+    return figures
 
 
-def fit_model(data: Prepared, options: Options, start: Complexes | None = None) -> Fit:
-    """Gauss-Newton steps from `start`, by default the `mvdr` pattern."""
-    band = find_band(data, options.aperture_mm)
-    if band.width * np.radians(data.step_deg) > 2 * np.pi * 1.15:
-        raise FitError("the angle step is too coarse for the detail in the cuts, or they have jumps, as from backlash")
+def _problem(data: Prepared, options: Options, start: Complexes) -> Problem:
+    modes = Modes.of(data, find_band(data, options.aperture_mm))
+    return Problem(data, modes, modes.prior_precision(data, start))
+
+
+def cheapest_fit(data: Prepared, options: Options) -> Fit:
+    """Plane waves in the plane of the cut alone."""
+    start = mvdr(data, options).pattern
+    return in_plane_fit(_problem(data, options, start), start)
+
+
+def fit_models(data: Prepared, options: Options, start: Complexes | None = None) -> list[Fit]:
+    """Every model that is worth fitting, the likeliest first. They start from the `mvdr` pattern."""
+    start = mvdr(data, options).pattern if start is None else start
+    flat = in_plane_fit(_problem(data, options, start), start)
+    return all_fits(flat, start, is_distance_known=options.source_distance_mm is not None)
+
+
+def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Handedness:
+    """The sign under which the cuts are likelier, where the quick test, which gave `found`, is unsure."""
+    if found.is_certain or spread_power(data.cuts).max() < 10 * data.noise_power:
+        return found
+    signed = {sign: replace(data, handedness=sign) for sign in (found.sign, -found.sign)}
+    starts = {sign: mvdr(each, options).pattern for sign, each in signed.items()}
     try:
-        return PlaneWaves(data, band, mvdr(data, options).pattern if start is None else start).solve()
-    except np.linalg.LinAlgError as error:
-        raise FitError("the joint fit did not converge") from error
+        problem = _problem(data, options, starts[found.sign])  # one prior for both, or their evidence would differ
+        fits = {sign: in_plane_fit(replace(problem, data=signed[sign]), starts[sign]) for sign in signed}
+    except FitError:
+        return found  # the method meets the same error, and reports it
+    lead = fits[1].score - fits[-1].score
+    if abs(lead) > _DECISIVE * fits[1].value_count:
+        return Handedness(int(np.sign(lead)), is_certain=True)
+    is_known = options.source_distance_mm is not None
+    best = {sign: all_fits(fit, starts[sign], is_distance_known=is_known)[0] for sign, fit in fits.items()}
+    lead = best[1].score - best[-1].score
+    # Two cuts can be explained either way round.
+    is_certain = abs(lead) > _CLEARLY_BETTER and len(data.cuts) > 2
+    return Handedness(int(np.sign(lead)) or found.sign, is_certain)

@@ -24,9 +24,12 @@ def with_noise(covariance: Complexes, noise_power: Reals) -> Complexes:
     return np.asarray(covariance + noise_power[:, None, None] * np.eye(covariance.shape[1]))
 
 
-def error_covariance(data: Prepared) -> Complexes:
-    """The covariance over the positions of all that is not the pattern."""
-    strays = stray_covariance(data, stray_power(data), data.average)
+def error_covariance(data: Prepared, through: Complexes | None = None) -> Complexes:
+    """The covariance over the positions of all that is not the pattern.
+
+    `through` is the pattern by which the stray signals come in, if not the cuts' own.
+    """
+    strays = stray_covariance(data, stray_power(data), data.average if through is None else through)
     return with_noise(strays, data.noise_power + _cut_error_power(data, strays))
 
 

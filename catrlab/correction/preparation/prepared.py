@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -69,7 +69,7 @@ class Prepared:
 
     def steering(self, directions_deg: Reals) -> Complexes:
         """How a wave from each direction turns in phase along the stage, shape (position, direction)."""
-        return np.exp(1j * np.outer(self.stage_phases, np.sin(np.radians(directions_deg))))
+        return np.asarray(np.exp(1j * np.outer(self.stage_phases, np.sin(np.radians(directions_deg)))))
 
 
 def checked_and_sorted(measured: CutSet, fewest: int = 2) -> CutSet:
@@ -108,11 +108,13 @@ class Layout:
     beam_slope: float = 0.0
 
     @classmethod
-    def of(cls, measured: CutSet, beam_slope: float = 0.0) -> "Layout":
+    def of(cls, measured: CutSet, beam_slope: float = 0.0, *others: CutSet) -> "Layout":
+        """`others` are further channels, which must cover the grid too."""
         cut = measured.cuts[len(measured.cuts) // 2]
         middle = len(measured.frequencies_hz) // 2
         lowest_deg = angles.lowest_angle_deg(cut.angles_at(middle), cut.values[:, middle])
-        return cls(lowest_deg, angles.common_grid(measured.cuts, lowest_deg), beam_slope)
+        cuts = tuple(cut for each in (measured, *others) for cut in each.cuts)
+        return cls(lowest_deg, angles.common_grid(cuts, lowest_deg), beam_slope)
 
 
 def one_frequency(measured: CutSet, index: int) -> CutSet:
@@ -161,14 +163,27 @@ def prepare(single: CutSet, layout: Layout, handedness: int, noise_db: float | N
     cuts = cuts / gains[:, None]
     peak = float(np.abs(cuts.mean(axis=0)).max())
     cuts /= peak
-    if noise_db is None:
-        noise_power = min(float(noise_powers.mean()) / peak**2, 1.5 * cut_to_cut_noise(cuts))
-    else:
-        noise_power = 10 ** (noise_db / 10)
+    noise_power = _noise_power(min(float(noise_powers.mean()) / peak**2, 1.5 * cut_to_cut_noise(cuts)), noise_db)
     return Prepared(
-        frequency_hz, single.positions_mm, grid_deg, cuts, gains, peak, beam,
-        max(noise_power, _QUIETEST), handedness, layout.beam_slope,
-    )  # fmt: skip
+        frequency_hz, single.positions_mm, grid_deg, cuts, gains, peak, beam, noise_power, handedness, layout.beam_slope
+    )
+
+
+def prepare_cross(single: CutSet, layout: Layout, co: Prepared, noise_db: float | None) -> Prepared:
+    """Cross-polar cuts on the scale of the co-polar ones, and not yet aligned. They may rightly hold only noise."""
+    cuts, noise_powers = resampled(single, layout)
+    refuse_holes(single, layout, co.beam)
+    return replace(
+        co,
+        positions_mm=single.positions_mm,
+        cuts=cuts / co.peak,
+        gains=np.ones(len(cuts), dtype=complex),
+        noise_power=_noise_power(float(noise_powers.mean()) / co.peak**2, noise_db),
+    )
+
+
+def _noise_power(found: float, given_db: float | None) -> float:
+    return max(found if given_db is None else 10 ** (given_db / 10), _QUIETEST)
 
 
 def refuse_holes(single: CutSet, layout: Layout, beam: Beam) -> None:

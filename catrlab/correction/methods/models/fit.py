@@ -1,59 +1,69 @@
-"""What every model of the joint fit returns."""
+"""A fitted model, as the methods and the diagnosis use it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from catrlab.correction.methods.models.band import Band
-from catrlab.errors import CorrectionError
+from catrlab.correction.methods.models.modes import Modes
+from catrlab.correction.methods.models.solver import Linearised, State
 from catrlab.patterns import Complexes, Reals
-
-
-class FitError(CorrectionError):
-    """The joint fit does not suit this data; the weighted averages still do."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.reason = reason
-
-    def __str__(self) -> str:
-        return f"The joint method cannot be used, because {self.reason}. Use --method auto or mvdr."
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fitted model. Arrays against angle are on the prepared grid.
+    """Arrays against angle are on the grid and the scale of the prepared data.
 
     Attributes
     ----------
+    score
+        The log evidence. Only differences between fits of the same cuts mean anything.
     variance
         Of the pattern, if the model holds.
-    unseen_variance
-        Of drift and offsets common to all cuts, judged by the size of those that differ.
-    strays, residual
-        Shape (position, angle).
-    smoother
-        Orthonormal columns that span the band on the measured angles.
-    misfit_power
-        What is left of each cut inside the band, beyond the noise.
     """
 
-    band: Band
-    pattern: Complexes
+    state: State
+    score: float
     variance: Reals
-    unseen_variance: Reals
-    directions_deg: Reals
-    spectrum: Complexes
-    strays: Complexes
-    residual: Complexes
-    smoother: Complexes
-    misfit_power: Reals
 
-    def band_limited(self, values: Complexes) -> Complexes:
-        """The part of `values`, with angle as the last axis, that the aperture can have made."""
-        return np.asarray(values @ self.smoother.conj() @ self.smoother.T)
+    @classmethod
+    def of(cls, equations: Linearised) -> "Fit":
+        return cls(equations.state, equations.score(), equations.pattern_variance())
 
     @property
-    def band_share(self) -> float:
-        """The share of white noise that lies in the band."""
-        return float(self.smoother.shape[1] / self.smoother.shape[0])
+    def modes(self) -> Modes:
+        return self.state.problem.modes
+
+    @cached_property
+    def pattern(self) -> Complexes:
+        return np.asarray(self.state.errors.level * (self.modes.basis @ self.state.coefficients))
+
+    @property
+    def strays(self) -> Complexes:
+        """Shape (position, angle)."""
+        return np.asarray(self.state.errors.level * self.state.shapes[0] - self.pattern)
+
+    @property
+    def misfit_power(self) -> Reals:
+        """What is left of each cut inside the band, beyond the noise."""
+        return self.state.noise_and_misfit[1]
+
+    @property
+    def unexplained(self) -> Complexes:
+        """What is left of each cut by the pattern, the stray field and one gain; shape (position, angle)."""
+        cuts, ideal = self.state.problem.data.cuts, self.state.shapes[0]
+        return np.asarray(cuts / self.state.errors.beam_gains[:, None] - ideal)
+
+    @property
+    def unseen_variance(self) -> Reals:
+        """Of drift and offsets common to all cuts."""
+        return self.state.errors.unseen_variance(self.state.shapes)
+
+    @property
+    def name(self) -> str:
+        return self.state.field.name
+
+    @property
+    def value_count(self) -> int:
+        """The independent values by which the cuts differ."""
+        return (len(self.state.residual) - 1) * int(self.modes.smoother.shape[1])

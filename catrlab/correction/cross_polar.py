@@ -1,0 +1,100 @@
+"""Correcting a cross-polar channel, with the co-polar one of the same plane.
+
+Its worst error is depolarised stray signal that comes in through the co-polar beam. And it has no beam of its own
+to be aligned on. So the co-polar pattern is found first, and with that known the cross-polar fit is linear.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.methods.auto import Averaged, blended, unfitted
+from catrlab.correction.methods.circle_fit import circle_fit
+from catrlab.correction.methods.joint import fit_models, likeliest
+from catrlab.correction.methods.models.choice import all_fits, in_plane_fit
+from catrlab.correction.methods.models.fit import Fit
+from catrlab.correction.methods.models.modes import FitError
+from catrlab.correction.methods.models.solver import CoPolar, Problem
+from catrlab.correction.methods.mvdr import error_covariance
+from catrlab.correction.options import Options
+from catrlab.correction.preparation.prepared import Prepared
+from catrlab.patterns import Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class _Alignment:
+    """The cross-polar cuts under one guess at their gains, and how well a model then explains them."""
+
+    data: Prepared
+    averaged: Averaged
+    fit: Fit
+
+
+def correct_cross(
+    cross: Prepared, co: Prepared, co_estimate: Estimate, method: str, options: Options, *, same_sweep: bool
+) -> tuple[Prepared, Estimate]:
+    """`cross` comes unaligned. Returns it aligned, with its estimate."""
+    if same_sweep and method not in ("auto", "joint"):
+        return _by_weights(_divided(cross, co.gains), co, co_estimate, method, options)
+    try:
+        co_fit = co_estimate.fit if isinstance(co_estimate.fit, Fit) else fit_models(co, options)[0]
+        guesses = [_sharing_gains(cross, co, co_fit)]
+        if not same_sweep:
+            guesses += [_fitted(_divided(cross, each), co, co_fit, shares_gains=False) for each in _phases(cross, co)]
+    except FitError as error:
+        if method == "joint":
+            raise
+        data = _divided(cross, co.gains if same_sweep else _phases(cross, co)[0])
+        if method == "auto":
+            return data, unfitted(data, _averaged(data, co), error)
+        return _by_weights(data, co, co_estimate, method, options)
+    best = max(guesses, key=lambda each: each.fit.score)
+    gains = best.data.gains if best is not guesses[0] else co.gains
+    if method not in ("auto", "joint"):
+        return _by_weights(_divided(cross, gains * best.fit.state.errors.beam_gains), co, co_estimate, method, options)
+    fits = all_fits(best.fit, best.averaged.pattern, is_distance_known=True)
+    # The weights must meet cuts that are as well aligned as the fit has them.
+    data = replace(best.data, cuts=best.data.cuts / fits[0].state.errors.beam_gains[:, None], gains=gains)
+    return data, blended(data, _averaged(data, co), fits) if method == "auto" else likeliest(fits)
+
+
+def _divided(cross: Prepared, gains: Complexes) -> Prepared:
+    return replace(cross, cuts=cross.cuts / gains[:, None], gains=gains)
+
+
+def _averaged(data: Prepared, co: Prepared) -> Averaged:
+    return Averaged.of(data, error_covariance(data, co.average))
+
+
+def _by_weights(
+    data: Prepared, co: Prepared, co_estimate: Estimate, method: str, options: Options
+) -> tuple[Prepared, Estimate]:
+    """The stray signals of both channels come from the same directions, so the same weights null them."""
+    if co_estimate.weights is None:
+        return data, circle_fit(data, options)
+    weights = _averaged(data, co).weights if method == "mvdr" else co_estimate.weights
+    return data, Estimate(weighted(data.cuts, weights), weights, doubtful=co_estimate.doubtful)
+
+
+def _phases(cross: Prepared, co: Prepared) -> list[Complexes]:
+    """Two guesses at the phases of cuts of their own: from the lobes round the beam, and from the stray signal."""
+    near = np.abs(co.directions_deg) < 1.5 * co.beam.width_deg
+    from_lobes = np.linalg.svd(cross.cuts[:, near], full_matrices=False)[0][:, 0]
+    # The stray signal changes from cut to cut as the co-polar one does.
+    from_strays = np.linalg.svd(cross.cuts * (co.cuts - co.average).conj(), full_matrices=False)[0][:, 0]
+    return [np.exp(1j * np.angle(each * each[len(each) // 2].conj())) for each in (from_lobes, from_strays)]
+
+
+def _sharing_gains(cross: Prepared, co: Prepared, co_fit: Fit) -> _Alignment:
+    """Both channels of one sweep have the same gain and drift."""
+    errors = co_fit.state.errors
+    cuts = cross.cuts * errors.level / (co.gains[:, None] * errors.gains)
+    return _fitted(replace(cross, cuts=cuts), co, co_fit, shares_gains=True)
+
+
+def _fitted(data: Prepared, co: Prepared, co_fit: Fit, *, shares_gains: bool) -> _Alignment:
+    averaged, modes = _averaged(data, co), co_fit.modes
+    known = CoPolar(co_fit.state.coefficients, co_fit.state.transfer, shares_gains)
+    problem = Problem(data, modes, modes.prior_precision(data, averaged.pattern), known)
+    return _Alignment(data, averaged, in_plane_fit(problem, averaged.pattern))

@@ -1,0 +1,76 @@
+"""Which models to fit: the cheap one first, and richer ones only while the cuts call for them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from catrlab.correction.methods.models.cut_errors import CutErrors
+from catrlab.correction.methods.models.fit import Fit
+from catrlab.correction.methods.models.modes import FitError
+from catrlab.correction.methods.models.off_plane import OffPlaneWaves
+from catrlab.correction.methods.models.plane_waves import PlaneWaves
+from catrlab.correction.methods.models.point_sources import PointSources
+from catrlab.correction.methods.models.solver import Problem, State, settled
+from catrlab.correction.methods.models.source_search import FEW_MODES, SourceSearch
+from catrlab.patterns import Complexes, Reals
+
+_WELL_DETERMINED = 12.0  # the pattern's variance, from that of a mean of the cuts' noise
+_CLEARLY_BETTER = 10.0  # log evidence
+_MOST_MODES = 400  # for the richer models, whose time grows with the cube
+_SEARCH_WORK = 1.6e9
+_SLIGHT_TAPERS = np.full(4, 1e-2)
+
+
+def in_plane_fit(problem: Problem, start: Complexes) -> Fit:
+    """Plane waves in the plane of the cut, from a first estimate of the pattern."""
+    try:
+        state = State.first(problem, start, PlaneWaves.first(problem), CutErrors.first(problem.data))
+        return Fit.of(settled(state, 13, learning=range(2, 12)))
+    except np.linalg.LinAlgError as error:
+        raise FitError("the joint fit did not converge") from error
+
+
+def is_conclusive(fit: Fit) -> bool:
+    """Whether no other model could do much better. A wide beam lets many stray fields explain the same cuts."""
+    noise_power = fit.state.noise_and_misfit[0] * fit.modes.band_share / len(fit.state.residual)
+    is_determined = len(fit.modes.rates) > FEW_MODES and np.median(fit.variance / noise_power) < _WELL_DETERMINED
+    return bool(fit.state.explains_cuts and (is_determined or np.abs(fit.strays).max() ** 2 < noise_power.mean()))
+
+
+def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fit]:
+    """`flat` and whatever else is worth fitting, the likeliest first."""
+    fits = [flat]
+    if is_conclusive(flat) or len(flat.modes.rates) > _MOST_MODES:
+        return fits
+    problem, grid = flat.state.problem, PlaneWaves.first(flat.state.problem)
+    state = State.first(problem, start, grid, CutErrors.first(problem.data, 1e-6))
+    try:
+        factors = None
+        if not flat.state.explains_cuts:
+            freed = replace(state, field=OffPlaneWaves.around(grid, state.carrier))
+            fits.append(tilted := Fit.of(settled(freed, 16, learning=range(2, 15))))
+            if tilted.score > flat.score + _CLEARLY_BETTER and isinstance(tilted.state.field, OffPlaneWaves):
+                factors = np.clip(tilted.state.field.factors[1:], 1e-4, 1)
+        fits.append(_point_sources(state, grid, factors, is_distance_known))
+    except np.linalg.LinAlgError:
+        pass  # a richer model that does not converge is simply no candidate; the note names the one chosen
+    return sorted(fits, key=lambda fit: -fit.score)
+
+
+def _point_sources(state: State, grid: PlaneWaves, taper_factors: Reals | None, is_distance_known: bool) -> Fit:
+    """`taper_factors` are given where the scatterers seem to lie off the plane."""
+    field = PointSources.none(state.problem, max(grid.variances.max(), 1e-3), is_distance_known=is_distance_known)
+    step = 1.2 / field.reach
+    directions = np.arange(grid.directions[0], grid.directions[-1], step)
+    directions = directions[np.abs(directions[:, None] - grid.directions).min(axis=1) < np.diff(grid.directions).min()]
+    kinds = (taper_factors is None or len(state.coefficients) <= FEW_MODES, taper_factors is not None)
+    work, found = _SEARCH_WORK / sum(kinds), []
+    if kinds[0]:
+        search = SourceSearch(field, directions, 0.65 * work)
+        found.append(search.found(replace(state, field=field)))
+        if not found[0].state.explains_cuts:
+            found[0] = search.freed(found[0], _SLIGHT_TAPERS, 0.35 * work)
+    if taper_factors is not None and not (found and found[0].state.explains_cuts):
+        tapered = field.freed(state.carrier, taper_factors)
+        found.append(SourceSearch(tapered, directions, work).found(replace(state, field=tapered)))
+    return Fit.of(max(found, key=lambda each: each.score()))
