@@ -21,7 +21,8 @@ class Doubts:
         self._has_judged_reference = False
 
     def start_cut(self, cut: int) -> None:
-        self.signal.start_cut()
+        if not self._plan.settings.probe.mounted:  # a probe's single points make up one trace
+            self.signal.start_cut()
         self._trace[:] = self._ledger.earlier.raw[cut, :, self._middle]
 
     def note(self, point: Point) -> None:

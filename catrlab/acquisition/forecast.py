@@ -15,6 +15,8 @@ from catrlab.patterns import Flags, wavelength_mm
 CALIBRATION_SWEEPS = 3
 _SMALLEST_ROOM_M = 2.0  # of extra path; hardly any range has only shorter echoes
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
+_SHORTEST_INTERVAL_S = 60.0
+_INTERVAL_TRAVERSES = 10  # so that a probe's returns to the middle take a tenth of the time at most
 
 
 class _Walker:
@@ -65,12 +67,32 @@ def estimated_duration_s(plan: Plan) -> float:
                 rotator.scan(stretch, direction)
                 sweeps, checks = sweeps + (not speed), checks + 1
     checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
-    return float(sum(each.spent_s for each in walkers.values()) + sweeps * plan.measuring_s + checking_s)
+    moving_s = sum(each.spent_s for each in walkers.values())
+    return float(moving_s + sweeps * plan.measuring_s + checking_s + _probe_references_s(plan))
+
+
+def points_between_references(plan: Plan) -> int:
+    """Of a probe scan."""
+    stage, positions_mm = plan.motions["stage"], plan.positions_mm
+    usual_s = max(_SHORTEST_INTERVAL_S, _INTERVAL_TRAVERSES * stage.time_s(float(np.ptp(positions_mm))))
+    point_s = plan.leg_s(stage, positions_mm[1] - positions_mm[0]) + stage.settle_s + plan.measuring_s
+    return math.ceil((plan.settings.probe.reference_interval_s or usual_s) / point_s)
+
+
+def _probe_references_s(plan: Plan) -> float:
+    """The stage's trips to the middle of a probe scan. The first lies on its way, and from the last it stays."""
+    if not plan.settings.probe.mounted:
+        return 0.0
+    stage, positions_mm, spacing = plan.motions["stage"], plan.positions_mm, points_between_references(plan)
+    away_mm = np.abs(positions_mm - positions_mm[len(positions_mm) // 2])
+    trips_mm = [*away_mm[spacing::spacing], *away_mm[spacing::spacing], away_mm[-1]]
+    each_s = stage.settle_s + plan.leg_s(stage, stage.backlash) + plan.measuring_s
+    return float(sum(plan.leg_s(stage, each) for each in trips_mm) + (len(away_mm[::spacing]) + 1) * each_s)
 
 
 def correctable_angles(plan: Plan) -> Flags:
     """The planned angles that the positions can correct at every frequency, for a beam at 0°."""
-    if len(plan.positions_mm) == 1:
+    if len(plan.positions_mm) == 1 or plan.settings.probe.mounted:
         return np.zeros(len(plan.angles_deg), dtype=bool)
     frequencies_hz = plan.sweep.frequencies_hz
     flags = np.ones(len(plan.angles_deg), dtype=bool)
@@ -85,6 +107,8 @@ def plan_warnings(plan: Plan) -> list[str]:
     settings, warnings = plan.settings, []
     if settings.antenna.load:
         return []
+    if settings.probe.mounted:
+        return _probe_warnings(plan)
     finest_deg = math.degrees(wavelength_mm(plan.sweep.frequencies_hz[-1]) / settings.antenna.aperture_mm / 2)
     if settings.scan.step_deg > finest_deg:
         warnings.append(
@@ -103,6 +127,17 @@ def plan_warnings(plan: Plan) -> list[str]:
             "If it has any play, set that larger than the play."
         )
     return [*warnings, *_gate_warnings(plan)]
+
+
+def _probe_warnings(plan: Plan) -> list[str]:
+    step_mm, half_wave_mm = abs(plan.positions_mm[1] - plan.positions_mm[0]), plan.settings.shortest_wavelength_mm / 2
+    if step_mm <= half_wave_mm:
+        return []
+    return [
+        f"With the probe's step of {step_mm:.3g} mm, a source beyond "
+        f"±{math.degrees(math.asin(half_wave_mm / step_mm)):.1f}° will show in a false direction. "
+        f"A step of {half_wave_mm:.3g} mm or less tells all directions apart."
+    ]
 
 
 def delay_axis(plan: Plan) -> DelayAxis | None:

@@ -61,6 +61,7 @@ def header_of(config: Config, plan: Plan, rig: Rig, origin: Origin) -> Header:
     return Header(
         origin, plan.positions_mm, plan.angles_deg, frequencies_hz, rig.sweeper.sample_offsets_s,
         config_text=config.text, descriptions=config.descriptions, instruments=instruments,
+        kind="probe" if config.settings.probe.mounted else "pattern",
         **config.settings.campaign.model_dump(),
     )  # fmt: skip
 

@@ -8,6 +8,7 @@ from catrlab.acquisition.drift_references import DriftReferences
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.probe_references import ProbeReferences
 from catrlab.acquisition.range_watch import RangeWatch
 from catrlab.acquisition.revisits import Revisits
 from catrlab.acquisition.rig import Rig
@@ -23,7 +24,11 @@ class Sequencer:
         self._plan, self._rig, self._ledger, self._stop = plan, rig, ledger, stop
         self._watch, self._revisits = watch, Revisits(plan, rig, watch)
         self._doubts = Doubts(plan, ledger, self._revisits, rig.log)
-        self._drift = DriftReferences(plan.settings.drift, ledger, self._revisits, self._doubts, stop)
+        self._drift = (
+            ProbeReferences(plan, ledger, self._revisits, stop)
+            if plan.settings.probe.mounted
+            else DriftReferences(plan.settings.drift, ledger, self._revisits, self._doubts, stop)
+        )
         speed = plan.scan_speed_deg_per_s
         self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, rig)
 

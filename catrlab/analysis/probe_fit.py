@@ -19,7 +19,6 @@ from numpy.polynomial import legendre
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Reals, to_db
 
-LEAST_POINTS = 16
 _DEGREE = 4  # of the wanted wave's logarithm
 _MOST_TERMS = 14
 _POINTS_A_TERM = 5

@@ -72,6 +72,7 @@ def _read_header(file: h5py.File) -> schema.Header:
     return schema.Header(
         positions_mm=none, angles_deg=none, frequencies_hz=none, sample_offsets_s=none,
         parts=tuple(Part(*each) for each in parts), same_sweep=bool(file.attrs.get("same_sweep", 0)),
+        kind=file.attrs.get("kind", "pattern"),
         **{name: file.attrs[name] for name in schema.TEXT_ATTRIBUTES},
         **{name: json.loads(file.attrs[name]) for name in schema.JSON_ATTRIBUTES},
     )  # fmt: skip

@@ -29,6 +29,7 @@ ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies
 CORRECTION_AXES = {"position": "cut_position", "angle": "grid_angle", "frequency": "frequency"}
 
 Origin = Literal["measured", "emulated", "dry-run", "imported"]
+Kind = Literal["pattern", "probe"]
 
 # name: (type, value until it is written, description)
 POINT_FIELDS: dict[str, tuple[str, Any, str]] = {
@@ -68,6 +69,7 @@ class Header:
     """All that is known of a campaign before its first point.
 
     `parts` are in the order of measuring. `same_sweep` says that a plane's two channels come from one sweep.
+    A probe scan has one angle, so that each of its many positions holds a single point.
     """
 
     origin: Origin
@@ -85,6 +87,7 @@ class Header:
     created_utc: str = field(default_factory=lambda: utc_now())
     parts: tuple[Part, ...] = (Part(),)
     same_sweep: bool = False
+    kind: Kind = "pattern"
 
     @property
     def simulated(self) -> bool:
@@ -133,6 +136,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     for name in JSON_ATTRIBUTES:
         file.attrs[name] = json.dumps(getattr(header, name))
     file.attrs["parts"] = json.dumps([[float(part.plane_deg), part.channel] for part in header.parts])
+    file.attrs["kind"] = header.kind
     file.attrs["same_sweep"] = int(header.same_sweep)
     file.create_dataset("elapsed_s", data=0.0, dtype="<f8").attrs["description"] = "Range time of all sessions"
     add_log(file, "events", FIRST_LOG_ROWS)

@@ -83,7 +83,15 @@ class StoredCampaign:
         """The stored corrections that cover all the data, newest last."""
         return [method for method, revision in self.corrected_from.items() if revision == self.revision]
 
+    def require_pattern(self) -> None:
+        if self.header.kind == "probe":
+            raise FileError(
+                f"{self.path} is a probe scan of the quiet zone, so it holds no antenna pattern. "
+                "`catrlab info`, `plot`, `report` and `export` show it."
+            )
+
     def cut_indices(self, *, complete_only: bool) -> list[int]:
+        self.require_pattern()
         whole = complete_only and self.header.origin != "imported"
         return np.flatnonzero(self.done.all(axis=1) if whole else self.done.any(axis=1)).tolist()
 
@@ -101,6 +109,7 @@ class StoredCampaign:
 
     def cut(self, index: int) -> Cut:
         """The done points at one position, with read-back coordinates."""
+        self.require_pattern()
         done = self.done[index]
         angles_deg, rates = (self.points[name][index, done] for name in ("angle_readback_deg", "angle_rate_deg_per_s"))
         if schema.ANGLE_BY_FREQUENCY in self.points:
@@ -116,6 +125,7 @@ class StoredCampaign:
 
     def correction(self, method: str | None = None) -> Correction:
         """A stored correction, by default the newest."""
+        self.require_pattern()
         chosen = method or next(reversed(self.methods), None)
         if chosen not in self.methods:
             command = f"catrlab correct {self.path}" + (f" --method {method}" if method else "")

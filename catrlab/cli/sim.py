@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import ConfigFile, Force, say, say_rows, tell
+from catrlab.cli.terminal import ConfigFile, Force, say, say_rows, tell, warn
 
 app = typer.Typer(help="Emulated instruments.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -19,6 +19,7 @@ def serve(
     ],
     pace: Annotated[float, typer.Option(help="Seconds spent on each second of range time; 0 never waits.")] = 1.0,
     load: Annotated[bool, typer.Option("--load", help="Put a load in the antenna's place, for `run --load`.")] = False,
+    probe: Annotated[bool, typer.Option("--probe", help="Put a probe in the antenna's place, for `probe`.")] = False,
     force: Force = False,
 ) -> None:
     """Serve an emulator of each instrument on loopback, until Ctrl-C."""
@@ -26,18 +27,24 @@ def serve(
     from catrlab.acquisition.wiring import check_pace, real_bench
     from catrlab.config.load import for_load
     from catrlab.config.loading import load_config
+    from catrlab.config.probing import for_probe
     from catrlab.output_files import check_output, new_output
+    from catrlab.workflows.quiet_zone import with_quiet_zone
     from catrlab_sim.emulators.bench import emulate
 
     loaded, stop = for_load(load_config(config)) if load else load_config(config), StopRequest()
     check_output(write_config, force=force)
     check_pace(pace)
     real_bench(loaded)  # checks the options that the emulators read too
+    loaded = with_quiet_zone(for_probe(loaded) if probe else loaded)
+    for warning in loaded.warnings:
+        warn(warning)
     with stop.listening(), emulate(loaded, pace) as emulated:
         with new_output(write_config, force=force) as scratch:
             scratch.write_text(emulated.config_copy(config), encoding="utf-8")
         say_rows({role.capitalize(): address for role, address in emulated.addresses.items()})
-        say(f"Wrote {write_config}. In another terminal: catrlab run {write_config} -o emulated.h5")
+        command = "probe" if probe else "run"
+        say(f"Wrote {write_config}. In another terminal: catrlab {command} {write_config} -o emulated.h5")
         tell("Serving until Ctrl-C.")
         while not stop.is_set:
             time.sleep(0.1)

@@ -7,14 +7,16 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable
 from catrlab.config.gate import GateRequest, gate_request
+from catrlab.config.probe import ProbeTable
 from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
-from catrlab.patterns import Method, Window
+from catrlab.patterns import Method, Window, wavelength_mm
 
 
 class CampaignTable(Table):
@@ -103,6 +105,7 @@ class Settings(Table):
     stage: StageTable | None = None
     rotator: RotatorTable
     drift: DriftTable | None = None
+    probe: ProbeTable = ProbeTable()
     timing: TimingTable = TimingTable()
     recovery: RecoveryTable = RecoveryTable()
     correction: CorrectionTable = CorrectionTable()
@@ -118,6 +121,28 @@ class Settings(Table):
     def addresses(self) -> dict[str, str]:
         """Where each instrument is reached, by role."""
         return {"analyzer": self.analyzer.resource} | {role: table.port for role, table in self.axes.items()}
+
+    @property
+    def shortest_wavelength_mm(self) -> float:
+        return wavelength_mm(self.analyzer.sweep().frequencies_hz[-1])
+
+    def as_probe_scan(self) -> Self:
+        """With the plan of a probe scan: one angle, at each of many positions."""
+        assert self.stage is not None
+        positions_mm, angle_deg = self.probe.positions_mm(self.stage, self.shortest_wavelength_mm), self.probe.angle_deg
+        scan = ScanTable.model_construct(positions_mm=positions_mm, start_deg=angle_deg, stop_deg=angle_deg, step_deg=1)
+        return self.model_copy(update={"scan": scan, "drift": None})
+
+    def swept_mm(self) -> tuple[float, float]:
+        """The stretch along the stage over which the simulated antenna passes."""
+        scan, table = self.scan, self.simulation
+        if self.probe.mounted:
+            return min(scan.positions_mm), max(scan.positions_mm)
+        angles_rad = np.radians(np.linspace(scan.start_deg, scan.stop_deg, 721) - table.pointing_deg)
+        centres_mm = table.aperture_ahead_mm * np.sin(angles_rad) + table.aperture_aside_mm * np.cos(angles_rad)
+        radius_mm = self.antenna.aperture_mm / 2
+        low_mm, high_mm = float(centres_mm.min()) - radius_mm, float(centres_mm.max()) + radius_mm
+        return min(scan.positions_mm) + low_mm, max(scan.positions_mm) + high_mm
 
     def readdressed(self, addresses: Mapping[str, str]) -> Self:
         """The same settings, with these instruments at other addresses."""
@@ -143,6 +168,14 @@ class Settings(Table):
             raise ValueError("'scan.positions_mm' is missing. Add it, or leave [stage] out to measure one cut.")
         if self.stage is None and len(self.scan.positions_mm) > 1:
             raise ValueError("several scan.positions_mm need a [stage]. Add one, or leave them out to measure one cut.")
+        return self
+
+    @model_validator(mode="after")
+    def _probe_scan_can_be_made(self) -> Self:
+        if self.probe.mounted and self.stage is None:
+            raise ValueError("probe.mounted needs a [stage] to carry the probe.")
+        if self.stage is not None and (self.probe.mounted or self.probe.step_mm):
+            self.probe.positions_mm(self.stage, self.shortest_wavelength_mm)
         return self
 
     @model_validator(mode="after")

@@ -7,14 +7,19 @@ from pathlib import Path
 from catrlab.config.campaign import Settings
 from catrlab.config.table import parse_toml, validated
 from catrlab.errors import ConfigError
+from catrlab.stray_field import StrayField
 from catrlab.text_files import read_text
 
+QUIET_ZONE = "quiet_zone"
 _LIMIT_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
 class Config:
-    """Settings, and all the text that they came from, so that a campaign can carry it."""
+    """Settings, and all the text that they came from, so that a campaign can carry it.
+
+    `descriptions` has those of the controllers by role, and the simulator's measured field under `QUIET_ZONE`.
+    """
 
     settings: Settings
     text: str
@@ -34,7 +39,13 @@ def parse_config(text: str, source: str, descriptions: Mapping[str, str] | None 
     tables = parse_toml(text, source)
     if not tables:
         raise ConfigError(f"{source} is empty. `catrlab init` writes a config to start from.")
-    return Config(validated(Settings, tables, source), text, source, descriptions or {})
+    settings = validated(Settings, tables, source)
+    if settings.probe.mounted:
+        settings = settings.as_probe_scan()
+    if descriptions and QUIET_ZONE in descriptions:
+        simulation = settings.simulation.with_stray_field(StrayField.from_text(descriptions[QUIET_ZONE]))
+        settings = settings.model_copy(update={"simulation": simulation})
+    return Config(settings, text, source, descriptions or {})
 
 
 def load_config(path: Path) -> Config:

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from catrlab.config.equipment import Address
 from catrlab.config.table import NotNegative, Number, Positive, Table
+from catrlab.stray_field import StrayField
 
 ExchangeFault = Literal["silence", "late", "garbled", "cut-off", "dropped"]
 Decibels = Annotated[float, Field(ge=-300, le=100)]
@@ -65,7 +67,19 @@ class SimulationTable(Table):
     leakage: PathTable | None = None
     standing_wave: PathTable | None = None
     scatterers: list[ScattererTable] = Field(default_factory=list, max_length=100)
+    quiet_zone: Address | None = None
     faults: FaultsTable = FaultsTable()
+    _stray_field: StrayField | None = PrivateAttr(None)
+
+    @property
+    def stray_field(self) -> StrayField | None:
+        """The field that `quiet_zone` names, once it has been read."""
+        return self._stray_field
+
+    def with_stray_field(self, field: StrayField) -> Self:
+        table = self.model_copy()
+        table._stray_field = field
+        return table
 
     @model_validator(mode="after")
     def _can_exist(self) -> Self:

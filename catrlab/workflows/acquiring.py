@@ -18,6 +18,7 @@ from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError
 from catrlab.formats.samples import listed
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
+from catrlab.workflows.quiet_zone import with_quiet_zone
 from catrlab.workflows.workers import ALONE, Effort
 
 
@@ -36,6 +37,7 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     """Measure a new campaign, and correct it."""
     _check_session(options, path, dry_run=dry_run)
     plan = make_plan(config)
+    config = with_quiet_zone(config) if dry_run else config
     check_output(path, force=options.force, is_campaign=True)
     journal, stop = Journal(options.listeners), StopRequest()
     for warning in (*config.warnings, *plan_warnings(plan)):
@@ -104,9 +106,9 @@ def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> Non
 def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal) -> Correction | None:
     """`None` for a single cut of which nothing was asked: that is a whole campaign, and gets advice instead.
 
-    A load has no pattern to correct.
+    A load or a probe has no pattern to correct.
     """
-    if config.settings.antenna.load:
+    if config.settings.antenna.load or config.settings.probe.mounted:
         return None
     try:
         from catrlab.workflows.correcting import correct_file

@@ -8,6 +8,7 @@ import numpy as np
 from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
 from catrlab.config.simulation import ExchangeFault, PathTable
+from catrlab.errors import ConfigError
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
 from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
@@ -23,19 +24,36 @@ def scene_of(settings: Settings) -> Scene:
     table, positions_mm = settings.simulation, settings.scan.positions_mm
     size_mm, place_mm = settings.antenna.aperture_mm, (table.aperture_ahead_mm, table.aperture_aside_mm)
     antenna: Antenna
-    if table.antenna == "aperture" or table.antenna == "difference":
+    if settings.probe.mounted:
+        antenna = Wire("omni", size_mm)  # an ideal probe, which weakens no direction
+    elif table.antenna == "aperture" or table.antenna == "difference":
         antenna = Aperture(size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference")
     else:
         antenna = Wire(table.antenna, size_mm, *place_mm)
     one_way_ns = 1e9 * (table.source_distance_mm or _COMPACT_RANGE_MM) / SPEED_OF_LIGHT_MM_PER_S
-    return Scene(
+    scene = Scene(
         antenna,
         tuple(Scatterer(**each.model_dump()) for each in table.scatterers),
         table.source_distance_mm,
         middle_mm=(min(positions_mm) + max(positions_mm)) / 2,
         leakage=_path(table.leakage, -one_way_ns),
-        standing_wave=_path(table.standing_wave, 2 * one_way_ns),
+        standing_wave=None if settings.probe.mounted else _path(table.standing_wave, 2 * one_way_ns),
     )
+    return scene if table.quiet_zone is None else _in_measured_field(scene, settings)
+
+
+def _in_measured_field(scene: Scene, settings: Settings) -> Scene:
+    from catrlab_sim.measured_field import MeasuredScene  # which imports much of SciPy
+
+    field, (low_mm, high_mm) = settings.simulation.stray_field, settings.swept_mm()
+    assert field is not None, "with_quiet_zone reads it"
+    needed_mm = 2 * max(field.middle_mm - low_mm, high_mm - field.middle_mm)
+    if field.length_mm is not None and needed_mm > 1.01 * field.length_mm:
+        raise ConfigError(
+            f"The scan in {settings.simulation.quiet_zone} is {field.length_mm:.1f} mm long, but for these positions "
+            f"a length of {needed_mm:.1f} mm is needed."
+        )
+    return MeasuredScene(**{**vars(scene), "scatterers": ()}, field=field)
 
 
 def _path(table: PathTable | None, usual_delay_ns: float) -> Path | None:

@@ -12,6 +12,7 @@ import tomlkit
 from catrlab.clocks import WallClock
 from catrlab.config.loading import Config, find_description
 from catrlab.errors import ConfigError
+from catrlab.workflows.quiet_zone import with_quiet_zone
 from catrlab_sim.emulators.controller import Controller, Mounted
 from catrlab_sim.emulators.device import Device
 from catrlab_sim.emulators.esp import Esp
@@ -75,6 +76,8 @@ class Emulated:
                 found = find_description(axis.description, config_path)
                 if found == config_path.parent / axis.description:  # the copy may lie in another folder
                     tables[role]["description"] = found.resolve().as_posix()
+        if (quiet_zone := self.config.settings.simulation.quiet_zone) is not None and config_path is not None:
+            tables["simulation"]["quiet_zone"] = (config_path.parent / quiet_zone).resolve().as_posix()
         lines = [
             tomlkit.dumps(document).rstrip(),
             "",
@@ -94,7 +97,7 @@ def emulate(config: Config, pace: float, *, use_ptys: bool = False) -> Iterator[
         raise ConfigError(f"{config.source} is already a copy for the emulators. Serve the original config.")
     if settings.scan.mode == "continuous" and pace == 0:
         raise ConfigError("Continuous sweeps need time to pass. Use a --pace above 0; 1 is real time.")
-    world = World(settings, WallClock(pace), is_instant=pace == 0)
+    world = World(with_quiet_zone(config).settings, WallClock(pace), is_instant=pace == 0)
     devices: dict[str, Device] = {"analyzer": _maker(ANALYZERS, settings.analyzer.driver, "analyser")(world)}
     ports: dict[str, Mounted] = {}
     for role, table in settings.axes.items():

@@ -1,0 +1,35 @@
+"""Returning to the middle of a probe scan, so that drift and the phase step of a resume can be taken out."""
+
+from catrlab.acquisition.forecast import points_between_references
+from catrlab.acquisition.interrupts import StopRequest
+from catrlab.acquisition.ledger import Ledger
+from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.revisits import Revisits
+from catrlab.acquisition.signal_watch import level_of
+from catrlab.campaign.records import DRIFT_REFERENCE
+from catrlab.errors import AcquisitionError
+
+_LEAST_SIGNAL = 3.0  # times the scatter of repeated sweeps
+
+
+class ProbeReferences:
+    """One before a session's first point, one now and then, and one after the last."""
+
+    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, stop: StopRequest) -> None:
+        self._plan, self._ledger, self._revisits, self._stop = plan, ledger, revisits, stop
+        self._spacing, self._due_at = points_between_references(plan), 0
+
+    def take(self, cut: int) -> None:
+        done = self._ledger.points_done
+        if done < min(self._due_at, self._plan.points_total):
+            return
+        self._stop.check()
+        middle = len(self._plan.positions_mm) // 2
+        sample, scatter = self._revisits.repeat(middle, float(self._plan.angles_deg[0]))
+        if level_of(sample.values) < _LEAST_SIGNAL * scatter:
+            raise AcquisitionError(
+                f"The probe receives little but noise at {self._plan.positions_mm[middle]:g} mm, the middle of the "
+                "scan. Check the source, the cables and probe.angle_deg, or lower analyzer.if_bandwidth_hz."
+            )
+        self._ledger.add_reference(middle, DRIFT_REFERENCE, sample)
+        self._due_at = done + self._spacing
