@@ -49,7 +49,8 @@ class BoundedCut:
 
     @cached_property
     def is_closed(self) -> bool:
-        return len(self.values) > _OVERLAP and is_full_turn(np.linspace(*self.angles_deg[[0, -1]], len(self.values)))
+        count = len(self.angles_deg)
+        return count > _OVERLAP and is_full_turn(np.linspace(self.angles_deg[0], self.angles_deg[-1], count))
 
     @cached_property
     def _step_deg(self) -> float:
@@ -81,7 +82,8 @@ class BoundedCut:
     def fine_deg(self) -> Reals:
         """Angles so close that no lobe's top falls between them."""
         coarse = np.append(self.angles_deg[self.angles_deg < self._span_deg[1]], self._span_deg[1:] * self.is_closed)
-        return np.interp(np.arange(_FINER * (len(coarse) - 1) + 1) / _FINER, np.arange(len(coarse)), coarse)
+        rows = np.arange(_FINER * (len(coarse) - 1) + 1) / _FINER
+        return np.asarray(np.interp(rows, np.arange(len(coarse)), coarse))
 
     def angles_between(self, first_deg: float, last_deg: float) -> Reals:
         """The fine angles on whichever turn lies between the two, and one just inside each unmeasured span."""

@@ -121,5 +121,8 @@ def _along(cut: BoundedCut, limit: Limit) -> tuple[Reals, Reals]:
         angles_deg = np.concatenate([corners_deg, between_deg])
         order = np.argsort(angles_deg, kind="stable")
         all_deg += [angles_deg[order], corners_deg[-1:]]
-        all_db += [np.concatenate([corners_db, np.interp(between_deg, corners_deg, corners_db)])[order], [np.nan]]
+        all_db += [
+            np.concatenate([corners_db, np.interp(between_deg, corners_deg, corners_db)])[order],
+            np.full(1, np.nan),
+        ]
     return np.concatenate(all_deg), np.concatenate(all_db)

@@ -1,5 +1,6 @@
 """Figures of both channels of a plane."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,7 @@ def plane_figure(test: WholeTest, plane_deg: float, index: int, checks: list[Che
                 _mark(frame, span_deg, is_outside=cause == "outside")
     if offset_db is not None:
         gain_dbi = peak_db + offset_db
-        in_dbi = frame.secondary_yaxis("right", functions=(lambda db: db + gain_dbi, lambda dbi: dbi - gain_dbi))
+        in_dbi = frame.secondary_yaxis("right", functions=(partial(np.add, gain_dbi), partial(np.add, -gain_dbi)))
         in_dbi.set_ylabel("Gain (dBi)")
     add_legend(figure, [frame])
     return figure

@@ -77,7 +77,7 @@ def gain_facts(test: WholeTest) -> dict[str, Any]:
     best = np.array([each["gain_dbi"] for each in planes.values()]).argmax(axis=0)
 
     def highest(name: str) -> Reals:
-        return np.array([each[name] for each in planes.values()])[best, np.arange(len(best))]
+        return np.array([[*planes.values()][plane][name][index] for index, plane in enumerate(best)])
 
     arrays = {
         "gain_dbi": highest("gain_dbi"),

@@ -53,12 +53,12 @@ def _cross_polar(test: WholeTest, plane_deg: float, index: int) -> dict[str, flo
     on_peak, on_lobe = np.array([co.peak.angle_deg]), np.array([cross.peak.angle_deg])
     here, there = co.at(on_peak), cross.at(on_peak)
     field = Polarisation(here.values, there.values)
-    worst = Polarisation(np.maximum(np.abs(here.values) - here.bound, 0j), np.abs(there.values) + there.bound + 0j)
+    least_db = to_db(np.maximum(np.abs(here.values) - here.bound, 0)) - to_db(np.abs(there.values) + there.bound)
     figures = {
         "cross_polar_db": cross.peak.level_db - co.peak.level_db,
         "cross_polar_bound_db": to_db(cross.at(on_lobe).bound)[0] - co.peak.level_db,
         "xpd_db": field.discrimination_db[0],
-        "xpd_at_least_db": worst.discrimination_db[0],
+        "xpd_at_least_db": least_db[0],
     }
     return figures | ({"axial_ratio_db": field.axial_ratio_db[0]} if test.header.same_sweep else {})
 

@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from catrlab.analysis.compliance import Cause, Point
 from catrlab.formats.samples import listed
 from catrlab.workflows.over_frequency import json_number
-from catrlab.workflows.verifying import Check, Finding, Outcome, Verdict
+from catrlab.workflows.verifying import Check, Finding, Outcome, Verdict, merged
 
 COLUMNS = ("Pattern", "Limit", "Verdict", "Margin", "At", "Level", "Allowed")
 
 _MOST_SPANS = 6
+_JOINED = 0.01  # in words, spans closer than this share of the mask are one
 _NO_FLOOR_DB = -300.0  # a bound that reaches zero
 _SUMMARIES: dict[Outcome, str] = {
     "pass": "The pattern, with its error bound, is inside {mask} at {frequencies}.",
@@ -94,7 +97,7 @@ def _finding(verdict: Verdict, check: Check, finding: Finding) -> dict[str, Any]
     some_ghz, spans_deg = all_ghz[finding.indices], finding.spans_deg
     at = "every frequency" if len(some_ghz) == len(all_ghz) > 1 else f"{listed(some_ghz, 5)} GHz"
     text = f"{str(check.part).capitalize()}, {check.limit.side} limit. {_PROBLEMS[finding.cause]} "
-    text += f"at {_spans(spans_deg)}, at {at}."
+    text += f"at {_spans(merged(spans_deg, _JOINED * np.ptp(check.limit.angles_deg)))}, at {at}."
     if finding.worst:
         where = f"{finding.worst.angle_deg:z.2f}°" + f" and {all_ghz[finding.worst_index]:.9g} GHz" * (
             len(some_ghz) > 1
@@ -152,7 +155,7 @@ def _remedy(verdict: Verdict, check: Check, finding: Finding) -> str | None:
 def _notes(verdict: Verdict) -> list[str]:
     test, notes = verdict.test, ["A margin is that of the level with its 95 % error bound. It is negative outside."]
     limited = [(float(a[0]), float(a[-1])) for limit in verdict.mask.limits for a, _ in limit.stretches()]
-    notes.append(f"The mask sets limits at {_spans(sorted(set(limited)))}, and none elsewhere.")
+    notes.append(f"The mask sets no limit outside {_spans(merged(limited))}.")
     if free := [str(part) for part in test.results if not verdict.mask.limits_in(part)]:
         notes.append(f"It sets none for {'; '.join(free)}.")
     if any(each.rests_on_uncorrectable for check in verdict.checks for each in check.held):

@@ -117,7 +117,7 @@ def _findings(held: list[Held]) -> list[Finding]:
     for cause, troubles in sorted(by_cause.items(), key=lambda item: item[0] != "outside"):
         badness = {i: t.worst.plain_margin_db if cause == "outside" else _badness(t.worst) for i, t in troubles.items()}
         index = min(badness, key=lambda each: badness[each])
-        spans_deg = _merged([span for trouble in troubles.values() for span in trouble.spans_deg])
+        spans_deg = merged([span for trouble in troubles.values() for span in trouble.spans_deg])
         worst = None if cause == "not measured" else troubles[index].worst
         findings.append(Finding(cause, spans_deg, list(troubles), index, worst))
     return findings
@@ -127,11 +127,12 @@ def _badness(point: Point) -> float:
     return point.plain_margin_db if math.isnan(point.margin_db) else point.margin_db
 
 
-def _merged(spans_deg: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    merged: list[tuple[float, float]] = []
+def merged(spans_deg: list[tuple[float, float]], gap_deg: float = 0.0) -> list[tuple[float, float]]:
+    """In order, with those joined that are at most `gap_deg` apart."""
+    joined: list[tuple[float, float]] = []
     for first, last in sorted(spans_deg):
-        if merged and first <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(last, merged[-1][1])
+        if joined and first <= joined[-1][1] + gap_deg:
+            joined[-1] = joined[-1][0], max(last, joined[-1][1])
         else:
-            merged.append((first, last))
-    return merged
+            joined.append((first, last))
+    return joined

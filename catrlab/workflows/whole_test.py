@@ -89,8 +89,9 @@ class WholeTest:
             raise FileError(f"{self.stored.path} has no co-polar pattern in plane {plane_deg:g}° to count levels from.")
 
     def offset(self, index: int) -> Offset | None:
-        found = self.calibration
-        return found and Offset(float(found.offset_db[index]), float(found.uncertainty_db[index]))
+        if (found := self.calibration) is None:
+            return None
+        return Offset(float(found.offset_db[index]), float(found.uncertainty_db[index]))
 
     def cut(self, part: Part, index: int) -> BoundedCut:
         """The corrected pattern at one frequency, or without one the central cut."""
