@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.campaign import schema
+from catrlab.campaign.calibration import calibration_for
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import Event, Reference
 from catrlab.errors import FileError
@@ -171,12 +172,14 @@ class StoredFile:
         return [method for method in self.first.methods if all(method in each.methods for each in self.parts.values())]
 
     def warnings(self, method: str, plane_deg: float | None = None) -> list[str]:
-        """Those of each part's stored correction, and one for each part that has none."""
-        return [
+        """Those of each part's stored correction, one for each part with none, and one if the gain is lost."""
+        made = {each: each.correction(method) for each in self.matching(plane_deg) if method in each.methods}
+        found = [
             each.labelled(text)
             for each in self.matching(plane_deg)
-            for text in (each.correction(method).warnings if method in each.methods else [_UNCORRECTED])
+            for text in (made[each].warnings if each in made else [_UNCORRECTED])
         ]
+        return found + (calibration_for(made)[1] if made else [])
 
     def matching(self, plane_deg: float | None = None, channel: str | None = None) -> list[StoredCampaign]:
         """The parts with this plane and channel; `None` stands for any. It is an error if there is none."""

@@ -99,6 +99,12 @@ class Aperture:
         straight, turned = (ray.ahead / ray.level + ray.level) / 2, ray.up * ray.aside / (2 * ray.level)
         return straight * field[0] - turned * field[1], turned * field[0] + straight * field[1]
 
+    def unit_gain(self, k: Reals) -> Reals:
+        """The gain where the pattern's magnitude is 1: 4π/λ² times the effective area, so for a few wavelengths up."""
+        area, weights = _disc(32, 24)[2].ravel(), _illuminated(self, 32, 24, 0.0)[2]
+        efficiency = 1 / np.sum(np.abs(weights) ** 2 * area.sum() / area)
+        return np.asarray((k * self.radius_mm) ** 2 * efficiency * np.cos(np.radians(self.steer_deg)))
+
 
 @dataclass(frozen=True)
 class Wire:
@@ -138,6 +144,19 @@ class Wire:
 
     def pick_up(self, ray: Ray, field: Pair) -> Pair:
         return (ray.ahead * field[0] - ray.up * ray.aside * field[1]) / ray.level, ray.level * field[1]
+
+    def unit_gain(self, k: Reals) -> Reals:
+        """The gain where the pattern's magnitude is 1, from the power over the whole sphere."""
+        cosines, weights = _line(_node_count(4 * k.max() * self.radius_mm))  # of the angle from the wire or boom
+        # A boom's elements stand across it, so their pattern is averaged around it.
+        element = (1 + cosines**2) / 2 if self.kind == "end-fire" else 1 - cosines**2
+        gains = []
+        for each in k.reshape(-1, 1):
+            currents = self.currents(each, 1.0, None, 0.0)
+            along_mm = np.atleast_1d(currents.ahead_mm + currents.aside_mm)
+            factor = np.exp(1j * each * np.outer(cosines, along_mm)) @ np.add(*currents.weights)
+            gains.append(2 / (weights @ (element * np.abs(factor) ** 2)))
+        return np.reshape(gains, k.shape)
 
 
 Antenna = Aperture | Wire
