@@ -56,8 +56,8 @@ class Trial:
         return self.scene.source_distance_mm is not None
 
 
-def random_trial(seed: int) -> Trial:
-    """20 to 600 GHz, 3 to 9 positions and 1 to 6 scatterers.
+def random_trial(seed: int, position_count: int | None = None) -> Trial:
+    """20 to 600 GHz, 1 to 6 scatterers, and 3 to 9 positions unless their count is given.
 
     Apertures of 6 to 100 wavelengths are scanned over a sector. A fifth of the apertures have 2 to 10
     wavelengths instead, and make a full turn with scatterers all round, as dipoles and end-fire antennas do.
@@ -83,7 +83,8 @@ def random_trial(seed: int) -> Trial:
     else:
         angles_deg = np.linspace(-span_deg, span_deg, 2 * round(span_deg * steps_per_deg) + 1)
 
-    count = int(random.choice([3, 4, 5, 7, 7, 7, 9]))
+    drawn_count = int(random.choice([3, 4, 5, 7, 7, 7, 9]))
+    count = position_count or drawn_count
     spacing_mm = wavelength * random.uniform(0.7, 1.3) * (0.5 if is_full_turn else 1 / np.sin(np.radians(span_deg)))
     slots: Reals = np.arange(count) - (count - 1) / 2 + sometimes(0.5, 0.35) * random.uniform(-1, 1, count)
     positions_mm = spacing_mm * slots
