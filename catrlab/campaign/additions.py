@@ -19,12 +19,18 @@ from catrlab.version import __version__
 
 
 def store_imported(
-    path: Path, measured: CutSet | Mapping[Part, CutSet], notes: str, *, force: bool, same_sweep: bool = False
+    path: Path,
+    measured: CutSet | Mapping[Part, CutSet],
+    notes: str,
+    *,
+    force: bool,
+    same_sweep: bool = False,
+    kind: schema.Kind = "pattern",
 ) -> None:
     """A new campaign from cuts measured elsewhere. Shorter cuts are padded with points that are not done."""
     parts = {Part(): measured} if isinstance(measured, CutSet) else measured
     headers = {
-        part: replace(_header_of(cuts), notes=notes, parts=tuple(parts), same_sweep=same_sweep)
+        part: replace(_header_of(cuts), notes=notes, parts=tuple(parts), same_sweep=same_sweep, kind=kind)
         for part, cuts in parts.items()
     }
     if sum(h.positions_mm.size * h.angles_deg.size * h.frequencies_hz.size for h in headers.values()) > MAX_VALUES:

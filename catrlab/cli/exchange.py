@@ -25,8 +25,8 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
-def conditions(option: str, texts: Repeated) -> dict[str, float | str]:
-    return {name: _number_or_text(value) for name, value in _pairs(option, texts, "phi=90").items()}
+def conditions(option: str, texts: Repeated, example: str = "phi=90") -> dict[str, float | str]:
+    return {name: _number_or_text(value) for name, value in _pairs(option, texts, example).items()}
 
 
 def import_(
@@ -79,7 +79,7 @@ def import_(
     ] = False,
     force: Force = False,
 ) -> None:
-    """Make a campaign from cuts measured elsewhere."""
+    """Make a campaign from cuts measured elsewhere, or a probe scan from many positions at one angle."""
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.exchanging import import_files
 

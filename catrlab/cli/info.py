@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from catrlab.cli.correct import say_beam_figures
+from catrlab.cli.probe_results import ZoneLimit, say_zone, zone_limits
 from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, Plane, say, say_rows
 from catrlab.clocks import duration
 from catrlab.parts import Part
@@ -24,16 +25,21 @@ def info(
     ] = False,
     frequency_ghz: Frequency = None,
     plane_deg: Plane = None,
+    limit: ZoneLimit = None,
 ) -> None:
     """Describe a campaign, even while it is being measured."""
     from catrlab.campaign.reader import damage_error, open_file
     from catrlab.workflows.describing import describe
 
     stored = open_file(file, allow_damage=not diagnose)
-    campaign, facts = stored.select(plane_deg), describe(stored)
+    campaign = stored.select(plane_deg)
+    limits = zone_limits(campaign, limit)
+    facts = describe(stored, limits, frequency_ghz)
     if not as_json:
         say_rows(_rows({**facts, "error_bound_note": None} if diagnose else facts))  # the beam figures bring their own
-    if diagnose:
+    if facts["quiet_zone"] and not as_json:
+        say_zone(campaign, limits, frequency_ghz)
+    if diagnose and facts["kind"] != "probe":
         from catrlab.cli.progress import shown_effort
         from catrlab.workflows.results import load_results
 
@@ -53,23 +59,27 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
     from catrlab.formats.samples import listed
 
     parts = facts["parts"] if len(facts["parts"]) > 1 else []
+    is_probe = facts["kind"] == "probe"
     events = [f"{duration(e['time_s'])}, {e['kind']}: {e['message']}" for e in facts["events"]]
     return {
         "Title": facts["title"],
+        "Kind": "probe scan of the quiet zone, at {:g}°".format(*facts["span_deg"]) * is_probe,
         "Status": _STATUS.format(**facts),
         **{str(Part(each["plane_deg"], each["channel"])).capitalize(): _part_row(each) for each in parts},
         "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
         "Operator": facts["operator"],
         "Notes": facts["notes"],
         "Positions": f"{listed(facts['positions_mm'])} mm",
-        "Angles": "{}, from {:g}° to {:g}°".format(facts["angles"], *facts["span_deg"]),
+        "Angles": "{}, from {:g}° to {:g}°".format(facts["angles"], *facts["span_deg"]) * (not is_probe),
         "Frequencies": f"{listed(facts['frequencies_ghz'])} GHz",
         "Range time": duration(facts["elapsed_s"]) if facts["elapsed_s"] else "",
         **{role.capitalize(): each["identity"] for role, each in facts["instruments"].items()},
-        "Drift": "up to {drift_phase_deg:.1f}° and {drift_amplitude_db:.2f} dB in a cut".format(**facts)
+        "Drift": "up to {drift_phase_deg:.1f}° and {drift_amplitude_db:.2f} dB in a {}".format(
+            "session" if is_probe else "cut", **facts
+        )
         if "drift_phase_deg" in facts
         else "",
-        "Corrections": ", ".join(facts["corrections"]) or "none",
+        "Corrections": ", ".join(facts["corrections"]) or "none" * (not is_probe),
         "Gain": _gain_row(facts["gain_calibration"]) if facts["gain_calibration"] else "",
         "Error bound": facts["error_bound_note"] or "",
         "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),

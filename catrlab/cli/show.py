@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from catrlab.cli.exchange import conditions
+from catrlab.cli.probe_results import ZoneLimit, plot_scan, report_scan, zone_limits
 from catrlab.cli.terminal import (
     CampaignFile,
     Channel,
@@ -107,9 +108,10 @@ def plot(
     polarisation: Annotated[
         bool, typer.Option("--polarisation", help="Draw the discrimination, circular components and axial ratio.")
     ] = False,
+    limit: ZoneLimit = None,
     force: Force = False,
 ) -> None:
-    """Draw the pattern as .png, .pdf or .svg."""
+    """Draw the pattern, or a probe scan, as .png, .pdf or .svg."""
     from catrlab.campaign.reader import open_file
     from catrlab.formats.mask_table import read_mask
     from catrlab.output_files import check_output
@@ -127,6 +129,9 @@ def plot(
     check_output(output, force=force)
     stored, limits = open_file(file), read_mask(mask, decimal) if mask else None
     campaign = stored.select(plane_deg, channel)
+    if zone_limits(campaign, limit) or campaign.header.kind == "probe":
+        for_patterns = kinds | of_a_pattern | {"--method": method, "--floor-db": floor_db, "--dbi": dbi}
+        return plot_scan(campaign, output, frequency_ghz, limit, for_patterns, force=force)
     overlay = _reference(campaign, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
     test, results = _load(stored, campaign, method, is_whole=over_frequency and plane_deg is None)
     drawn = limits.limits_in(campaign.part) if limits else []
@@ -162,6 +167,7 @@ def report(
     reference_where: ReferenceWhere = None,
     mask: MaskFile = None,
     decimal: Decimal = None,
+    limit: ZoneLimit = None,
     force: Force = False,
 ) -> None:
     """Write one HTML page that works offline. With --mask, it leads with the verdict on every plane and channel."""
@@ -177,6 +183,9 @@ def report(
     check_output(output, force=force)
     stored, limits = open_file(file), read_mask(mask, decimal) if mask else None
     campaign, is_chosen = stored.select(plane_deg, channel), plane_deg is not None or channel is not None
+    if zone_limits(campaign, limit) or campaign.header.kind == "probe":
+        for_patterns = {"--method": method, "--reference": reference, "--mask": mask}
+        return report_scan(campaign, output, limit, for_patterns, force=force)
     overlay = _reference(campaign, reference, reference_frequency_ghz, reference_phi_deg, reference_where)
     test, results = _load(stored, campaign, method, is_whole=limits is not None or not is_chosen)
     verdict = verify(test, limits) if limits else None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from catrlab.config.probe import LEAST_POINTS
 from catrlab.errors import FileError
 from catrlab.formats.cst_listing import read_cst_listing
 from catrlab.formats.cst_source import read_cst_source
@@ -23,6 +24,7 @@ from catrlab.formats.matlab import read_mat
 from catrlab.formats.mdif import read_mdif
 from catrlab.formats.nsi import read_nsi
 from catrlab.formats.path_pattern import PathPattern
+from catrlab.formats.probe_scan import as_probe_scan, has_many_positions, is_probe_scan
 from catrlab.formats.recognition import Format, recognise
 from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
 from catrlab.formats.samples_by_part import as_parts, joined, require_same_sweeps
@@ -43,6 +45,7 @@ class Imported:
     same_sweep: bool
     understood: list[str]
     warnings: list[str]
+    is_probe_scan: bool = False
 
     @property
     def measured(self) -> CutSet:
@@ -97,14 +100,22 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
     read = []
     for path, given in files.items():
         own = replace(options, frequencies_ghz=[given["frequency_ghz"]]) if "frequency_ghz" in given else options
-        read.append(_completed(read_file(path, own), path, given, own, is_alone=len(files) == 1))
+        read.append(_completed(read_file(path, own), path, given, own, len(files)))
         understood.update(read[-1].understood)
         warnings += read[-1].warnings
-    parts, more = as_parts(joined(read))
+    samples = joined(read)
+    sentences = [f"{count} file{'s' * (count > 1)}: {text}." for text, count in understood.items()]
+    if is_probe_scan(samples):
+        scan = as_probe_scan(samples)
+        sentences += [
+            f"The angle does not change, so this is a probe scan. Positions: {listed(scan.positions_mm)} mm.",
+            f"Frequencies: {listed(scan.frequencies_hz / 1e9)} GHz.",
+        ]
+        return Imported({Part(): scan}, False, sentences, list(dict.fromkeys(warnings)), is_probe_scan=True)
+
+    parts, more = as_parts(samples)
     if same_sweep := options.same_sweep or all(each.co_component for each in read):
         require_same_sweeps(parts)
-
-    sentences = [f"{count} file{'s' * (count > 1)}: {text}." for text, count in understood.items()]
     if 1 < len(options.positions_mm) == len(files):
         sentences += [f"{path} is at {given['position_mm']:g} mm." for path, given in files.items()]
     summary, doubts = _summary(parts)
@@ -194,7 +205,7 @@ def _give_positions(files: dict[Path, dict[str, float]], positions_mm: Sequence[
 
 
 def _completed(
-    samples: Samples, path: Path, given: dict[str, float], options: ImportOptions, *, is_alone: bool
+    samples: Samples, path: Path, given: dict[str, float], options: ImportOptions, file_count: int
 ) -> Samples:
     """The rows that are wanted, each with its frequency, position and angle."""
 
@@ -207,11 +218,15 @@ def _completed(
             raise FileError(f"{path} does not give the {name.partition('_')[0]}. {advice}")
         return np.full(len(samples.values), given[name]) if own is None else own
 
-    if samples.positions_mm is None and "position_mm" not in given and (is_alone or "angle_deg" in given):
+    if samples.positions_mm is None and "position_mm" not in given and (file_count == 1 or "angle_deg" in given):
         given = {**given, "position_mm": 0.0}
         samples.understood[-1] += "; no position is given, so 0 mm is stored"
     if samples.angles_deg is None and "angle_deg" in given:
         _average_repeats(samples)
+    is_one_sweep = samples.frequencies_hz is not None and len(np.unique(samples.frequencies_hz)) == len(samples.values)
+    is_of_a_probe = has_many_positions(samples.positions_mm) or (is_one_sweep and file_count >= LEAST_POINTS)
+    if samples.angles_deg is None and is_of_a_probe and ("position_mm" in given) == (samples.positions_mm is None):
+        given = {"angle_deg": 0.0, **given}
     angles_deg = filled(
         samples.angles_deg,
         "angle_deg",

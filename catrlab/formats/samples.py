@@ -7,11 +7,13 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from catrlab.config.probe import LEAST_POINTS
 from catrlab.errors import FileError
 from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
 
 MAX_INPUT_BYTES = 300_000_000
 MAX_POSITIONS = 1000
+ONE_ANGLE_DEG = 0.1  # read-backs this close are of a rotator that stands still
 _SAME_POSITION_MM = 0.02  # read-backs this close belong to one cut
 _TOLERATED_REPEATS = 0.1
 
@@ -65,16 +67,22 @@ def listed(values: Sequence[float] | Reals, most: int = 9) -> str:
     return ", ".join(words) if len(values) <= most else f"{words[0]}, {words[1]} ... {words[2]} ({len(values)} in all)"
 
 
-def as_cuts(
-    frequencies_hz: Reals, positions_mm: Reals, angles_deg: Reals, values: Complexes
-) -> tuple[CutSet, list[str]]:
-    """Rows in any order as cuts, with warnings."""
+def frequency_columns(frequencies_hz: Reals) -> tuple[Reals, NDArray[np.intp]]:
+    """The different frequencies, and the index of each row's among them."""
     unique_hz, columns = np.unique(np.round(frequencies_hz, 2), return_inverse=True)
     if unique_hz[0] <= 0 or unique_hz[-1] > 1e13:
         raise FileError(
             f"The frequencies, {listed(unique_hz / 1e9)} GHz, are not all between 0 and 10 THz. "
             "If the unit is wrong, give it with --unit frequency=Hz (or kHz, MHz, GHz)."
         )
+    return unique_hz, columns
+
+
+def as_cuts(
+    frequencies_hz: Reals, positions_mm: Reals, angles_deg: Reals, values: Complexes
+) -> tuple[CutSet, list[str]]:
+    """Rows in any order as cuts, with warnings."""
+    unique_hz, columns = frequency_columns(frequencies_hz)
     if np.abs(angles_deg).max() > 720:
         raise FileError(f"The angles reach {np.abs(angles_deg).max():g}°. Check their column and its unit.")
     order = np.argsort(positions_mm, kind="stable")
@@ -87,7 +95,8 @@ def as_cuts(
     if len(groups) > 2 and all(np.ptp(angles_deg[rows]) == 0 for rows in groups):
         raise FileError(
             f"There are {len(groups)} positions of one angle each, which are no cuts. Check the columns of the angle "
-            "and the position (--column angle=NAME, --column position=none), or the pattern."
+            "and the position (--column angle=NAME, --column position=none), or the pattern. A probe scan needs "
+            f"{LEAST_POINTS} positions or more, all at one angle."
         )
     cuts, warnings = [], []
     for rows in groups:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.errors import FileError
+from catrlab.formats.samples import ONE_ANGLE_DEG
 from catrlab.formats.table_blocks import block_of_rows
 from catrlab.formats.table_choice import Choice
 from catrlab.formats.table_rows import TitledTable
@@ -18,7 +19,9 @@ _REPEAT_WORDS = {"repeat", "repetition", "rep", "run", "pass", "sweep", "directi
 
 def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:
     """Judged by the cut that the first row belongs to. `coordinates` has a number for each row, by role."""
-    if "angle" not in coordinates:
+    if "angle" not in coordinates or (
+        "position" in coordinates and 0 < np.ptp(coordinates["angle"]) <= ONE_ANGLE_DEG  # a probe scan
+    ):
         return
     in_cut = np.ones(len(table.lines), dtype=bool)
     for role, numbers in coordinates.items():

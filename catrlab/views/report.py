@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.clocks import duration
 from catrlab.correction.bound_scope import bound_scope
@@ -42,7 +43,7 @@ def write_report(
         data=report_data(results, reference),
         drift=drift_figures(campaign),
         summary=summary,
-        setup=_setup_rows(results) | (summary.setup if summary else {}),
+        setup=setup_rows(campaign) | (summary.setup if summary else {}),
         events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
         events_left_out=max(0, len(events) - _MAX_EVENTS),
     )
@@ -50,15 +51,17 @@ def write_report(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _setup_rows(results: Results) -> dict[str, str]:
-    campaign, header = results.campaign, results.campaign.header
+def setup_rows(campaign: StoredCampaign) -> dict[str, str]:
+    header = campaign.header
     rows = {
         "File": f"{campaign.path.name} ({header.origin}, catrlab {header.software_version})",
         "Begun": header.created_utc,
         "Operator": header.operator,
         "Notes": header.notes,
         "Positions": f"{listed(header.positions_mm, 15)} mm",
-        "Angles": f"{len(header.angles_deg)}, from {header.angles_deg.min():g}° to {header.angles_deg.max():g}°",
+        "Angles": f"{len(header.angles_deg)}, from {header.angles_deg.min():g}° to {header.angles_deg.max():g}°"
+        if len(header.angles_deg) > 1
+        else f"{header.angles_deg[0]:g}°",
         "Frequencies": f"{listed(header.frequencies_hz / 1e9)} GHz",
         "Points": f"{campaign.points_done} of {campaign.points_total}",
         "Range time": duration(campaign.elapsed_s) if campaign.elapsed_s else "",

@@ -1,22 +1,31 @@
 """A campaign in a few facts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from catrlab.campaign.calibration import stored_calibration
 from catrlab.campaign.reader import StoredCampaign, StoredFile
 from catrlab.campaign.records import CHECKED_EVENT
+from catrlab.config.probe import LEAST_POINTS
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.preparation.drift import largest_drift
+from catrlab.errors import CorrectionError
 from catrlab.parts import channels_of, planes_of
 from catrlab.workflows.conditioning import drift_runs
+from catrlab.workflows.probing import load_scan
 
 
-def describe(stored: StoredFile) -> dict[str, Any]:
-    """JSON values. The keys are part of the command line's contract. The coordinates are the first part's."""
+def describe(
+    stored: StoredFile, limits: Mapping[str, float | str] | None = None, frequency_ghz: float | None = None
+) -> dict[str, Any]:
+    """JSON values. The keys are part of the command line's contract. The coordinates are the first part's.
+
+    `limits` and `frequency_ghz` are for a probe scan.
+    """
     campaign, header = stored.first, stored.first.header
     return {
         **_progress(stored, stored.parts.values()),
+        "kind": header.kind,
         "simulated": header.simulated,
         "origin": header.origin,
         "elapsed_s": round(campaign.elapsed_s, 3),
@@ -36,8 +45,20 @@ def describe(stored: StoredFile) -> dict[str, Any]:
         "parts": [{**part._asdict(), **_progress(each, [each])} for part, each in stored.parts.items()],
         "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
         "gain_calibration": _calibration(stored),
+        "quiet_zone": _quiet_zone(campaign, limits, frequency_ghz),
         "events": [vars(event) for event in campaign.events if event.kind != CHECKED_EVENT],
     }
+
+
+def _quiet_zone(
+    campaign: StoredCampaign, limits: Mapping[str, float | str] | None, frequency_ghz: float | None
+) -> dict[str, Any] | None:
+    if campaign.header.kind != "probe" or campaign.points_done < LEAST_POINTS:
+        return None
+    try:
+        return load_scan(campaign, limits).zone_at(frequency_ghz).summary()
+    except CorrectionError as error:
+        return {"problem": str(error)}
 
 
 def _calibration(stored: StoredFile) -> dict[str, Any] | None:

@@ -15,5 +15,12 @@ def import_files(inputs: Sequence[Path], path: Path, options: ImportOptions, *, 
     imported = read_inputs(inputs, options)
     names = ", ".join(each.name for each in inputs[:20]) + (" ..." if len(inputs) > 20 else "")
     notes = "\n".join([f"Imported from {names}.", *imported.understood])
-    store_imported(path, imported.parts, notes, force=force, same_sweep=imported.same_sweep)
+    store_imported(
+        path,
+        imported.parts,
+        notes,
+        force=force,
+        same_sweep=imported.same_sweep,
+        kind="probe" if imported.is_probe_scan else "pattern",
+    )
     return imported

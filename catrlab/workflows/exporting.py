@@ -15,8 +15,9 @@ from catrlab.formats.matlab_writing import write_correction_mat, write_cuts_mat
 from catrlab.formats.pattern_csv import write_correction_csv, write_cuts_csv
 from catrlab.output_files import new_output
 from catrlab.parts import Part, planes_of
-from catrlab.patterns import Cut
+from catrlab.patterns import Cut, CutSet
 from catrlab.workflows.grasp_planes import grasp_planes
+from catrlab.workflows.probing import load_scan
 from catrlab.workflows.provenance import which_correction
 
 _SUFFIXES = (".csv", ".cut", ".mat")
@@ -38,6 +39,8 @@ def export_campaign(
 
     A calibrated .csv or .mat always has the gain. `in_dbi` insists on it, and scales a .cut file to it.
     """
+    if parts[0].header.kind == "probe":
+        return _export_probe_scan(parts[0], path, method, force=force, in_dbi=in_dbi)
     if path.suffix.lower() not in _SUFFIXES:
         raise FileError(f"Cannot tell the format of {path} from its suffix. Use {', '.join(_SUFFIXES)}.")
     warnings = []
@@ -53,6 +56,22 @@ def export_campaign(
     else:
         exported = _export_corrected(parts, path, method, force=force, in_dbi=in_dbi)
     return replace(exported, warnings=list(dict.fromkeys(warnings + exported.warnings)))
+
+
+def _export_probe_scan(
+    campaign: StoredCampaign, path: Path, method: str | None, *, force: bool, in_dbi: bool
+) -> Exported:
+    """With its drift taken out, unless the method is "raw"."""
+    if path.suffix.lower() != ".csv" or method not in (None, "raw") or in_dbi:
+        raise FileError(
+            f"{campaign.path} is a probe scan. It is exported as .csv, with no --dbi and no --method but raw."
+        )
+    scan, angle_deg = load_scan(campaign, keep_drift=method == "raw"), campaign.header.angles_deg
+    cuts = tuple(Cut(x_mm, angle_deg, values[None]) for x_mm, values in zip(scan.positions_mm, scan.field, strict=True))
+    with new_output(path, force=force) as scratch:
+        write_cuts_csv(scratch, {Part(): CutSet(campaign.header.frequencies_hz, cuts)})
+    unfinished = [f"The scan is unfinished: {campaign.points_done} of {campaign.points_total} points."]
+    return Exported(method or "probe scan", [path], [] if campaign.is_complete else unfinished)
 
 
 def _export_corrected(

@@ -37,8 +37,9 @@ class ProbeScan:
     field: Complexes
     limits: ZoneLimits
 
-    def zone(self, index: int) -> "Zone":
-        """The part that is judged, at one frequency."""
+    @cached_property
+    def zones(self) -> list["Zone"]:
+        """The part that is judged, at each frequency."""
         from_middle_mm = np.abs(self.positions_mm - self.positions_mm[[0, -1]].mean())
         within = from_middle_mm <= (self.limits.zone_mm or np.inf) / 2 + 1e-6
         if within.sum() < LEAST_POINTS:
@@ -46,8 +47,29 @@ class ProbeScan:
                 f"A zone of {self.limits.zone_mm:g} mm holds {within.sum()} points of {self.campaign.path}, and at "
                 f"least {LEAST_POINTS} are needed. Make zone_mm wider."
             )
-        frequency_hz = float(self.campaign.header.frequencies_hz[index])
-        return Zone(self, frequency_hz, self.positions_mm[within], self.field[within, index])
+        fields = zip(self.campaign.header.frequencies_hz.tolist(), self.field[within].T, strict=True)
+        return [Zone(self, frequency_hz, self.positions_mm[within], field) for frequency_hz, field in fields]
+
+    def zone_at(self, frequency_ghz: float | None) -> "Zone":
+        """At the nearest frequency, or the middle one."""
+        from catrlab.workflows.results import Results
+
+        return self.zones[Results(self.campaign, None).frequency_index(frequency_ghz)]
+
+    @property
+    def exceeded_at_ghz(self) -> list[float]:
+        return [zone.frequency_hz / 1e9 for zone in self.zones if zone.exceeded]
+
+    @property
+    def verdict(self) -> str:
+        """On all frequencies, as a sentence."""
+        what = "The quiet zone" if self.campaign.is_complete else "The part that is scanned so far"
+        names = [words.lower() for name, words in FIGURE_NAMES.items() if any(name in z.exceeded for z in self.zones)]
+        count, failed = len(self.zones), len(self.exceeded_at_ghz)
+        if not names:
+            return f"{what} meets all its limits{f' at all {count} frequencies' * (count > 1)}."
+        where = f" at {failed} of the {count} frequencies" * (count > 1)
+        return f"{what} exceeds {'a limit' if len(names) == 1 else 'limits'}{where}: {', '.join(names)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,11 +180,14 @@ class Zone:
             "exceeded": self.exceeded,
             "sources": [vars(each) for each in self.fit.sources],
             "resolution_deg": self.resolution_deg,
+            "exceeded_at_ghz": self.scan.exceeded_at_ghz,
             "remarks": self.remarks(),
         }
 
 
-def load_scan(campaign: StoredCampaign, limits: Mapping[str, float | str] | None = None) -> ProbeScan:
+def load_scan(
+    campaign: StoredCampaign, limits: Mapping[str, float | str] | None = None, *, keep_drift: bool = False
+) -> ProbeScan:
     """`limits` override those of the config that is stored in it."""
     header, done = campaign.header, campaign.done[:, 0]
     stored = (
@@ -173,7 +198,7 @@ def load_scan(campaign: StoredCampaign, limits: Mapping[str, float | str] | None
         raise FileError(f"{campaign.path} has only {done.sum()} points so far. `catrlab resume` continues it.")
     positions_mm, field = (
         campaign.points["position_readback_mm"][done, 0],
-        (campaign.raw[:, 0] / _drift(campaign))[done],
+        (campaign.raw[:, 0] / (1 if keep_drift else _drift(campaign)))[done],
     )
     # A coarse stage may have stood at one place for several points.
     positions_mm, place, counts = np.unique(positions_mm, return_inverse=True, return_counts=True)

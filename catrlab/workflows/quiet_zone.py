@@ -10,6 +10,7 @@ from catrlab.analysis.probe_spectrum import as_plane_waves, squared_up
 from catrlab.campaign.reader import StoredCampaign, open_campaign
 from catrlab.config.campaign import Settings
 from catrlab.config.loading import QUIET_ZONE, Config, parse_config
+from catrlab.config.probe import ZoneLimits
 from catrlab.errors import CatrlabError, ConfigError, FileError
 from catrlab.formats.samples import listed
 from catrlab.input_files import note_input
@@ -17,6 +18,7 @@ from catrlab.stray_field import PlaneWaves, StrayField
 from catrlab.workflows.probing import Zone, load_scan
 
 _SAME_FREQUENCY = 1e-6
+_FURTHEST = 0.6  # from the middle, in a campaign's own travels
 _SLACK = 1e-3  # of the length needed, so that an end that was read back a little short still counts
 
 
@@ -54,7 +56,7 @@ def _frequency_indices(campaign: StoredCampaign, wanted_hz: Sequence[float]) -> 
 def _probed(campaign: StoredCampaign, indices: list[int], settings: Settings) -> tuple[StrayField, list[str]]:
     if not campaign.is_complete:
         raise FileError(f"{campaign.path} is unfinished. `catrlab resume` continues it.")
-    scan, (low_mm, high_mm), warnings = load_scan(campaign), settings.swept_mm(), []
+    scan, (low_mm, high_mm), warnings = replace(load_scan(campaign), limits=ZoneLimits()), settings.swept_mm(), []
     first_mm, last_mm = scan.positions_mm[[0, -1]].tolist()
     length_mm, middle_mm, slack_mm = last_mm - first_mm, (first_mm + last_mm) / 2, _SLACK * (high_mm - low_mm)
     if length_mm + slack_mm < high_mm - low_mm:
@@ -70,8 +72,7 @@ def _probed(campaign: StoredCampaign, indices: list[int], settings: Settings) ->
             f"The scan runs from {first_mm:.1f} to {last_mm:.1f} mm, and the antenna from {low_mm:.1f} to "
             f"{high_mm:.1f} mm. The middle of the scan is taken to lie at {middle_mm:.1f} mm."
         )
-    frequencies_hz = campaign.header.frequencies_hz
-    zones = [Zone(scan, float(frequencies_hz[each]), scan.positions_mm, scan.field[:, each]) for each in indices]
+    zones = [scan.zones[index] for index in indices]
     waves = tuple(_stray_waves(each, middle_mm, settings) for each in zones)
     if any(each.has_phase_only_ripple for each in zones):
         warnings.append(
@@ -100,4 +101,28 @@ def _stray_waves(zone: Zone, middle_mm: float, settings: Settings) -> PlaneWaves
 
 
 def _fitted(campaign: StoredCampaign, indices: list[int], settings: Settings) -> tuple[StrayField, list[str]]:
-    raise FileError(f"{campaign.path} is no probe scan. `catrlab probe` makes one.")
+    from catrlab.workflows.results import load_results
+
+    if not campaign.methods:
+        raise FileError(
+            f"{campaign.path} is neither a probe scan nor corrected. Run `catrlab correct {campaign.path}`."
+        )
+    results = load_results(campaign, None)
+    diagnoses = [results.diagnosis(index) for index in indices] if results.compares_positions else []
+    if not diagnoses or not all(len(each.quiet_zone_mm) for each in diagnoses):
+        raise FileError(
+            f"no stray sources can be fitted to {campaign.path}, which takes cuts at three or more positions. "
+            "Name such a campaign, or a probe scan."
+        )
+    own_mm, planned_mm, warnings = results.conditioned.positions_mm, settings.scan.positions_mm, []
+    middle_mm, planned_middle_mm = (float(np.min(each) + np.max(each)) / 2 for each in (own_mm, planned_mm))
+    if abs(planned_middle_mm - middle_mm) > np.ptp(own_mm) / 2:
+        middle_mm = planned_middle_mm
+        warnings.append(f"The middle of the travel in {campaign.path} is taken to lie at {middle_mm:g} mm.")
+    if np.abs(np.subtract(planned_mm, middle_mm)).max() > _FURTHEST * np.ptp(own_mm):
+        warnings.append(
+            f"The sources of {campaign.path} were fitted over a travel of {np.ptp(own_mm):.1f} mm. These positions "
+            "reach beyond it, where the field is less certain."
+        )
+    waves = tuple(PlaneWaves(each.frequency_hz, each.waves_deg, each.waves) for each in diagnoses)
+    return StrayField(waves, middle_mm), warnings
