@@ -14,6 +14,7 @@ Flags = NDArray[np.bool_]
 Method = Literal[
     "auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music", "modal"
 ]
+Kind = Literal["pattern", "probe", "virtual-array"]
 Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
@@ -45,11 +46,19 @@ class Cut:
         rotator turned during each sweep.
     values
         Linear complex values, exp(+jωt), shape (angle, frequency).
+    track_mm
+        Where the stage followed the angle, its position at each. `position_mm` then only names the cut.
     """
 
     position_mm: float
     angles_deg: Reals
     values: Complexes
+    track_mm: Reals | None = None
+
+    @property
+    def label(self) -> str:
+        """For a legend."""
+        return f"{self.position_mm:z.4g} mm" if self.track_mm is None else "Stage following the angle"
 
     def angles_at(self, frequency_index: int) -> Reals:
         """The angle of each sample at one frequency."""

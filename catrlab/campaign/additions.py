@@ -53,7 +53,7 @@ def _store_cuts(group: h5py.Group, measured: CutSet) -> None:
     for index, cut in enumerate(measured.cuts):
         rows = (index, slice(len(cut.values)))
         group["raw"][rows] = cut.values
-        group["position_readback_mm"][rows] = cut.position_mm
+        group["position_readback_mm"][rows] = cut.position_mm if cut.track_mm is None else cut.track_mm
         group["angle_readback_deg"][rows] = cut.angles_at(len(measured.frequencies_hz) // 2)
         group["angle_rate_deg_per_s"][rows] = 0.0
         if schema.ANGLE_BY_FREQUENCY in group:

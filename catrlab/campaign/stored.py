@@ -117,8 +117,14 @@ class StoredCampaign:
             angles_deg = self.points[schema.ANGLE_BY_FREQUENCY][index, done]
         elif rates.any() and self.header.sample_offsets_s.any():
             angles_deg = angles_deg[:, None] + rates[:, None] * self.header.sample_offsets_s
-        position_mm = float(np.median(self.points["position_readback_mm"][index, done]))
-        return Cut(position_mm, angles_deg, self.raw[index, done])
+        positions_mm = self.points["position_readback_mm"][index, done]
+        if self.is_moving(index):
+            return Cut(float(self.header.positions_mm[index]), angles_deg, self.raw[index, done], positions_mm)
+        return Cut(float(np.median(positions_mm)), angles_deg, self.raw[index, done])
+
+    def is_moving(self, cut: int) -> bool:
+        """Whether the stage followed the angle."""
+        return self.header.kind == "virtual-array" and cut == 1
 
     def cuts(self) -> CutSet:
         """Everything that was measured, unfinished cuts included."""

@@ -91,6 +91,7 @@ def correct(
 
 def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None = None) -> None:
     from catrlab.correction.blind import spans
+    from catrlab.workflows.provenance import made_from
     from catrlab.workflows.results import load_results
 
     for campaign in stored.matching(plane_deg):
@@ -99,8 +100,7 @@ def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None =
         results = load_results(campaign, method)
         correction, index = results.correction, results.frequency_index(None)
         assert correction is not None
-        count = len(correction.positions_mm)
-        say(f"{campaign.name}: corrected by {method}, from {count} position{'s' * (count > 1)}.")
+        say(f"{campaign.name}: corrected by {method}, from {made_from(correction)}.")
         for note in correction.notes:
             say(note)
         correctable = spans(correction.angles_deg, correction.correctable[:, index])

@@ -57,6 +57,7 @@ def info(
 
 def _rows(facts: dict[str, Any]) -> dict[str, str]:
     from catrlab.formats.samples import listed
+    from catrlab.workflows.provenance import positions_in_words
 
     parts = facts["parts"] if len(facts["parts"]) > 1 else []
     is_probe = facts["kind"] == "probe"
@@ -69,7 +70,7 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
         "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
         "Operator": facts["operator"],
         "Notes": facts["notes"],
-        "Positions": f"{listed(facts['positions_mm'])} mm",
+        "Positions": positions_in_words(facts["kind"], facts["positions_mm"]),
         "Angles": "{}, from {:g}° to {:g}°".format(facts["angles"], *facts["span_deg"]) * (not is_probe),
         "Frequencies": f"{listed(facts['frequencies_ghz'])} GHz",
         "Range time": duration(facts["elapsed_s"]) if facts["elapsed_s"] else "",

@@ -23,6 +23,7 @@ from catrlab.correction.methods.mvdr import mvdr
 from catrlab.correction.methods.uniform import uniform
 from catrlab.correction.methods.virtual_array import virtual_array
 from catrlab.correction.methods.window import window
+from catrlab.correction.moving_stage import correct_with_moving_stage, has_moving_cut
 from catrlab.correction.options import METHODS, Options, check_choice
 from catrlab.correction.preparation.distance import beam_slope, shifted_copies_deg, without_slope
 from catrlab.correction.preparation.handedness import Handedness, detect_handedness
@@ -82,6 +83,8 @@ def correct_channels(
     """
     check_choice("method", method, METHODS)
     options = options or Options()
+    if any(map(has_moving_cut, channels)):
+        return correct_with_moving_stage(channels, method, options, progress)
     if needs_no_stage(channels[0], method):
         return correct_without_stage(channels, method, options, progress, is_cleaned=is_cleaned, same_sweep=same_sweep)
     channels = [checked_and_sorted(each) for each in channels]

@@ -32,7 +32,7 @@ from catrlab.formats.table import read_table
 from catrlab.formats.touchstone import read_touchstone
 from catrlab.input_files import note_input
 from catrlab.parts import Part, channels_of, planes_of
-from catrlab.patterns import CutSet, Flags, Reals
+from catrlab.patterns import CutSet, Flags, Kind, Reals
 
 MAX_FILES = 100_000
 
@@ -45,7 +45,7 @@ class Imported:
     same_sweep: bool
     understood: list[str]
     warnings: list[str]
-    is_probe_scan: bool = False
+    kind: Kind
 
     @property
     def measured(self) -> CutSet:
@@ -111,7 +111,7 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
             f"The angle does not change, so this is a probe scan. Positions: {listed(scan.positions_mm)} mm.",
             f"Frequencies: {listed(scan.frequencies_hz / 1e9)} GHz.",
         ]
-        return Imported({Part(): scan}, False, sentences, list(dict.fromkeys(warnings)), is_probe_scan=True)
+        return Imported({Part(): scan}, False, sentences, list(dict.fromkeys(warnings)), kind="probe")
 
     parts, more = as_parts(samples)
     if same_sweep := options.same_sweep or all(each.co_component for each in read):
@@ -121,7 +121,12 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
     summary, doubts = _summary(parts)
     if options.all_planes and read[0].planes_deg is None:
         doubts.append("--all-planes had no effect: the input is no far field, and has no plane_deg column.")
-    return Imported(parts, same_sweep, sentences + summary, list(dict.fromkeys(warnings + more + doubts)))
+    moves = {each.cuts[-1].track_mm is not None for each in parts.values()}
+    if len(moves) > 1:
+        raise FileError("The stage follows the angle in some planes or channels only. Import them apart, with --where.")
+    summary += ["In the second cut the stage follows the angle, so this is a virtual array."] * (True in moves)
+    kind: Kind = "virtual-array" if True in moves else "pattern"
+    return Imported(parts, same_sweep, sentences + summary, list(dict.fromkeys(warnings + more + doubts)), kind)
 
 
 def _summary(parts: dict[Part, CutSet]) -> tuple[list[str], list[str]]:

@@ -40,7 +40,8 @@ def write_correction_csv(path: Path, parts: Mapping[Part, Correction], offset_db
 def _cut_blocks(measured: CutSet) -> Iterator[list[object]]:
     for index, frequency_hz in enumerate(measured.frequencies_hz):
         for cut in measured.cuts:
-            yield [frequency_hz / 1e9, cut.position_mm, cut.angles_at(index), *_polar(cut.values[:, index])]
+            positions_mm = cut.position_mm if cut.track_mm is None else cut.track_mm
+            yield [frequency_hz / 1e9, positions_mm, cut.angles_at(index), *_polar(cut.values[:, index])]
 
 
 def _correction_blocks(correction: Correction, has_bound: bool, offset_db: Reals | None) -> Iterator[list[object]]:

@@ -16,6 +16,9 @@ MAX_POSITIONS = 1000
 ONE_ANGLE_DEG = 0.1  # read-backs this close are of a rotator that stands still
 _SAME_POSITION_MM = 0.02  # read-backs this close belong to one cut
 _TOLERATED_REPEATS = 0.1
+_FEWEST_STOPS = 5  # of a stage that follows the angle
+
+_Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,9 @@ def as_cuts(
         raise FileError(f"The angles reach {np.abs(angles_deg).max():g}°. Check their column and its unit.")
     order = np.argsort(positions_mm, kind="stable")
     groups = np.split(order, 1 + np.flatnonzero(np.diff(positions_mm[order]) > _SAME_POSITION_MM))
-    if len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * _SAME_POSITION_MM:
+    if pair := _fixed_and_moving(groups, positions_mm, angles_deg):
+        groups = pair
+    elif len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * _SAME_POSITION_MM:
         raise FileError(
             "The position changes from row to row, so the rows do not form cuts. Check the position's column "
             "and its unit (--column position=NAME, --unit position=mm)."
@@ -98,9 +103,11 @@ def as_cuts(
             "and the position (--column angle=NAME, --column position=none), or the pattern. A probe scan needs "
             f"{LEAST_POINTS} positions or more, all at one angle."
         )
-    cuts, warnings = [], []
+    cuts, warnings = list[Cut](), []
     for rows in groups:
-        position_mm = float(np.median(positions_mm[rows]))
+        position_mm, is_moving = float(np.median(positions_mm[rows])), bool(pair) and rows is groups[1]
+        if is_moving:  # named by its furthest position, as in a config
+            position_mm = float(max(positions_mm[rows], key=lambda each: abs(each - cuts[0].position_mm)))
         counts = np.bincount(columns[rows], minlength=len(unique_hz))
         if counts.min() != counts.max():
             raise FileError(
@@ -121,5 +128,17 @@ def as_cuts(
                 f"At {position_mm:g} mm, {len(repeats)} angles occur twice, the first at {angles[repeats[0], 0]:g}°. "
                 "All rows are kept, and a correction averages them."
             )
-        cuts.append(Cut(position_mm, angles[:, 0] if (angles == angles[:, :1]).all() else angles, values[grid]))
+        own_deg = angles[:, 0] if (angles == angles[:, :1]).all() else angles
+        cuts.append(Cut(position_mm, own_deg, values[grid], positions_mm[grid[:, 0]] if is_moving else None))
     return CutSet(unique_hz, tuple(cuts)), warnings
+
+
+def _fixed_and_moving(groups: list[_Rows], positions_mm: Reals, angles_deg: Reals) -> list[_Rows]:
+    """The rows of a virtual array's two cuts: half at one position, and half over the same angles at many. Or none."""
+    fixed = max(groups, key=len)
+    if 2 * len(fixed) != len(positions_mm) or np.ptp(positions_mm[fixed]) > 5 * _SAME_POSITION_MM:
+        return []
+    moving = np.concatenate([rows for rows in groups if rows is not fixed])
+    apart_deg = np.abs(np.sort(angles_deg[fixed]) - np.sort(angles_deg[moving])).max()
+    has_many = len(groups) > _FEWEST_STOPS
+    return [fixed, moving] if has_many and apart_deg < 0.02 * np.ptp(angles_deg[fixed]) else []

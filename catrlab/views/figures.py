@@ -76,7 +76,7 @@ def plot_pattern(
             cuts = results.measured.cuts
             for number, cut in enumerate(cuts):
                 colour = mpl.colormaps["viridis"](0.9 * number / max(1, len(cuts) - 1))
-                axes.line(*results.curve(cut, index), f"{cut.position_mm:.4g} mm", color=colour, linewidth=0.9)
+                axes.line(*results.curve(cut, index), cut.label, color=colour, linewidth=0.9)
         else:
             _draw_correction(axes, results, correction, index)
         if reference and matched is not None:

@@ -12,6 +12,7 @@ from catrlab.views.page import render
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
 from catrlab.workflows.conditioning import drift_figures
+from catrlab.workflows.provenance import positions_in_words
 from catrlab.workflows.reference import ReferencePattern
 from catrlab.workflows.results import Results
 
@@ -58,7 +59,7 @@ def setup_rows(campaign: StoredCampaign) -> dict[str, str]:
         "Begun": header.created_utc,
         "Operator": header.operator,
         "Notes": header.notes,
-        "Positions": f"{listed(header.positions_mm, 15)} mm",
+        "Positions": positions_in_words(header.kind, header.positions_mm.tolist(), 15),
         "Angles": f"{len(header.angles_deg)}, from {header.angles_deg.min():g}° to {header.angles_deg.max():g}°"
         if len(header.angles_deg) > 1
         else f"{header.angles_deg[0]:g}°",

@@ -21,6 +21,6 @@ def import_files(inputs: Sequence[Path], path: Path, options: ImportOptions, *, 
         notes,
         force=force,
         same_sweep=imported.same_sweep,
-        kind="probe" if imported.is_probe_scan else "pattern",
+        kind=imported.kind,
     )
     return imported

@@ -8,6 +8,7 @@ from pathlib import Path
 from catrlab.campaign.calibration import calibration_for, not_calibrated
 from catrlab.campaign.reader import StoredCampaign, damage_error
 from catrlab.correction.bound_scope import bound_scope
+from catrlab.correction.moving_stage import has_moving_cut
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import FileError
 from catrlab.formats.grasp_writing import write_grasp
@@ -118,6 +119,11 @@ def _export_raw(parts: Sequence[StoredCampaign], path: Path, *, force: bool) -> 
         for each in parts
         if not each.is_complete
     ]
+    if path.suffix.lower() != ".csv" and any(map(has_moving_cut, measured.values())):
+        raise FileError(
+            f"In the second cut of {parts[0].path} the stage followed the angle, and only .csv has a position in "
+            "every row. Export the measured cuts as .csv."
+        )
     if path.suffix.lower() != ".cut":
         with new_output(path, force=force) as scratch:
             if path.suffix.lower() == ".csv":

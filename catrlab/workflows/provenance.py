@@ -1,7 +1,19 @@
-"""Telling the user which correction a command took."""
+"""Telling the user what a command took: which correction, and from which cuts."""
 
 from catrlab.campaign.reader import StoredCampaign
+from catrlab.formats.samples import listed
 from catrlab.patterns import Correction
+
+
+def positions_in_words(kind: str, positions_mm: list[float], most: int = 9) -> str:
+    if kind == "virtual-array":
+        return "{:g} mm, and a second cut with the stage following the angle towards {:g} mm".format(*positions_mm)
+    return f"{listed(positions_mm, most)} mm"
+
+
+def made_from(correction: Correction) -> str:
+    count = len(correction.positions_mm)
+    return "two cuts" if "moving_stage" in correction.parameters else f"{count} position{'s' * (count > 1)}"
 
 
 def which_correction(campaign: StoredCampaign, correction: Correction | None) -> str:
@@ -11,7 +23,6 @@ def which_correction(campaign: StoredCampaign, correction: Correction | None) ->
     else:
         settings = "".join(f", {name} = {value}" for name, value in correction.parameters.get("options", {}).items())
         origin = "stored" if correction.method in campaign.methods else "made now and not stored"
-        count = len(correction.positions_mm)
-        taken = f"the {correction.method} correction ({origin}), from {count} position{'s' * (count > 1)}{settings}"
+        taken = f"the {correction.method} correction ({origin}), from {made_from(correction)}{settings}"
     others = [each for each in campaign.methods if correction is None or each != correction.method]
     return f"Took {taken}." + f" --method chooses another of those stored: {', '.join(others)}." * bool(others)

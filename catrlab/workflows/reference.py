@@ -97,7 +97,7 @@ def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> Refere
     positions_mm = np.zeros(len(samples.values)) if samples.positions_mm is None else samples.positions_mm
     measured, warnings = as_cuts(frequencies_hz, positions_mm, samples.angles_deg, samples.values)
     middle_mm = (positions_mm.min() + positions_mm.max()) / 2
-    cut = min(measured.cuts, key=lambda each: abs(each.position_mm - middle_mm))
+    cut = min(measured.cuts, key=lambda each: (each.track_mm is not None, abs(each.position_mm - middle_mm)))
     if len(measured.cuts) > 1:
         warnings.append(f"{path} holds {len(measured.cuts)} cuts. That at {cut.position_mm:g} mm is the reference.")
     return ReferencePattern(

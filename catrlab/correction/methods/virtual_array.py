@@ -6,7 +6,7 @@ from catrlab.correction.estimate import Estimate, uniform_weights, weighted
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 
-_LEAST_CONTRAST = 0.5  # |a₁ − a₂|, of at most 2; below it the null costs more than 9 dB of noise
+LEAST_CONTRAST = 0.5  # |a₁ − a₂|, of at most 2; below it the null costs more than 9 dB of noise
 
 
 def virtual_array(data: Prepared, options: Options) -> Estimate:
@@ -19,7 +19,7 @@ def virtual_array(data: Prepared, options: Options) -> Estimate:
     cost = x_mm[seconds] - x_mm[firsts] + 1e-3 * np.abs(x_mm[seconds] + x_mm[firsts])
     score = contrast - 1e-4 * cost / np.ptp(x_mm)
     best = score >= score.max(axis=1, keepdims=True) - 1e-12
-    doubtful = contrast.max(axis=1) < _LEAST_CONTRAST
+    doubtful = contrast.max(axis=1) < LEAST_CONTRAST
 
     weights = uniform_weights(data) * doubtful[:, None]
     rows, pairs = np.nonzero(best & ~doubtful[:, None])

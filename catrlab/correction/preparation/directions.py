@@ -1,12 +1,13 @@
 """The angle offset between cuts taken in opposite directions, from backlash and latency."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from catrlab.correction.preparation.main_beam import beam_shifts_deg
 from catrlab.correction.preparation.prepared import Layout, checked_and_sorted, one_frequency, prepare
-from catrlab.patterns import Cut, CutSet, Reals
+from catrlab.patterns import CutSet, Reals
 
 
 def is_ascending(angles_deg: Reals, times_s: Reals) -> bool:
@@ -30,7 +31,7 @@ def direction_offset_deg(measured: CutSet, ascends: Sequence[bool]) -> float:
 def without_offset(measured: CutSet, ascends: Sequence[bool], offset_deg: float) -> CutSet:
     """The cuts, each moved half-way."""
     moved = (
-        Cut(cut.position_mm, cut.angles_deg - offset_deg * (0.5 if up else -0.5), cut.values)
+        replace(cut, angles_deg=cut.angles_deg - offset_deg * (0.5 if up else -0.5))
         for cut, up in zip(measured.cuts, ascends, strict=True)
     )
     return CutSet(measured.frequencies_hz, tuple(moved))

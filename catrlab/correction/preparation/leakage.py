@@ -37,7 +37,7 @@ def subtract_leakage(measured: CutSet, load: CutSet) -> Subtracted:
     cuts, powers, variances = [], [], []
     for cut in measured.cuts:
         own = [each for each in loads if abs(each.position_mm - cut.position_mm) < _SAME_POSITION_MM]
-        each = [_leakage_along(cut, one) for one in own or loads]
+        each = [_leakage_along(cut, one) for one in (own if own and cut.track_mm is None else loads)]
         leakage = np.mean([values for values, _ in each], axis=0)
         between_positions = np.mean([np.abs(values - leakage) ** 2 for values, _ in each], axis=(0, 1))
         cuts.append(replace(cut, values=cut.values - leakage))
