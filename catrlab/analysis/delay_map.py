@@ -1,6 +1,6 @@
 """A swept cut seen against delay: its level at each delay and angle, and its separate echoes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from catrlab.correction.preparation.gating.gate import gate_cuts
 from catrlab.patterns import Cut, CutSet, Reals, to_db
 
 _MOST_ANGLES, _MOST_DELAYS = 360, 600
-_WEAKEST_DB = -70.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +33,11 @@ def delay_map(frequencies_hz: Reals, cut: Cut, gate_ns: tuple[float, float] | No
     """With no gate, that which `auto` would choose. Raises `CorrectionError` where the cut cannot be gated."""
     gated = gate_cuts(CutSet(frequencies_hz, (cut,)), gate_ns)
     axis, gate_ns = gated.survey.axis, gated.limits_ns
-    echoes = [each for each in find_echoes(gated.survey, cut, gate_ns) if each.level_db > _WEAKEST_DB]
+    echoes = find_echoes(gated.survey, cut, gate_ns)
     angles_deg, rows = np.unique(cut.angles_at(len(frequencies_hz) // 2), return_index=True)
 
-    # The axis starts at 0 ns if the gate then lies whole upon it, and just before the gate otherwise.
-    first_ns = -4 * axis.resolution_ns if axis.repeats else float(axis.delays_ns[0])
-    if axis.repeats and not first_ns <= gate_ns[0] < gate_ns[1] <= first_ns + axis.range_ns:
-        first_ns = gate_ns[0] - (axis.range_ns - gate_ns[1] + gate_ns[0]) / 4
+    first_ns = axis.first_ns(gate_ns)
     delays_ns = first_ns + axis.after(axis.delays_ns, first_ns)
-    echoes = [replace(e, delay_ns=first_ns + (e.delay_ns - first_ns) % axis.range_ns) for e in echoes]
     columns = np.argsort(delays_ns)
     level = np.abs(axis.transform(cut.values[rows]))[:, columns]
     delays_ns = delays_ns[columns]

@@ -59,7 +59,7 @@ def with_gate(correction: Correction, gating: Gating | None, measured: CutSet | 
     if len(gated.measured.cuts) == 1 and correction.method == "auto":
         bound = _BOUND_IN_SIGMAS * np.sqrt(_on_grid(correction, gated, [gated.variance[0] + gated.noise_variance[0]]))
         if (common_db := correction.parameters["options"].get("common_error_db")) is not None:
-            bound = np.hypot(bound, 10 ** (common_db / 20) * np.abs(correction.pattern).max(axis=0))
+            bound = bound + 10 ** (common_db / 20) * np.abs(correction.pattern).max(axis=0)
     elif bound is not None:  # the method has seen the noise for itself
         bound = np.hypot(bound, _BOUND_IN_SIGMAS * np.sqrt(_on_grid(correction, gated, gated.variance)))
     record = {

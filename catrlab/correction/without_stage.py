@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from catrlab.correction import remarks
 from catrlab.correction.methods.modal import Filtered, modal
@@ -114,9 +115,9 @@ def _require_pattern(measured: CutSet, layout: Layout) -> None:
     """At one frequency only: over a wide sweep, an antenna may well be deaf at some."""
     single = _strongest_frequency(measured)
     cuts, noise_powers = resampled(single, layout)
-    changing = cuts[0] - cuts[0].mean()
-    # A pattern may be buried in noise, and still show in how each sample resembles the next.
-    is_smooth = abs(np.vdot(changing[:-1], changing[1:])) > 5 * changing.var() * np.sqrt(len(changing))
+    # A pattern may be buried in noise at each angle, and still stand out in a few modes.
+    modes = uniform_filter1d(np.abs(np.fft.fft(cuts[0] - cuts[0].mean())) ** 2, 5, mode="wrap")
+    is_smooth = modes.max() > 5 * np.median(modes)
     require_turning_signal(cuts, single.positions_mm, noise_powers * (not is_smooth))
     refuse_holes(single, layout, find_beam(layout.grid_deg, cuts))
 

@@ -141,8 +141,8 @@ def _study(results: Results, correction: Correction, index: int) -> dict[str, An
     delays = None if "gate_ns" in correction.parameters else results.delay_map
 
     def extra_path_m(angle_deg: float) -> float | None:
-        echo = delays and delays.echo_from(angle_deg, float(details["beamwidth_deg"].values[0]) / 2)
-        return echo and echo.extra_path_m
+        echo = delays.echo_from(angle_deg, float(details["beamwidth_deg"].values[0]) / 2) if delays else None
+        return echo.extra_path_m if echo else None
 
     return {
         "ghz": diagnosis.frequency_hz / 1e9,

@@ -33,7 +33,7 @@ def check_config(config: Config) -> dict[str, Any]:
         warnings += count_warnings(plan, motion, bench.axes[role].count_size())
     delays = delay_axis(plan)
     is_one_cut = len(plan.positions_mm) == 1
-    sines = [] if is_one_cut else blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
+    sines = () if is_one_cut else blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),

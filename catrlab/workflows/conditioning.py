@@ -69,7 +69,7 @@ def condition(campaign: StoredCampaign, recipe: Recipe, co: Conditioned | None =
             for index, cut in zip(indices, cuts, strict=True)
         ]
     result.measured = CutSet(campaign.header.frequencies_hz, tuple(cuts))
-    result.gating = apply_gate(result.measured, recipe.gate, recipe.options.aperture_mm, co and co.gating)
+    result.gating = apply_gate(result.measured, recipe.gate, recipe.options.aperture_mm, co.gating if co else None)
     if result.gating is not None:
         result.measured = result.gating.gated.measured
 

@@ -62,7 +62,7 @@ class Results:
         """Of the co-polar central cut as measured, with the gate that was used; None where it cannot be gated."""
         if self.co is not None:
             return self.co.delay_map
-        gate_ns = self.correction and self.correction.parameters.get("gate_ns")
+        gate_ns = self.correction.parameters.get("gate_ns") if self.correction else None
         try:
             return delay_map(self.campaign.header.frequencies_hz, self.central_cut, gate_ns and tuple(gate_ns))
         except CorrectionError:

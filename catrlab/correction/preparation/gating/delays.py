@@ -73,9 +73,18 @@ class DelayAxis:
             return delays_ns - origin_ns
         return self.after(delays_ns + self.range_ns / 2, origin_ns) - self.range_ns / 2
 
+    def first_ns(self, gate_ns: tuple[float, float]) -> float:
+        """Where to begin the range when it is shown: about 0 ns if the gate then lies whole upon it."""
+        if not self.repeats:
+            return float(self.delays_ns[0])
+        first_ns = -min(4 * self.resolution_ns, 0.03 * self.range_ns)
+        if first_ns <= gate_ns[0] and gate_ns[1] <= first_ns + self.range_ns:
+            return first_ns
+        return gate_ns[0] - (self.range_ns - gate_ns[1] + gate_ns[0]) / 4
+
     def paths(self, delays_ns: Reals) -> Complexes:
         """The sweep that a path of each delay gives, shape (frequency, delay)."""
-        return np.exp(-2j * np.pi * np.outer(self.offsets_ghz, delays_ns))
+        return np.asarray(np.exp(-2j * np.pi * np.outer(self.offsets_ghz, delays_ns)))
 
     @cached_property
     def window(self) -> Reals:

@@ -10,6 +10,7 @@ from catrlab.correction.preparation.gating.survey import Survey
 from catrlab.patterns import Cut
 
 _MOST = 12
+_WEAKEST_DB = -60.0
 _NEAR_LOBES, _FAR_LOBES, _NEAR_CELLS = 1e-5, 1e-7, 8  # power that the survey's window spreads from a path
 
 
@@ -61,7 +62,7 @@ def find_echoes(survey: Survey, cut: Cut, limits_ns: tuple[float, float]) -> lis
     spread = np.maximum(_NEAR_LOBES * nearby, _FAR_LOBES * total.max() if axis.is_even else 20 * np.median(total))
     outside = axis.after(axis.delays_ns, limits_ns[0]) > limits_ns[1] - limits_ns[0]
     found = np.flatnonzero(survey.peaks(total) & outside & (total > np.maximum(spread, 3 * survey.floor)))
-    wanted_ns = strongest_within(survey, limits_ns)
+    wanted_ns, first_ns = strongest_within(survey, limits_ns), axis.first_ns(limits_ns)
     delays_ns = axis.delays_ns[found[np.argsort(-total[found])[:_MOST]]]
 
     angles_deg = cut.angles_at(len(axis.window) // 2)
@@ -71,7 +72,7 @@ def find_echoes(survey: Survey, cut: Cut, limits_ns: tuple[float, float]) -> lis
     levels_db = 10 * np.log10(np.maximum(power.max(axis=0), 1e-300))
     echoes = [
         Echo(
-            float(delay_ns - axis.range_ns * (axis.repeats and delay_ns > axis.range_ns - axis.resolution_ns)),
+            first_ns + float(axis.after(delay_ns, first_ns)),
             float(axis.after(delay_ns, wanted_ns) if axis.repeats else delay_ns - wanted_ns),
             float(levels_db[index] - levels_db[0]),
             float(angles_deg[order[power[:, index].argmax()]]),
@@ -79,4 +80,4 @@ def find_echoes(survey: Survey, cut: Cut, limits_ns: tuple[float, float]) -> lis
         )
         for index, delay_ns in enumerate(delays_ns, 1)
     ]
-    return sorted(echoes, key=lambda echo: -echo.level_db)
+    return sorted((each for each in echoes if each.level_db > _WEAKEST_DB), key=lambda echo: -echo.level_db)

@@ -49,6 +49,7 @@ def short_of(
 ) -> tuple[float, float]:
     """The limits, drawn in to leave out leakage that is so close as to have merged with the response."""
     apart_ns = axis.apart(leakage_ns, wanted_ns)
+    apart_ns = apart_ns[np.abs(apart_ns) > 0.4 * axis.resolution_ns]
     clear_ns = np.maximum(np.abs(apart_ns) - axis.resolution_ns, np.abs(apart_ns) / 2)
     return (
         max(limits_ns[0], wanted_ns - float(clear_ns[apart_ns < 0].min(initial=np.inf))),

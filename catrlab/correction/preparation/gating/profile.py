@@ -18,7 +18,7 @@ from catrlab.patterns import Complexes, Flags, Reals
 PATHS_PER_CELL = 4
 _STEPS = 10
 _MOST_FAR_PATHS = 500
-_DEEPEST = 1e-11  # noise power from that of the data; below it the matrices are singular
+_DEEPEST = 1e-10  # noise power from that of the data; below it the matrices are singular
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,25 +68,62 @@ def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, nea
     delays_ns = np.linspace(*near_ns, count, endpoint=False)
     paths = axis.paths(delays_ns)
     noise_power = np.maximum(noise_power, _DEEPEST * survey.total.max())
-    reduction = _reduction(survey, noise_power, near_ns)
-    reduced_paths = reduction @ paths
-    reduced_sweeps = np.concatenate([sweeps @ reduction.T for sweeps in cuts])
+    space: _Space
+    if count < PATHS_PER_CELL * (len(noise_power) - 1):
+        reduction = _reduction(survey, noise_power, near_ns)
+        space, reduced_sweeps = _Space(reduction @ paths), np.concatenate([sweeps @ reduction.T for sweeps in cuts])
+    else:
+        scale = noise_power**-0.5
+        is_exact = axis.is_even and np.ptp(np.diff(axis.offsets_ghz)) < 1e-9 * axis.offsets_ghz[1]
+        space = _EvenSpace(paths, scale) if is_exact else _Space(scale[:, None] * paths)
+        reduced_sweeps = np.concatenate(cuts) * scale
     observed = reduced_sweeps.T @ reduced_sweeps.conj() / len(reduced_sweeps)
 
     power = np.interp(delays_ns, axis.delays_ns, survey.total, period=axis.range_ns) / (2 * PATHS_PER_CELL)
     noise, least_noise = 1.0, min(1.0, _DEEPEST * float(np.trace(observed).real) / len(observed))
-    adjoint, identity = reduced_paths.conj().T, np.eye(len(observed))
+    # Through its square root, or rounding would swamp the strong paths.
+    root = np.linalg.cholesky(observed + 1e-14 * np.trace(observed) * np.eye(len(observed)))
     for step in range(_STEPS + 1):
-        inverse = np.linalg.inv((reduced_paths * power) @ adjoint + noise * identity)
+        inverse = np.asarray(np.linalg.inv(space.covariance(power) + noise * np.eye(len(observed))), dtype=complex)
         if step == _STEPS:
             break
-        filters = adjoint @ inverse
-        seen = np.einsum("pd,pd->p", filters @ observed, filters.conj()).real
-        expected = np.einsum("pd,dp->p", filters, reduced_paths).real
-        power = power * np.maximum(seen, 0) / np.maximum(expected, 1e-300)
-        left = float(np.vdot(inverse, inverse @ observed).real / np.trace(inverse).real)
-        noise = min(max(noise * left, least_noise), 1.0)
-    return Profile(delays_ns, power, paths, reduced_paths, reduced_sweeps, noise, np.asarray(inverse, dtype=complex))
+        filtered = inverse @ root
+        seen = filtered @ filtered.conj().T
+        power = power * np.clip(space.by_path(seen) / space.by_path(inverse), 1e-3, 1e3)
+        noise = min(max(noise * float(np.trace(seen).real / np.trace(inverse).real), least_noise), 1.0)
+    return Profile(delays_ns, power, paths, space.paths, reduced_sweeps, noise, inverse)
+
+
+class _Space:
+    """The two products with the paths a, shape (dimension, path), that the learning spends its time on."""
+
+    def __init__(self, paths: Complexes) -> None:
+        self.paths, self._adjoint = paths, paths.conj().T
+
+    def covariance(self, power: Reals) -> Complexes:
+        """Σ p a aᴴ."""
+        return np.asarray((self.paths * power) @ self._adjoint)
+
+    def by_path(self, matrix: Complexes) -> Reals:
+        """aᴴ M a for each path."""
+        return np.asarray(np.einsum("pd,dp->p", self._adjoint @ matrix, self.paths).real)
+
+
+class _EvenSpace(_Space):
+    """The same for scaled, even frequencies, where a aᴴ is constant along its diagonals: several times quicker."""
+
+    def __init__(self, paths: Complexes, scale: Reals) -> None:
+        super().__init__(scale[:, None] * paths)
+        self._by_lag, self._scales = np.concatenate([paths[:0:-1].conj(), paths]), np.outer(scale, scale)
+        self._lags = np.subtract.outer(np.arange(len(scale)), np.arange(len(scale))) + len(scale) - 1
+
+    def covariance(self, power: Reals) -> Complexes:
+        return np.asarray((self._by_lag @ power)[self._lags] * self._scales)
+
+    def by_path(self, matrix: Complexes) -> Reals:
+        scaled, lags = (matrix * self._scales).ravel(), self._lags.ravel()
+        sums = np.bincount(lags, scaled.real) - 1j * np.bincount(lags, scaled.imag)
+        return np.asarray((sums @ self._by_lag).real)
 
 
 def _reduction(survey: Survey, noise_power: Reals, near_ns: tuple[float, float]) -> Complexes:
@@ -94,10 +131,6 @@ def _reduction(survey: Survey, noise_power: Reals, near_ns: tuple[float, float])
     from scipy.linalg import qr
 
     axis = survey.axis
-    cells = (near_ns[1] - near_ns[0]) / axis.resolution_ns
-    if cells >= len(noise_power) - 2:
-        return np.diag(noise_power**-0.5).astype(complex)
-
     is_far = (axis.delays_ns < near_ns[0]) | (axis.delays_ns > near_ns[1])
     if axis.repeats:
         is_far = axis.after(axis.delays_ns, near_ns[0]) > near_ns[1] - near_ns[0]

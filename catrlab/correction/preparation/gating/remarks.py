@@ -1,13 +1,13 @@
 """What the time gate tells its user: what it chose, what it removed or would remove, and what to distrust."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, strongest_within
 from catrlab.correction.preparation.gating.gate import Gated, gate_cuts
 from catrlab.errors import CorrectionError
 from catrlab.patterns import CutSet
 
-_WORTH_A_WORD_DB = -60.0
 _TROUBLESOME_DB = -40.0
 _LISTED = 3
 
@@ -60,13 +60,18 @@ def warnings(gated: Gated, *, was_given: bool) -> list[str]:
             "The wanted path may lie at the same delay as leakage, and then no gate can part them. Subtract a "
             "measurement of a load with --leakage, or lengthen a cable to the antenna."
         )
+    loudest = next((each for each in _echoes(gated) if each.level_db > 0), None)
+    if not was_given and loudest and not _shows_a_beam(gated, wanted_ns):
+        found.append(
+            f"The strongest path, at {loudest.delay_ns:.2f} ns, hardly changes with angle and was taken for leakage, "
+            "yet the path that was kept shows no beam. If the pattern is nearly flat over this span, the gate has "
+            "kept an echo: then give its limits yourself."
+        )
     return found
 
 
 def _echoes(gated: Gated) -> list[Echo]:
-    return [
-        each for each in find_echoes(gated.survey, gated.sample, gated.limits_ns) if each.level_db > _WORTH_A_WORD_DB
-    ]
+    return find_echoes(gated.survey, gated.sample, gated.limits_ns)
 
 
 def _listed(echoes: list[Echo]) -> str:
@@ -78,6 +83,14 @@ def _listed(echoes: list[Echo]) -> str:
     ]
     words += ["weaker paths"] * (len(echoes) > _LISTED)
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _shows_a_beam(gated: Gated, delay_ns: float) -> bool:
+    """Whether a path falls well below its peak, and on both sides of it or round a full turn."""
+    axis, angles_deg = gated.survey.axis, gated.sample.angles_at(0)
+    values = gated.sample.values[np.argsort(angles_deg)] @ (axis.window * axis.paths(np.array([delay_ns]))[:, 0].conj())
+    power = uniform_filter1d(np.abs(values) ** 2, 1 + len(values) // 30)
+    return bool((power.min() if np.ptp(angles_deg) > 300 else power[[0, -1]].max()) < power.max() / 2)
 
 
 def _is_aliased(gated: Gated) -> bool:

@@ -1,6 +1,5 @@
 """A first look at the delays: where there is power, whether it changes with angle, and which is the wanted path."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,28 +11,50 @@ from catrlab.patterns import Complexes, Flags, Reals
 
 _STRONG = 0.25  # of the strongest path's power: an earlier path this strong is taken for the direct one
 _STEADY = 0.15  # a path whose changing share is under this much of the others' is leakage that drifts
+_LEAST_SWING = 3e-3  # half a dB, rms
 _ANY_CHANGE = 1e-4  # of a path's power; less is the receiver's own unsteadiness
 _SIDE_LOBES = 1e-5  # of the strongest path's power
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Mean power over all angles at `axis.delays_ns`, in the part that changes with angle and the rest."""
+    """Mean powers over all angles, at `axis.delays_ns`.
+
+    Attributes
+    ----------
+    changing, steady
+        The part that changes with angle, and the rest.
+    smooth
+        As much of the changing part as carries over from one angle to the next, which noise and jitter do not.
+    swing
+        As much of that as changes the steady part's level. A pattern does, while cables drift mostly in phase.
+    """
 
     axis: DelayAxis
     changing: Reals
     steady: Reals
+    smooth: Reals
+    swing: Reals
     sweep_count: int
 
     @classmethod
-    def of(cls, axis: DelayAxis, cuts: Iterable[Complexes]) -> "Survey":
-        changing, steady, counts = [], [], []
+    def of(cls, axis: DelayAxis, cuts: list[Complexes]) -> "Survey":
+        """Each cut has the shape (angle, frequency), with neighbouring angles in neighbouring rows."""
+        powers, counts = [], [len(each) for each in cuts]
         for sweeps in cuts:
             mean = sweeps.mean(axis=0, keepdims=True)
-            changing.append(np.mean(np.abs(axis.transform(sweeps - mean)) ** 2, axis=0, dtype=float))
-            steady.append(np.abs(axis.transform(mean)[0]).astype(float) ** 2)
-            counts.append(len(sweeps))
-        return cls(axis, np.average(changing, 0, counts), np.average(steady, 0, counts), sum(counts))
+            steady, changing = axis.transform(mean)[0], axis.transform(sweeps - mean)
+            conjugate = changing.conj()
+            in_phase = (conjugate * np.exp(1j * np.angle(steady))).real
+            sums = (
+                np.einsum("ad,ad->d", changing, conjugate).real,
+                len(sweeps) * np.abs(steady) ** 2,
+                np.abs(np.einsum("ad,ad->d", changing[1:], conjugate[:-1])),
+                np.einsum("ad,ad->d", in_phase[1:], in_phase[:-1]),
+            )
+            powers.append(np.array(sums, dtype=float))
+        changing_power, steady_power, smooth, swing = np.sum(powers, axis=0) / sum(counts)
+        return cls(axis, changing_power, steady_power, smooth, swing, sum(counts))
 
     @cached_property
     def total(self) -> Reals:
@@ -56,19 +77,20 @@ class Survey:
 
     @cached_property
     def _changing_share(self) -> Reals:
-        excess = np.maximum(self.changing - self.floor, 0)
-        return np.asarray(excess / np.maximum(excess + self.steady, self.floor))
+        return np.asarray(self.smooth / (self.smooth + self.steady + self.floor))
 
     @cached_property
     def _steady_paths(self) -> Flags:
         """Peaks that change far less with angle than the strong paths do: they bypass the antenna."""
-        found = self.peaks(self.changing)
-        strong = found & (self.changing - self.floor > 0.03 * (self.changing.max() - self.floor))
+        strong = self.peaks(self.changing) & (self.smooth > 0.03 * self.smooth.max())
         usual = float(self._changing_share[strong].max(initial=0))
         # A path beside strong leakage has a small share too, but changes where the leakage does not peak.
         if (strong & ~self._beside(self.peaks(self.steady))).any():
             usual = max(usual, _STEADY)
-        return np.asarray(self.peaks(self.steady) & (self._changing_share < _STEADY * usual))
+        # A wide beam changes little over part of a turn, but in level, and by as much as any echo does.
+        is_pattern = (self.swing > _LEAST_SWING * self.steady) & (self.swing > 0.1 * self.smooth.max())
+        is_steady = (self._changing_share < _STEADY * usual) & (self.steady > self.changing - self.floor)
+        return np.asarray(self.peaks(self.steady) & is_steady & ~is_pattern)
 
     def _beside(self, paths: Flags) -> Flags:
         reach = max(1, round(0.4 * len(paths) * self.axis.resolution_ns / self.axis.range_ns))
@@ -89,7 +111,10 @@ class Survey:
     def candidates_ns(self) -> Reals:
         """The delays that may be the wanted path, the likeliest first. Empty where there is only noise."""
         delays_ns, axis = self.axis.delays_ns, self.axis
-        found, power = self.turning_paths, self.changing - self.floor
+        found, power = (
+            self.turning_paths,
+            self.changing - self.floor + self.steady * self._beside(self.peaks(self.steady)),
+        )
         if not found.any():
             # An antenna that looks the same all round. Only its delay tells it from leakage.
             found, power = self.peaks(self.total), self.total
@@ -97,7 +122,8 @@ class Survey:
             found = later if later.any() else found
         if not found.any():
             return np.empty(0)
-        strong_ns = delays_ns[found & (power >= _STRONG * power[found].max())]
+        # With uneven frequencies a strong path may be a side lobe of the strongest.
+        strong_ns = delays_ns[found & (power >= (_STRONG if axis.is_even else 0.8) * power[found].max())]
         if not axis.repeats:
             return np.asarray(strong_ns)
         # Delays lie on a circle. Echoes follow the direct path, so it is the one after the longest silence.
