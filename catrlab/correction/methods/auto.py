@@ -17,12 +17,10 @@ from catrlab.patterns import Complexes, Flags, Reals
 
 # These were set on random simulated ranges other than those that benchmarks/ scores.
 _DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
-_DOUBT = 0.1  # of the cuts' independent values: the lead in log evidence that makes a model e times as likely
-_MISFIT_ONSET = 1e-4  # misfit power, from that of the strays, at which a model begins to fail
-_LIKELY_LEAKAGE = 0.2  # mvdr takes each source for a beamwidth wide, and so overrates what gets past its nulls
+_SATURATED = 0.6  # unknowns for each telling value, at which that distrust doubles
+_DOUBT = 0.15  # for each independent value, the lead in log evidence that makes a model e times as likely
+_GAP_MARGIN = 3.0  # in power: mvdr is to blame for most of a gap that the fit's own variance does not explain
 _BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
-_GAP = 1.0
-_DOUBT2 = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +62,13 @@ def _over_models(data: Prepared, fits: list[Fit]) -> tuple[Complexes, Reals]:
     The evidence overstates a lead, as no model is the whole truth. So it is tempered.
     """
     best = fits[0]
-    values = best.value_count
-    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * values) for fit in fits])
+    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * best.value_count) for fit in fits])
     shares = likelihoods / likelihoods.sum()
-    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT2 * values) for fit in fits])
-    shares2 = likelihoods / likelihoods.sum()
     patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits])
     pattern = shares @ patterns
-    own = _DISTRUST * (best.variance + best.misfit_power)
-    return pattern, own + smoothed(data, shares2 @ np.abs(patterns - pattern) ** 2, 1.0)
+    # With nearly as many unknowns as values, a quite different stray field may fit as well.
+    own = _DISTRUST * (1 + (best.saturation / _SATURATED) ** 3) * best.variance + best.misfit_power
+    return pattern, own + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
 
 
 def _matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
@@ -88,21 +84,17 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
     modes = best.modes
     lead = _matched(data, averaged.pattern, fitted) - fitted
 
-    # Once the model is seen to fail, any gap between the two that mvdr cannot explain is the fit's error.
-    beside_beam = np.abs(data.directions_deg) > min(2 * data.beam.width_deg, np.ptp(data.angles_deg) / 4)
-    misfit = best.misfit_power[beside_beam].mean()
-    failure = misfit / (misfit + _MISFIT_ONSET * (np.mean(np.abs(best.strays) ** 2) + data.noise_power))
-    noise = modes.band_share * averaged.noise
-    averaged_variance = noise + averaged.leakage * (1 - failure * (1 - _LIKELY_LEAKAGE))
+    # mvdr knows its own error poorly beside several beams or near sources, but it shows in the gap to the fit.
     gap = smoothed(data, np.abs(modes.band_limited(lead)) ** 2, 1.0)
-    averaged_variance = np.maximum(averaged_variance, _GAP * (1 - failure) * (gap - fit_variance))
-    fit_variance = fit_variance + failure * np.maximum(gap - averaged_variance, 0)
+    averaged_variance = np.maximum(
+        modes.band_share * averaged.noise + averaged.leakage, _GAP_MARGIN * gap - fit_variance
+    )
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, best)
     # Filtered after blending, or mvdr's large errors in blind directions would ring across the span.
     pattern = fitted + modes.band_limited((1 - share) * lead) + beyond
-    variance = (1 - share) ** 2 * np.maximum(noise + averaged.leakage, averaged_variance) + share**2 * fit_variance
+    variance = share * fit_variance
     variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
     return replace(
         likeliest(fits),

@@ -25,7 +25,7 @@ _MISFIT_WARNING = (
     "are multiple reflections between the antenna and the range, scatterers close by or off the plane, drift, "
     "positioning errors, or a span that lacks the antenna's beam."
 )
-_DECISIVE = 0.5  # log evidence for each independent value; a failing model can favour the wrong sign by a little
+_DECISIVE = 2.0  # log evidence for each independent value; a failing model can favour the wrong sign by a little
 _CLEARLY_BETTER = 20.0  # log evidence
 _LEAST_TURN = 0.01  # beamwidths over the stage; a distance that turns the beam less is not worth naming
 

@@ -9,6 +9,9 @@ from catrlab.correction.methods.models.modes import Modes
 from catrlab.correction.methods.models.solver import Linearised, State
 from catrlab.patterns import Complexes, Reals
 
+_TELLING = 10.0  # power over the noise
+_FULLY_SATURATED = 1.3
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -20,15 +23,25 @@ class Fit:
         The log evidence. Only differences between fits of the same cuts mean anything.
     variance
         Of the pattern, if the model holds.
+    saturation
+        The unknowns that the fit used, for each value in which the stray signals stand out from the noise.
     """
 
     state: State
     score: float
     variance: Reals
+    saturation: float
 
     @classmethod
     def of(cls, equations: Linearised) -> "Fit":
-        return cls(equations.state, equations.score(), equations.pattern_variance())
+        state, (of_field, of_errors) = equations.state, equations.determined
+        # Real numbers: two for an amplitude, and at least one for its place.
+        unknowns = 2 * of_field.sum() + of_errors.sum() + max(len(state.field.geometry), of_field.sum())
+        strays = np.abs(state.stray_spectra) ** 2
+        above_noise = strays.mean(axis=0) * np.sum(1 / state.error_power)
+        telling = np.mean(above_noise / (above_noise + _TELLING)) * state.problem.modes.smoother.shape[1]
+        saturation = min(unknowns / (2 * (len(strays) - 1) * max(telling, 1.0)), _FULLY_SATURATED)
+        return cls(state, equations.score(), equations.pattern_variance(), float(saturation))
 
     @property
     def modes(self) -> Modes:

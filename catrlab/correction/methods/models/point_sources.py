@@ -1,9 +1,10 @@
 """A few point sources, each with a direction and a distance.
 
-A wide beam resolves no source, so a grid of plane waves has more unknowns than the cuts can settle. With four
-numbers a source they can. Distances enter as the curvature κ = 1 / (k r), and the stage as X = k x:
+A wide beam resolves no source, so a grid of plane waves has more unknowns than the cuts can settle. With a few
+numbers a source they can. Distances enter as the curvature κ = 1 / (k r), the stage as X = k x, and an elevation
+ε as the tilt 1 − cos ε:
 
-    ρ = r_n / r = |(sin θ − κX, cos θ)|
+    ρ² = (r_n / r)² = 1 − 2κX sin θ cos ε + (κX)²
     H_n(ω) = s / ρ · exp(j (1 − ρ) / κ − jωθ_n − jω²κ / 2ρ)
 
 The last term is the wave's curvature across the antenna. A receiver with the other phase convention turns the
@@ -21,19 +22,26 @@ from catrlab.correction.methods.models.solver import Problem
 from catrlab.correction.methods.models.stray_field import Columns
 from catrlab.patterns import Complexes, Reals
 
-_NEAREST = 0.6  # largest curvature, times the reach of antenna and stage from the middle
+_NEAR = 0.6  # curvature of a close scatterer, times the reach of antenna and stage from the middle
+_USUAL_TILT = 0.05  # 18° of elevation
+_STEEPEST_TILT = 0.4
 _ALONG_FACTORS = (1e-3, 1e-4)
 _STEP_RAD = 1.4  # of phase at the edge of that reach
 
 
-def exponents(stage_phases: Reals, directions: Reals, curvatures: Reals) -> Complexes:
-    """The factors of 1, ω and ω² in ln H, shape (3, position, source)."""
-    along = stage_phases[:, None]
-    across, ahead = np.sin(directions) - curvatures * along, np.cos(directions)
-    nearness = np.hypot(across, ahead)
-    phase = along * (2 * np.sin(directions) - curvatures * along) / (1 + nearness)
-    turn = directions + np.arctan2(-curvatures * along * ahead, 1 - curvatures * along * np.sin(directions))
+def exponents(stage_phases: Reals, places: Reals) -> Complexes:
+    """The factors of 1, ω and ω² in ln H, shape (3, position, source). `places` has θ, κ and the tilt as its rows."""
+    directions, curvatures, tilts = places
+    along, sines = stage_phases[:, None], np.sin(directions)
+    bent = curvatures * along
+    nearness = np.sqrt(1 - 2 * bent * sines * (1 - tilts) + bent**2)
+    phase = along * (2 * sines * (1 - tilts) - bent) / (1 + nearness)
+    turn = directions + np.arctan2(-bent * np.cos(directions), 1 - tilts - bent * sines)
     return np.array([1j * phase - np.log(nearness), -1j * turn, -0.5j * curvatures / nearness])
+
+
+def _ahead(stage_phases: Reals, curvature: float) -> Complexes:
+    return exponents(stage_phases, np.array([[0], [curvature], [0]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,8 @@ class PointSources:
         κ of the wanted wave, and the standard deviation of its prior about the one that the preparation took.
     strength
         The prior variance of a source's amplitude.
+    places
+        The rows of `exponents`.
     profiles
         What each of a source's amplitudes multiplies its transfer by, shape (position, mode, profile).
     first_freedom
@@ -58,8 +68,7 @@ class PointSources:
     wanted_curvature: float
     wanted_doubt: float
     strength: float
-    directions: Reals
-    curvatures: Reals
+    places: Reals
     profiles: Complexes
     first_freedom: Reals
     amplitudes: Complexes
@@ -71,7 +80,7 @@ class PointSources:
     def none(cls, problem: Problem, strength: float, *, is_distance_known: bool) -> "PointSources":
         empty = np.zeros(0)
         field = cls(
-            problem, 0, 0, strength, empty, empty, np.ones((1, 1, 1), complex), empty, np.zeros(0, complex), empty
+            problem, 0, 0, strength, np.zeros((3, 0)), np.ones((1, 1, 1), complex), empty, np.zeros(0, complex), empty
         )
         doubt = 0.03 * abs(field._taken_curvature) if is_distance_known else 0.03 / field.reach
         return replace(field, wanted_curvature=field._taken_curvature, wanted_doubt=max(doubt, 1e-9 / field.reach))
@@ -92,15 +101,19 @@ class PointSources:
         return float(self.problem.data.wavelength_mm / (2 * np.pi * max(abs(self.wanted_curvature), 1e-30)))
 
     @property
+    def directions(self) -> Reals:
+        return np.asarray(self.places[0])
+
+    @property
     def geometry(self) -> Reals:
-        return np.concatenate([0 * self.directions, self.curvatures, [self.wanted_curvature - self._taken_curvature]])
+        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - self._taken_curvature)
 
     @property
     def geometry_variances(self) -> Reals:
-        count = len(self.directions)
-        return np.concatenate(
-            [np.ones(count), np.full(count, (_NEAREST / self.reach / 3) ** 2), [self.wanted_doubt**2]]
-        )
+        return self._for_geometry([1.0, _NEAR / self.reach / 3, _USUAL_TILT], self.wanted_doubt) ** 2
+
+    def _for_geometry(self, by_row: list[float], of_wanted: float) -> Reals:
+        return np.append(np.repeat(by_row, self.places.shape[1]), of_wanted)
 
     def _in_modes(self, factors: Complexes) -> Complexes:
         """A polynomial in ω for each position and source, as (position, mode, source)."""
@@ -109,19 +122,19 @@ class PointSources:
 
     def _wanted_exponents(self, curvature: float) -> tuple[Complexes, Complexes]:
         """Those of the wanted wave, and of what the cuts' alignment and the pattern have taken out of it."""
-        phases, zero = self.problem.data.stage_phases, np.zeros(1)
-        wanted = exponents(phases, zero, zero + curvature)
-        taken = np.array([wanted[0], exponents(phases, zero, zero + self._taken_curvature)[1], wanted[2]])
+        phases = self.problem.data.stage_phases
+        wanted = _ahead(phases, curvature)
+        taken = np.array([wanted[0], _ahead(phases, self._taken_curvature)[1], wanted[2]])
         return wanted, taken
 
-    def unit_transfers(self, directions: Reals, curvatures: Reals) -> Complexes:
+    def unit_transfers(self, places: Reals) -> Complexes:
         """H for sources of unit amplitude, shape (position, mode, source)."""
-        own = exponents(self.problem.data.stage_phases, directions, curvatures)
+        own = exponents(self.problem.data.stage_phases, places)
         return np.exp(self._in_modes(own - self._wanted_exponents(self.wanted_curvature)[1]))
 
     @cached_property
     def _units(self) -> Complexes:
-        return self.unit_transfers(self.directions, self.curvatures)
+        return self.unit_transfers(self.places)
 
     @cached_property
     def by_source(self) -> Complexes:
@@ -142,51 +155,46 @@ class PointSources:
 
     def columns(self) -> Columns:
         phases, small = self.problem.data.stage_phases, 1e-6
-        here, fine = exponents(phases, self.directions, self.curvatures), small / self.reach
-        by_direction = (exponents(phases, self.directions + small, self.curvatures) - here) / small
-        by_curvature = (exponents(phases, self.directions, self.curvatures + fine) - here) / fine
+        here, fine = exponents(phases, self.places), small / self.reach
+        by_place = [
+            self._each * self._in_modes((exponents(phases, self.places + step[:, None]) - here) / step.sum())
+            for step in np.diag([small, fine, small])
+        ]
         (wanted, taken), (wanted_on, taken_on) = map(
             self._wanted_exponents, self.wanted_curvature + np.array([0, fine])
         )
         by_wanted = self._wanted[..., None] * self._in_modes(wanted_on - taken_on - wanted + taken)
         by_wanted -= self._each.sum(axis=2, keepdims=True) * self._in_modes(taken_on - taken)
         linear = (self._units[..., None] * self.profiles[:, :, None]).reshape(*self._units.shape[:2], -1)
-        by_mode = np.concatenate(
-            [linear, *(self._each * self._in_modes(each) for each in (by_direction, by_curvature)), by_wanted / fine],
-            axis=2,
-        )
+        by_mode = np.concatenate([linear, *by_place, by_wanted / fine], axis=2)
         return Columns(np.ones((len(phases), by_mode.shape[2]), complex), by_mode)
 
     def longest_step(self, geometry_change: Reals) -> float:
-        count = len(self.directions)
-        edge_rad = np.abs(geometry_change) * np.append(
-            np.full(count, self.reach), np.full(count + 1, self.reach**2 / 4)
-        )
+        bending = self.reach**2 / 4
+        edge_rad = np.abs(geometry_change) * self._for_geometry([self.reach, bending, self.reach], bending)
         return float(min(1.0, _STEP_RAD / max(edge_rad.max(), 1e-12)))
 
     def moved(self, amplitude_change: Complexes, geometry_change: Reals) -> Self:
-        count, limit = len(self.directions), _NEAREST / self.reach
+        nearest = min(2 * _NEAR / self.reach, 0.5 / np.abs(self.problem.data.stage_phases).max())
+        limits = np.array([[np.inf], [nearest], [_STEEPEST_TILT]])
         return replace(
             self,
             amplitudes=self.amplitudes + amplitude_change,
-            directions=self.directions + geometry_change[:count],
-            curvatures=np.clip(self.curvatures + geometry_change[count:-1], -limit, limit),
-            wanted_curvature=float(np.clip(self.wanted_curvature + geometry_change[-1], -limit, limit)),
+            places=np.clip(self.places + geometry_change[:-1].reshape(3, -1), -limits, limits),
+            wanted_curvature=float(np.clip(self.wanted_curvature + geometry_change[-1], -nearest, nearest)),
         )
 
-    def candidates(self, directions: Reals) -> tuple[Reals, Reals]:
-        """Those directions at distances whose wavefronts differ by about a radian, out to the nearest likely."""
-        spacing = min(3 / self.reach**2, _NEAREST / self.reach / 4)
-        count = int(min(5, 0.75 * _NEAREST / self.reach / spacing + 1e-9))
-        grid = np.meshgrid(directions, spacing * np.arange(-count, count + 1))
-        return grid[0].ravel(), grid[1].ravel()
+    def candidates(self, directions: Reals) -> Reals:
+        """Places in those directions, at distances whose wavefronts differ by about a radian."""
+        spacing = min(3 / self.reach**2, _NEAR / self.reach / 4)
+        count = int(min(5, 0.75 * _NEAR / self.reach / spacing + 1e-9))
+        return np.reshape(np.meshgrid(directions, spacing * np.arange(-count, count + 1), [0.0]), (3, -1))
 
-    def with_source(self, direction: float, curvature: float, amplitude: complex) -> Self:
+    def with_source(self, place: Reals, amplitude: complex) -> Self:
         rest = abs(amplitude) ** 2 * self.first_freedom
         return replace(
             self,
-            directions=np.append(self.directions, direction),
-            curvatures=np.append(self.curvatures, curvature),
+            places=np.column_stack([self.places, place]),
             amplitudes=np.concatenate([self.amplitudes, [amplitude], 0 * rest]),
             variances=np.concatenate([self.variances, [self.strength], rest]),
         )
@@ -194,8 +202,7 @@ class PointSources:
     def without_source(self, index: int) -> Self:
         return replace(
             self,
-            directions=np.delete(self.directions, index),
-            curvatures=np.delete(self.curvatures, index),
+            places=np.delete(self.places, index, axis=1),
             amplitudes=np.delete(self.by_source, index, axis=0).ravel(),
             variances=np.delete(self.variances.reshape(self.by_source.shape), index, axis=0).ravel(),
         )
@@ -237,6 +244,6 @@ class PointSources:
         return float(sum(np.minimum(shares.sum(axis=axis), 1).sum() for axis in (0, 1)))
 
     def waves(self, stage_phases: Reals) -> tuple[Reals, Complexes]:
-        taken = exponents(stage_phases, np.zeros(1), np.full(1, self.wanted_curvature))[0]
-        fields = self.by_source[:, 0] * np.exp(exponents(stage_phases, self.directions, self.curvatures)[0] - taken)
+        phases = exponents(stage_phases, self.places)[0] - _ahead(stage_phases, self.wanted_curvature)[0]
+        fields = self.by_source[:, 0] * np.exp(phases)
         return (self.directions + np.pi) % (2 * np.pi) - np.pi, fields

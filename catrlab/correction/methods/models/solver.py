@@ -83,11 +83,16 @@ class State:
         wanted, strays, _ = self._transfers
         return wanted + strays if self.problem.co_polar is None else self.problem.co_polar.transfer
 
+    @property
+    def stray_spectra(self) -> Complexes:
+        """The modes that the stray field adds to each cut."""
+        return self._transfers[1] * self.carrier
+
     @cached_property
     def shapes(self) -> Complexes:
         """How the cuts change with their own errors. The first is the ideal cuts."""
-        modes, (_, strays, sliding) = self.problem.modes, self._transfers
-        spectra = self.transfer * self.coefficients + (0 if self.problem.co_polar is None else strays * self.carrier)
+        modes, sliding = self.problem.modes, self._transfers[2]
+        spectra = self.transfer * self.coefficients + (0 if self.problem.co_polar is None else self.stray_spectra)
         stacked = np.concatenate([spectra, spectra * (1j * modes.rates), sliding * self.carrier])
         return self.errors.shapes(*(stacked @ modes.basis.T).reshape(3, len(spectra), -1))
 

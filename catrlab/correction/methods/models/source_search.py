@@ -21,9 +21,9 @@ class SourceSearch:
 
     def __init__(self, field: PointSources, directions: Reals, work: float) -> None:
         self._work_left = work
-        self._directions, self._curvatures = field.candidates(directions)
-        blocks = zip(*(np.array_split(each, 8) for each in (self._directions, self._curvatures)), strict=True)
-        self._transfers = np.concatenate([field.unit_transfers(*each).astype(np.complex64) for each in blocks], axis=2)
+        self._places = field.candidates(directions)
+        blocks = np.array_split(self._places, 8, axis=1)
+        self._transfers = np.concatenate([field.unit_transfers(each).astype(np.complex64) for each in blocks], axis=2)
 
     def found(self, state: State) -> Linearised:
         best = self._grown(self._refined(state, 4))
@@ -65,16 +65,16 @@ class SourceSearch:
         field, state = _field(equations), equations.state
         count, modes = state.transfer.shape
         listed = np.argsort(-state.matches(self._transfers))[: max(30, int(_SHORTLIST_WORK / (count * modes**2)))]
-        directions, curvatures = self._directions[listed], self._curvatures[listed]
+        places = self._places[:, listed]
         candidates = Columns(np.ones((count, len(listed)), complex), self._transfers[..., listed].astype(complex))
         gains, amplitudes = equations.gains_of(candidates, field.strength)
         self._work_left -= 2 * _SHORTLIST_WORK
         trials, least = list[Linearised](), gains.max() / 2
         while len(trials) < tries and (not trials or gains.max() > least):
             at = int(gains.argmax())
-            grown = field.with_source(directions[at], curvatures[at], amplitudes[at])
+            grown = field.with_source(places[:, at], amplitudes[at])
             trials.append(self._refined(replace(state, field=grown), 3))
-            gains[np.abs(np.angle(np.exp(1j * (directions - directions[at])))) < 3 / field.reach] = -1
+            gains[np.abs(np.angle(np.exp(1j * (places[0] - places[0, at])))) < 3 / field.reach] = -1
         return self._refined(max(trials, key=Linearised.score).state, 10)
 
     def _grown(self, best: Linearised) -> Linearised:
