@@ -86,9 +86,8 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
 
     # mvdr knows its own error poorly beside several beams or near sources, but it shows in the gap to the fit.
     gap = smoothed(data, np.abs(modes.band_limited(lead)) ** 2, 1.0)
-    averaged_variance = np.maximum(
-        modes.band_share * averaged.noise + averaged.leakage, _GAP_MARGIN * gap - fit_variance
-    )
+    expected = modes.band_share * averaged.noise + averaged.leakage + best.misfit_power
+    averaged_variance = np.maximum(expected, _GAP_MARGIN * gap - fit_variance)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, best)

@@ -73,6 +73,7 @@ class PointSources:
     first_freedom: Reals
     amplitudes: Complexes
     variances: Reals
+    tilt_doubt: float = _USUAL_TILT
 
     name = "point sources, each with a direction and a distance"
 
@@ -110,7 +111,7 @@ class PointSources:
 
     @property
     def geometry_variances(self) -> Reals:
-        return self._for_geometry([1.0, _NEAR / self.reach / 3, _USUAL_TILT], self.wanted_doubt) ** 2
+        return self._for_geometry([1.0, _NEAR / self.reach / 3, self.tilt_doubt], self.wanted_doubt) ** 2
 
     def _for_geometry(self, by_row: list[float], of_wanted: float) -> Reals:
         return np.append(np.repeat(by_row, self.places.shape[1]), of_wanted)
@@ -206,6 +207,10 @@ class PointSources:
             amplitudes=np.delete(self.by_source, index, axis=0).ravel(),
             variances=np.delete(self.variances.reshape(self.by_source.shape), index, axis=0).ravel(),
         )
+
+    def in_plane(self) -> Self:
+        """With every source held in the plane of the cut."""
+        return replace(self, places=self.places * [[1], [1], [0]], tilt_doubt=1e-6)
 
     def freed(self, carrier: Complexes, taper_factors: Reals) -> Self:
         """Each source may now taper along the stage, and across the antenna with these variances by order."""

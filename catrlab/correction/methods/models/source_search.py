@@ -27,7 +27,12 @@ class SourceSearch:
 
     def found(self, state: State) -> Linearised:
         best = self._grown(self._refined(state, 4))
-        return best if best.state.explains_cuts and len(state.coefficients) > FEW_MODES else self._exchanged(best)
+        if len(state.coefficients) > FEW_MODES:
+            return best if best.state.explains_cuts else self._exchanged(best)
+        best = self._exchanged(best)
+        # A small antenna hardly sees an elevation, and is better off without one that the cuts do not call for.
+        in_plane = self._refined(replace(best.state, field=_field(best).in_plane()), 15)
+        return max(best, self._grown(in_plane), key=Linearised.score)
 
     def freed(self, best: Linearised, taper_factors: Reals, work: float) -> Linearised:
         """Go on with tapered sources, of which fewer may do."""
