@@ -122,7 +122,9 @@ class Results:
     def diagnosis(self, index: int) -> Diagnosis:
         if self.correction is None:
             raise CorrectionError(self.reason)
-        return diagnose(self.conditioned, index, self.correction.parameters["handedness"])
+        parameters = self.correction.parameters
+        distance_mm = parameters["options"].get("source_distance_mm")
+        return diagnose(self.conditioned, index, parameters["handedness"], distance_mm)
 
     def summary(self, index: int) -> dict[str, Any]:
         """Beam figures and diagnosis as JSON values. A diagnosis needs several positions, and echoes a sweep."""
