@@ -4,7 +4,7 @@ The names in `__all__`, and `catrlab.instruments`, are the public API. Every oth
 """
 
 from catrlab.api import Campaign, correct, correct_arrays, import_cuts, open_campaign, resume, run
-from catrlab.errors import CatrlabError
+from catrlab.errors import CatrlabError, TurnNeeded
 from catrlab.patterns import Correction
 from catrlab.version import __version__
 
@@ -12,6 +12,7 @@ __all__ = [
     "Campaign",
     "CatrlabError",
     "Correction",
+    "TurnNeeded",
     "__version__",
     "correct",
     "correct_arrays",

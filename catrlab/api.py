@@ -2,20 +2,22 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from catrlab.errors import CorrectionError
+from catrlab.errors import CorrectionError, TurnNeeded
 from catrlab.input_files import guarding_inputs
 from catrlab.parts import channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
 
 if TYPE_CHECKING:
+    from catrlab.acquisition.turning import Operator
     from catrlab.campaign.reader import StoredFile
     from catrlab.workflows.acquiring import SessionOptions
 
@@ -115,31 +117,43 @@ def run(
     """Acquire, store and correct, as `catrlab run` does. Unless `dry_run` is set, this moves the range.
 
     `load` takes the short campaign for `correct(leakage=...)`, with a load in the antenna's place.
+    What has no motor must stand as the first plane needs. Where it has to be turned, `TurnNeeded` is raised.
     """
     from catrlab.config.load import for_load
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import run_campaign
 
     loaded, noted = load_config(Path(config)), list[str]()
-    correction = run_campaign(
-        for_load(loaded) if load else loaded, Path(output), _session(noted, force=force), dry_run=dry_run
-    )
+    with _session(noted, force=force) as options:
+        correction = run_campaign(for_load(loaded) if load else loaded, Path(output), options, dry_run=dry_run)
     campaign = Campaign(output)
     _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign
 
 
-def resume(path: PathLike, *, addresses: Mapping[str, str] | None = None, redo_mm: ArrayLike = ()) -> Campaign:
-    """Continue a campaign, and measure the cuts at `redo_mm` again.
+def resume(
+    path: PathLike,
+    *,
+    addresses: Mapping[str, str] | None = None,
+    redo_mm: ArrayLike = (),
+    plane_deg: float | None = None,
+    channel: str | None = None,
+    turned: bool = False,
+    trust_turn: bool = False,
+) -> Campaign:
+    """Continue a campaign, and measure the cuts at `redo_mm` again: in every part, or in this plane and channel.
 
-    `addresses` gives new ones for "analyzer", "stage" or "rotator".
+    `addresses` gives new ones for "analyzer" and for axes, such as "stage". After `TurnNeeded`, make the turn and
+    pass `turned=True`; without it, that is raised again. `trust_turn` goes on even if the data suggests that the
+    turn was not made.
     """
+    from catrlab.acquisition.redo import Redo
+    from catrlab.acquisition.turning import Operator
     from catrlab.workflows.acquiring import resume_campaign
 
-    noted = list[str]()
-    correction = resume_campaign(
-        Path(path), _session(noted, force=False), addresses or {}, redo_mm=np.ravel(redo_mm).astype(float).tolist()
-    )
+    noted, redo = list[str](), Redo(np.ravel(redo_mm).astype(float).tolist(), plane_deg, channel)
+    with _session(noted, force=False, operator=Operator(None, turned or trust_turn, trust_turn)) as options:
+        correction = resume_campaign(Path(path), options, addresses or {}, redo=redo)
     campaign = Campaign(path)
     _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign
@@ -277,7 +291,10 @@ def correct_arrays(
     return correction
 
 
-def _session(noted: list[str], *, force: bool) -> "SessionOptions":
+@contextmanager
+def _session(noted: list[str], *, force: bool, operator: "Operator | None" = None) -> Iterator["SessionOptions"]:
+    """Collects warnings in `noted`. At a stop for a turn they go with the error, as they say what was assumed."""
+    from catrlab.acquisition.turning import Operator
     from catrlab.campaign.records import Event
     from catrlab.workflows.acquiring import SessionOptions
 
@@ -285,7 +302,13 @@ def _session(noted: list[str], *, force: bool) -> "SessionOptions":
         if isinstance(update, Event) and update.kind == "warning":
             noted.append(update.message)
 
-    return SessionOptions([listen], force=force)
+    try:
+        yield SessionOptions([listen], force=force, operator=operator or Operator())
+    except TurnNeeded as stop:
+        stop.add_note("From Python: catrlab.resume(path, turned=True)")
+        for message in noted:
+            stop.add_note(f"Warning so far: {message}")
+        raise
 
 
 def _warn(messages: Iterable[str]) -> None:

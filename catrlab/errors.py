@@ -23,3 +23,17 @@ class OneCutError(CorrectionError):
 
 class AcquisitionError(CatrlabError):
     """A run could not start or go on. The points already stored are kept."""
+
+
+class TurnNeeded(AcquisitionError):
+    """A run has stopped cleanly, for somebody to turn what has no motor.
+
+    `angles_deg` says where "roll" and "feed" must stand for the plane and the channel that come next.
+    """
+
+    def __init__(self, message: str, plane_deg: float, channel: str, angles_deg: dict[str, float]) -> None:
+        super().__init__(message, plane_deg, channel, angles_deg)
+        self.plane_deg, self.channel, self.angles_deg = plane_deg, channel, angles_deg
+
+    def __str__(self) -> str:
+        return str(self.args[0])

@@ -175,6 +175,6 @@ class _Pass:
                     return
                 problem = "the rotator was not turning steadily" if found is None else "the sample came too late"
                 raise _Gap(f"{problem} at {target_deg:g}°")
-            point = Point(self._cut, index, self._position_mm, *found, sample.time_s, sample.values)
+            point = Point(self._cut, index, self._position_mm, *found, sample.time_s, sample.values, sample.cross)
             self._goes_on = self._record(point) and self._goes_on
             self.stored += 1

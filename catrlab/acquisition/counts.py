@@ -9,8 +9,10 @@ from catrlab.config.equipment import Motion
 def count_warnings(plan: Plan, motion: Motion, count_size: float | None) -> list[str]:
     """For steps that the axis cannot make, and targets that it cannot come near enough to."""
     stops = {"stage": plan.positions_mm, "rotator": plan.angles_deg}.get(motion.role)
-    if count_size is None or stops is None:
+    if count_size is None:
         return []
+    if stops is None:
+        stops = np.unique([plan.of(part).stations(0)[motion.role].target for part in plan.order])
     show, step = motion.show, float(np.diff(np.sort(stops)).min(initial=np.inf))
     fact = f"One count of the {motion.role} is {show(count_size)}"
     if step < count_size * (1 - 1e-6):

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.reader import StoredFile
 from catrlab.campaign.records import Event, Point, Reference
+from catrlab.parts import Part
 from catrlab.patterns import Correction
 
 
@@ -12,7 +13,7 @@ from catrlab.patterns import Correction
 class Started:
     """A session begins. `campaign` holds the points of earlier sessions."""
 
-    campaign: StoredCampaign
+    campaign: StoredFile
     left_s: float
 
 
@@ -24,6 +25,7 @@ class Measured:
     points_done: int
     elapsed_s: float
     left_s: float
+    part: Part
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,24 @@ class Withdrawn:
     """Points, as (position index, angle index), that turned out to hold no signal."""
 
     places: list[tuple[int, int]]
+    part: Part
+
+
+@dataclass(frozen=True)
+class Referenced:
+    """A drift reference or a repeated point is stored."""
+
+    reference: Reference
+    part: Part
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """The correction at the end of the run is stored."""
+    """The correction at the end of the run is stored. It is told for each part."""
 
     correction: Correction
+    part: Part
 
 
-Update = Started | Measured | Withdrawn | Reference | Event | Corrected
+Update = Started | Measured | Withdrawn | Referenced | Event | Corrected
 Listener = Callable[[Update], None]

@@ -1,6 +1,7 @@
 """What a plan will cost and give, worked out without instruments."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from catrlab.kinematics import move_time_s
 from catrlab.patterns import Flags, wavelength_mm
 
 CALIBRATION_SWEEPS = 3
+TURN_PROBES = 12  # angles that are repeated to see whether a turn by hand was made
 _SMALLEST_ROOM_M = 2.0  # of extra path; hardly any range has only shorter echoes
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
 _SHORTEST_INTERVAL_S = 60.0
@@ -50,25 +52,45 @@ class _Walker:
 
 
 def estimated_duration_s(plan: Plan) -> float:
-    """Range time from the first move to the last point."""
+    """Range time from the first move to the last point, without the time that turning by hand takes."""
     walkers = {role: _Walker(plan, motion) for role, motion in plan.motions.items()}
-    rotator = walkers["rotator"]
-    drift, speed = plan.settings.drift, plan.scan_speed_deg_per_s
+    sweeps_s = sum(_walk(plan.of(part), walkers) for part in plan.order)
+    return float(sum(each.spent_s for each in walkers.values()) + sweeps_s + _probe_references_s(plan))
+
+
+def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
+    """Take the axes through one part. Returns the time that its sweeps and checks add to theirs."""
+    rotator, speed = walkers["rotator"], plan.scan_speed_deg_per_s
     sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
+
+    def stand(there: Plan, cut: int) -> None:
+        for role, station in there.stations(cut).items():
+            walkers[role].go(*station)
+
+    if plan.part != plan.order[0]:
+        probes_deg = np.linspace(plan.angles_deg[0], plan.angles_deg[-1], TURN_PROBES if plan.by_hand else 0).tolist()
+        for angle_deg in [plan.within_span(0.0)] * (plan.part.channel == "co") + probes_deg:
+            rotator.go(angle_deg, plan.direction(0))
+            sweeps, checks = sweeps + 1, checks + 1
     for cut in range(len(plan.positions_mm)):
         direction = plan.direction(cut)
-        for role, station in plan.stations(cut).items():
-            walkers[role].go(*station)
         for segment in (*plan.segments(cut), None):
-            if drift:
-                rotator.go(drift.reference_deg, direction)
+            if plan.settings.drift:
+                part, reference_deg = plan.drift_reference
+                stand(plan.of(part), cut)
+                rotator.go(reference_deg, direction)
                 sweeps, checks = sweeps + 1, checks + 1
             for stretch in plan.stretches(segment) if segment else ():
+                stand(plan, cut)
                 rotator.scan(stretch, direction)
                 sweeps, checks = sweeps + (not speed), checks + 1
     checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
-    moving_s = sum(each.spent_s for each in walkers.values())
-    return float(moving_s + sweeps * plan.measuring_s + checking_s + _probe_references_s(plan))
+    return sweeps * plan.measuring_s + checking_s
+
+
+def pauses_for_turning(plan: Plan) -> int:
+    """How often the run will wait for a turn by hand, once it has begun."""
+    return sum(not plan.of(before).reaches(after) for before, after in pairwise(plan.order))
 
 
 def points_between_references(plan: Plan) -> int:

@@ -29,6 +29,11 @@ class Journal:
     def detach(self) -> None:
         self._writer = None
 
+    def sync(self) -> None:
+        """Wait until all that was logged would survive a power cut."""
+        if self._writer is not None:
+            self._writer.sync()
+
     def range_time(self) -> float:
         return 0.0 if self._clock is None else self._clock.now()
 

@@ -1,46 +1,50 @@
-"""What a session has measured. Each change goes to the file, then to the listeners."""
+"""What a session has measured of one plane and channel. Each change goes to the file, then to the listeners."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from catrlab.acquisition.events import Measured, Started, Withdrawn
-from catrlab.acquisition.forecast import estimated_duration_s
+from catrlab.acquisition.events import Measured, Referenced, Withdrawn
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.signal_watch import SignalWatch
 from catrlab.acquisition.sweeper import Sample
+from catrlab.acquisition.tally import Tally
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.campaign.records import CHECKED_EVENT, Point, Reference
 from catrlab.campaign.writer import CampaignWriter
+from catrlab.parts import Part
 
 Place = tuple[int, int]
 """A cut, and the index of an angle in it."""
 
 
 class Ledger:
-    """`earlier` is the campaign as this session found it, and `done` is kept up to date.
+    """`earlier` is the part as this session found it, and `done` is kept up to date.
 
     Points are `unchecked` until `confirm`. The one that completes a cut stays out of the file until then, so that
-    even after a kill a complete cut is one that was checked. The cuts in `redo` count as missing from the start,
+    even after a kill a complete cut is one that was checked. The cuts in `redo` are already missing in `earlier`,
     but stay in the file until `withdraw_cuts_to_redo`, so that a resume that is refused costs nothing.
     """
 
     def __init__(
-        self, plan: Plan, earlier: StoredCampaign, writer: CampaignWriter, journal: Journal, redo: Sequence[int] = ()
+        self,
+        plan: Plan,
+        earlier: StoredCampaign,
+        writer: CampaignWriter,
+        journal: Journal,
+        tally: Tally,
+        redo: Sequence[int] = (),
     ) -> None:
-        earlier, self.cuts_to_redo = earlier.without(redo), list(redo)
+        self.cuts_to_redo = list(redo)
         self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, journal
         self.done = earlier.done.copy()
-        self.points_done = self._points_before = earlier.points_done
+        self._part, self.tally = earlier.part, tally
         self.unchecked: list[Place] = []
         self._held_back: Point | None = None
         self._noted_s = earlier.elapsed_s
         self.signal = SignalWatch(earlier, plan.beamwidth_deg / plan.settings.scan.step_deg)
-        self._planned_point_s = estimated_duration_s(plan) / plan.points_total
-
-    def announce(self) -> None:
-        self._journal.tell(Started(self.earlier, self._left_s()))
 
     def missing(self, cut: int, indices: range) -> range:
         """The first unbroken run of points among `indices` that are still to be measured."""
@@ -76,45 +80,38 @@ class Ledger:
         elapsed_s = self._journal.range_time()
         # Before the point, so that time never runs backwards in a file resumed after a kill.
         self._writer.write_elapsed(elapsed_s)
-        self._writer.write_point(point)
-        self.points_done += 1
-        self._journal.tell(Measured(point, self.points_done, elapsed_s, self._left_s()))
+        self._writer.write_point(point, self._part)
+        if point.cross is not None:
+            self._writer.write_point(replace(point, values=point.cross), Part(self._part.plane_deg, "cross"))
+        self.tally.count(1)
+        self._journal.tell(Measured(point, self.tally.points_done, elapsed_s, self.tally.left_s(), self._part))
 
     def add_reference(self, cut: int, index: int, sample: Sample) -> None:
         reference = Reference(cut, index, self._writer.session, sample.time_s, sample.values)
         self._writer.write_elapsed(self._journal.range_time())
-        self._writer.write_reference(reference)
-        self._journal.tell(reference)
+        self._writer.write_reference(reference, self._part)
+        self._journal.tell(Referenced(reference, self._part))
 
     def withdraw(self, places: list[Place]) -> None:
         """Count these points as missing again. The file keeps their values apart."""
         held, self._held_back = self._held_back, None
         stored = [each for each in places if held is None or each != (held.position_index, held.angle_index)]
         if stored:
-            self._writer.supersede(stored)
+            self._writer.supersede(stored, self._part)
         for place in places:
             self.done[place] = False
-        self.points_done -= len(stored)
-        self._points_before = min(self._points_before, self.points_done)
+        self.tally.count(-len(stored))
         self.unchecked = [each for each in self.unchecked if self.done[each]]
         self.signal.forget(places)
-        self._journal.tell(Withdrawn(stored))
+        self._journal.tell(Withdrawn(stored, self._part))
 
     def withdraw_cuts_to_redo(self) -> None:
         cuts, self.cuts_to_redo = self.cuts_to_redo, []
         if cuts:
-            self._writer.supersede((cut, index) for cut in cuts for index in range(self.done.shape[1]))
+            self._writer.supersede([(cut, index) for cut in cuts for index in range(self.done.shape[1])], self._part)
         for position_mm in self._plan.positions_mm[cuts]:
-            self._journal.log(
-                "redo", f"The cut at {position_mm:g} mm is measured again. The file keeps its old values."
-            )
+            news = f"The cut at {position_mm:g} mm is measured again. The file keeps its old values."
+            self._journal.log("redo", self.earlier.labelled(news))
 
     def sync(self) -> None:
         self._writer.sync()
-
-    def _left_s(self) -> float:
-        """The forecast at first, and the measured rate as this session's points add up."""
-        spent_s = self._journal.range_time() - self.earlier.elapsed_s
-        prior_points = len(self._plan.angles_deg)
-        points = self.points_done - self._points_before + prior_points
-        return (self._plan.points_total - self.points_done) * (spent_s + prior_points * self._planned_point_s) / points

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from catrlab.acquisition.orientation import by_hand, measuring_order, orientation
 from catrlab.config.campaign import Settings
 from catrlab.config.equipment import Motion
 from catrlab.config.loading import Config
 from catrlab.errors import ConfigError
 from catrlab.instruments import SweepRequest
 from catrlab.kinematics import ramp_distance
+from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Reals, wavelength_mm
 
 MAX_POINTS = 2_000_000
@@ -21,6 +23,7 @@ _JITTER_BEAMWIDTHS = 0.002  # angle error from timing jitter; -50 dB on the flan
 _EXCHANGES_A_SAMPLE = 3  # position, end of sweep, data
 _SPARE_TIME = 2.0  # a sample's slot over its work, so that a late one can catch up
 _STEADY_S = 0.25  # of read-backs at full speed before the first sample and after the last
+_CROSS_LOBE_BEAMWIDTHS = 0.7  # from the beam's peak to the cross-polar lobes of an aperture
 
 
 class Station(NamedTuple):
@@ -35,6 +38,7 @@ class Plan:
     """Where to measure and how fast. `motions` is by role, and `scan_speed_deg_per_s` is `None` for stepped cuts.
 
     The rotator makes each cut. Every other axis stands still during one, at its `stations`.
+    `order` has the planes and channels with cuts of their own, and a cut's number counts within `part`.
     """
 
     settings: Settings
@@ -45,10 +49,16 @@ class Plan:
     sweep_s: float
     beamwidth_deg: float
     scan_speed_deg_per_s: float | None
+    order: tuple[Part, ...]
+    part: Part
+
+    def of(self, part: Part) -> "Plan":
+        return replace(self, part=part)
 
     @property
     def points_total(self) -> int:
-        return len(self.positions_mm) * len(self.angles_deg)
+        """The sweeps of all parts."""
+        return len(self.order) * len(self.positions_mm) * len(self.angles_deg)
 
     @property
     def rotator(self) -> Motion:
@@ -56,10 +66,32 @@ class Plan:
 
     def stations(self, cut: int) -> dict[str, Station]:
         """By role, where the axes stand that do not move in a cut."""
-        if self.settings.stage is None:
-            return {}
-        direction = 1 if self.settings.stage.approach == "positive" else -1
-        return {"stage": Station(float(self.positions_mm[cut]), direction)}
+        targets = {**orientation(self.settings, self.part), "stage": float(self.positions_mm[cut])}
+        return {
+            role: Station(target, 1 if getattr(self.settings, role).approach == "positive" else -1)
+            for role, target in targets.items()
+            if role in self.motions
+        }
+
+    @property
+    def by_hand(self) -> dict[str, float]:
+        """By role, the angles that the operator must set."""
+        return by_hand(self.settings, self.part)
+
+    def reaches(self, part: Part) -> bool:
+        """Whether the motors alone can go from this part to that."""
+        return self.of(part).by_hand == self.by_hand
+
+    @property
+    def drift_reference(self) -> tuple[Part, float]:
+        """The part and the angle: on the co-polar beam, or on a cross-polar lobe if only a hand can turn the feed."""
+        drift, co = self.settings.drift, Part(self.part.plane_deg)
+        assert drift is not None
+        if self.reaches(co):
+            return co, drift.reference_deg
+        if drift.cross_reference_deg is not None:
+            return self.part, drift.cross_reference_deg
+        return self.part, self.within_span(drift.reference_deg + _CROSS_LOBE_BEAMWIDTHS * self.beamwidth_deg)
 
     @property
     def run_up_deg(self) -> float:
@@ -97,7 +129,7 @@ class Plan:
     def measuring_s(self) -> float:
         """One sweep, with its exchanges."""
         timing = self.settings.timing
-        return self.sweep_s + timing.trigger_latency_s + 2 * timing.exchange_s
+        return self.sweep_s + timing.trigger_latency_s + (2 + self.settings.same_sweep) * timing.exchange_s
 
     @property
     def point_s(self) -> float:
@@ -125,8 +157,9 @@ def approach(motion: Motion, here: float, loaded: int, target: float, direction:
 def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
     """The checked plan. Without `sweep_s` from the analyser, the sweep time follows from the bandwidth."""
     settings, scan, sweep = config.settings, config.settings.scan, config.settings.analyzer.sweep()
-    points = len(scan.positions_mm) * scan.angle_count
-    if points > MAX_POINTS or points * len(sweep.frequencies_hz) > MAX_VALUES:
+    order = measuring_order(settings)
+    points = len(order) * len(scan.positions_mm) * scan.angle_count
+    if points > MAX_POINTS or points * len(sweep.frequencies_hz) * (1 + settings.same_sweep) > MAX_VALUES:
         raise ConfigError(
             f"{config.source}: the plan has {points:,} points of {len(sweep.frequencies_hz):,} frequencies. The "
             f"limit is {MAX_POINTS:,} points and {MAX_VALUES:,} values. Check scan.step_deg and the frequencies."
@@ -145,6 +178,8 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
         sweep_s=sweep_s,
         beamwidth_deg=beamwidth_deg,
         scan_speed_deg_per_s=_scan_speed(config, sweep_s, beamwidth_deg),
+        order=order,
+        part=order[0],
     )
     for motion in plan.motions.values():
         check_travel(plan, motion, motion.limits, f"{config.source}: {motion.role}.limits_{motion.unit}")
@@ -155,7 +190,9 @@ def _scan_speed(config: Config, sweep_s: float, beamwidth_deg: float) -> float |
     scan, timing = config.settings.scan, config.settings.timing
     if scan.mode == "stepped":
         return None
-    sample_s = sweep_s + timing.trigger_latency_s + _EXCHANGES_A_SAMPLE * timing.exchange_s
+    sample_s = (
+        sweep_s + timing.trigger_latency_s + (_EXCHANGES_A_SAMPLE + config.settings.same_sweep) * timing.exchange_s
+    )
     slot_s = sample_s * (1.1 if scan.speed_deg_per_s else _SPARE_TIME)
     ceilings = {
         "rotator.speed_deg_per_s": config.settings.rotator.speed_deg_per_s,
@@ -177,13 +214,15 @@ def _scan_speed(config: Config, sweep_s: float, beamwidth_deg: float) -> float |
 def travel(plan: Plan, motion: Motion) -> tuple[float, float]:
     """The lowest and highest coordinate that an axis will be sent to."""
     if motion.role != "rotator":
-        stations = [plan.stations(cut)[motion.role] for cut in range(len(plan.positions_mm))]
+        stations = [
+            plan.of(part).stations(cut)[motion.role] for part in plan.order for cut in range(len(plan.positions_mm))
+        ]
         visited = [target - way * motion.backlash for target, direction in stations for way in (0, direction)]
     else:
         stops = [plan.angles_deg[0], plan.angles_deg[-1]]
         visited = [each + side * plan.run_up_deg for each in stops for side in (1, -1) if plan.scan_speed_deg_per_s]
         if plan.settings.drift:
-            stops.append(plan.settings.drift.reference_deg)
+            stops += [plan.of(part).drift_reference[1] for part in plan.order]
         visited += stops + [each - plan.direction(cut) * motion.backlash for each in stops for cut in (0, 1)]
     return float(min(visited)), float(max(visited))
 

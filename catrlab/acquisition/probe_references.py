@@ -20,7 +20,7 @@ class ProbeReferences:
         self._spacing, self._due_at = points_between_references(plan), 0
 
     def take(self, cut: int) -> None:
-        done = self._ledger.points_done
+        done = self._ledger.tally.points_done
         if done < min(self._due_at, self._plan.points_total):
             return
         self._stop.check()

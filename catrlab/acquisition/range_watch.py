@@ -10,6 +10,7 @@ from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sweeper import differences
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
+from catrlab.parts import Part
 
 CHANGED_EVENT = "changed"
 _MOST_UPSETS = 3  # in a row, with no point gained between them
@@ -43,7 +44,7 @@ class RangeWatch:
 
     def __init__(self, plan: Plan, rig: Rig, ledger: Ledger) -> None:
         self._plan, self._rig, self._ledger = plan, rig, ledger
-        self._cut: int | None = None
+        self._place: tuple[Part, int] | None = None
         self._standing: dict[str, float] = {}  # the read-backs on arrival, by role
         self._changes: dict[str, str] = {}
         self._upsets = 0
@@ -54,12 +55,16 @@ class RangeWatch:
     def has_seen_change(self) -> bool:
         return bool(self._changes)
 
-    def go_to(self, cut: int) -> float:
-        """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage."""
-        if cut != self._cut and self._ledger.unchecked:
+    def go_to(self, cut: int, part: Part | None = None) -> float:
+        """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage.
+
+        The cut is the ledger's own, or one of another `part` that the motors can reach.
+        """
+        plan = self._plan if part is None else self._plan.of(part)
+        if (plan.part, cut) != self._place and self._ledger.unchecked:
             self.check()
-        self._cut = cut
-        for role, station in self._plan.stations(cut).items():
+        self._place = plan.part, cut
+        for role, station in plan.stations(cut).items():
             self._standing.pop(role, None)
             self._standing[role] = self._rig.axes[role].move_to(*station)
         return self._standing.get("stage", float(self._plan.positions_mm[cut]))

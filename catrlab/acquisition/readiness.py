@@ -10,7 +10,7 @@ from catrlab.acquisition.plan import Plan, check_travel, make_plan
 from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sweeper import differences
-from catrlab.campaign.schema import Header, Origin
+from catrlab.campaign.schema import BY_HAND, Header, Origin
 from catrlab.config.loading import Config
 from catrlab.errors import AcquisitionError, ConfigError
 from catrlab.instruments import SweepSettings
@@ -58,9 +58,13 @@ def header_of(config: Config, plan: Plan, rig: Rig, origin: Origin) -> Header:
     settings = asdict(rig.sweeper.settings)
     frequencies_hz = np.array(settings.pop("frequencies_hz"))
     instruments["analyzer"].update(parameter=plan.sweep.parameter, settings=settings)
+    if plan.sweep.cross_parameter is not None:
+        instruments["analyzer"]["cross_parameter"] = plan.sweep.cross_parameter
+    instruments.update({role: {"driver": BY_HAND, "identity": "turned by hand"} for role in plan.by_hand})
     return Header(
         origin, plan.positions_mm, plan.angles_deg, frequencies_hz, rig.sweeper.sample_offsets_s,
         config_text=config.text, descriptions=config.descriptions, instruments=instruments,
+        parts=config.settings.parts, same_sweep=config.settings.same_sweep,
         kind="probe" if config.settings.probe.mounted else "pattern",
         **config.settings.campaign.model_dump(),
     )  # fmt: skip

@@ -9,6 +9,7 @@ from catrlab.acquisition.range_watch import RangeWatch
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.signal_watch import level_of
 from catrlab.acquisition.sweeper import Sample
+from catrlab.parts import Part
 
 _REPEATS = 6  # of a known point: enough to tell its change from noise
 
@@ -16,6 +17,10 @@ _REPEATS = 6  # of a known point: enough to tell its change from noise
 class Revisits:
     def __init__(self, plan: Plan, rig: Rig, watch: RangeWatch) -> None:
         self._plan, self._rig, self._watch = plan, rig, watch
+
+    def of(self, part: Part) -> "Revisits":
+        """For another part, which the motors must be able to reach."""
+        return Revisits(self._plan.of(part), self._rig, self._watch)
 
     def sample(self, cut: int, angle_deg: float) -> Sample:
         return self._samples(cut, angle_deg, 1)[0]
@@ -28,7 +33,7 @@ class Revisits:
 
     def _samples(self, cut: int, angle_deg: float, count: int) -> list[Sample]:
         def measure() -> Sample:
-            self._watch.go_to(cut)
+            self._watch.go_to(cut, self._plan.part)
             self._rig.rotator.move_to(angle_deg, self._plan.direction(cut))
             return self._rig.sweeper.measure()
 

@@ -1,6 +1,6 @@
 """The connected instruments: bounded retries with reconnection, and a stop on every way out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
@@ -37,6 +37,8 @@ class Rig:
         self.identities: dict[str, str] = {}
         self.on_reconnection: Callable[[str], None] = lambda role: None
         """Told the role of an instrument whose link is back, before it is made ready again."""
+        self.mimic_turn: Callable[[Mapping[str, float]], None] = lambda angles_deg: None
+        """Tells a simulated or emulated range what has been turned by hand."""
         self._ready: set[str] = set()
         self._is_stopped = False
 

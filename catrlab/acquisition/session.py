@@ -1,32 +1,35 @@
 """One session on the range: connect, check, measure, and stop the axes however it ends."""
 
 import shlex
-from collections.abc import Sequence
 from pathlib import Path
 
 from catrlab.acquisition import readiness
+from catrlab.acquisition.events import Started
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan, make_plan
-from catrlab.acquisition.range_watch import RangeWatch
+from catrlab.acquisition.redo import NOTHING, Redo
 from catrlab.acquisition.rig import Rig
 from catrlab.acquisition.sequencer import Sequencer
 from catrlab.acquisition.stopping import raise_stopped
+from catrlab.acquisition.tally import Tally
+from catrlab.acquisition.turning import Operator, Turning
 from catrlab.acquisition.unchecked import vet_unchecked_points
-from catrlab.campaign.reader import StoredCampaign, open_campaign
+from catrlab.campaign.reader import StoredFile, open_file
 from catrlab.campaign.schema import Origin
 from catrlab.campaign.writer import CampaignWriter, create_campaign
 from catrlab.config.loading import Config
-from catrlab.errors import AcquisitionError, FileError
+from catrlab.errors import AcquisitionError, FileError, TurnNeeded
 from catrlab.instruments import CommunicationError, InstrumentError
 
 
 class Session:
     """Use it once, and hold `storage.exclusive` on the campaign meanwhile."""
 
-    def __init__(self, config: Config, rig: Rig, journal: Journal, stop: StopRequest) -> None:
+    def __init__(self, config: Config, rig: Rig, journal: Journal, stop: StopRequest, operator: Operator) -> None:
         self._config, self._rig, self._journal, self._stop = config, rig, journal, stop
+        self._operator = operator
 
     def begin(self, path: Path, *, dry_run: bool, force: bool) -> None:
         """Measure a new campaign."""
@@ -35,37 +38,44 @@ class Session:
             self._stop.check()
             origin: Origin = "dry-run" if dry_run else "emulated" if self._rig.is_simulated else "measured"
             create_campaign(path, readiness.header_of(self._config, plan, self._rig, origin), force=force)
-            self._measure(plan, open_campaign(path), "start")
+            self._measure(plan, open_file(path), "start", NOTHING)
 
-    def resume(self, campaign: StoredCampaign, *, at_start_position: bool, redo: Sequence[int] = ()) -> None:
+    def resume(self, stored: StoredFile, *, at_start_position: bool, redo: Redo) -> None:
         """Measure what a campaign lacks and the cuts in `redo`, if the range is the same as before."""
         if not at_start_position:
             readiness.refuse_counted_positions(self._rig)
         with self._rig.connected():
-            readiness.require_same_instruments(campaign.header, self._rig)
-            campaign = vet_unchecked_points(campaign, make_plan(self._config), self._rig)
+            readiness.require_same_instruments(stored.first.header, self._rig)
+            stored = vet_unchecked_points(stored, make_plan(self._config), self._rig)
             plan = readiness.get_ready(self._config, self._rig)
-            readiness.require_same_settings(campaign.header, self._rig)
-            self._measure(plan, campaign, "resume", redo)
+            readiness.require_same_settings(stored.first.header, self._rig)
+            self._measure(plan, stored, "resume", redo)
 
-    def _measure(self, plan: Plan, campaign: StoredCampaign, first_event: str, redo: Sequence[int] = ()) -> None:
+    def _measure(self, plan: Plan, stored: StoredFile, first_event: str, redo: Redo) -> None:
         """Whatever ends it, the axes are stopped first, and then the reason is logged."""
         rig, journal = self._rig, self._journal
-        number = 1 + max([-1, *(each.session for each in campaign.references), int(campaign.points["session"].max())])
-        writer = CampaignWriter(campaign.path, number)
-        ledger = Ledger(plan, campaign, writer, journal, redo)
-        watch = RangeWatch(plan, rig, ledger)
+        campaign, cuts = stored.first, redo.cuts(stored)
+        wanted = StoredFile(stored.path, {p: each.without(cuts.get(p, ())) for p, each in stored.parts.items()})
+        writer = CampaignWriter(campaign.path, 1 + _last_session(stored))
+        tally = Tally(plan, journal, wanted.points_done, campaign.elapsed_s)
+        ledgers = {
+            part: Ledger(plan.of(part), wanted.parts[part], writer, journal, tally, cuts.get(part, ()))
+            for part in plan.order
+        }
+        turning = Turning(plan, rig, journal, tally, self._operator, self._stop, campaign.events)
+        sequencer = Sequencer(plan, rig, ledgers, turning, self._stop)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             journal.attach(writer, rig.clock, campaign.elapsed_s)
-            journal.log(first_event, f"{ledger.points_done} of {plan.points_total} points done.")
-            Sequencer(plan, rig, ledger, watch, self._stop).run()
+            journal.log(first_event, f"{tally.points_done} of {plan.points_total} points done.")
+            journal.tell(Started(wanted, tally.left_s()))
+            sequencer.run()
             journal.log("complete", "All points are measured.")
         except BaseException as cause:  # noqa: BLE001 - raised again
             problems = rig.stop_axes()
-            kind = "stop" if isinstance(cause, Interrupted | KeyboardInterrupt) else "error"
+            kind = "stop" if isinstance(cause, Interrupted | TurnNeeded | KeyboardInterrupt) else "error"
             try:
-                watch.close(can_ask=_links_are_sound(cause))
+                sequencer.watch.close(can_ask=_links_are_sound(cause))
                 for message in (str(cause) or type(cause).__name__, *problems):
                     journal.log(kind, message)
             except FileError as unlogged:
@@ -74,13 +84,20 @@ class Session:
                 self._close(writer)
             except FileError as unsynced:  # the first cause is the one to lead with
                 problems.append(f"The last points may not have reached the disk. {unsynced}")
-            advice += "".join(f" --redo {each:g}" for each in plan.positions_mm[ledger.cuts_to_redo])
+            if any(ledger.cuts_to_redo for ledger in ledgers.values()):
+                advice += f" {redo}"
             raise_stopped(cause, [*problems, advice])
         self._close(writer)
 
     def _close(self, writer: CampaignWriter) -> None:
         self._journal.detach()
         writer.close(self._journal.range_time())
+
+
+def _last_session(stored: StoredFile) -> int:
+    parts = stored.parts.values()
+    of_references = [reference.session for each in parts for reference in each.references]
+    return max([*of_references, *(int(each.points["session"].max()) for each in parts)])
 
 
 def _links_are_sound(cause: BaseException) -> bool:

@@ -26,11 +26,12 @@ class SignalWatch:
         self._peak = float(np.nan_to_num(self.levels).max())
         self._patience = max(4, round(beam_points / 2))
         self._reference = 0.0
+        self._has_beam = campaign.part.channel == "co"  # else stray signals or noise rule, and no two cuts are alike
         self.in_doubt = False
         self.start_cut()
 
     def start_cut(self) -> None:
-        self._before, self._low_points, self._compares = 0.0, 0, True
+        self._before, self._low_points, self._compares = 0.0, 0, self._has_beam
 
     def note(self, point: Point) -> None:
         place, level = (point.position_index, point.angle_index), level_of(point.values)
@@ -72,6 +73,10 @@ class SignalWatch:
         self._compares = self._compares and self._low_points >= self._patience
         self._before, self._low_points, self._reference, self.in_doubt = 0.0, 0, 0.0, False
 
+    @property
+    def peak(self) -> float:
+        return self._peak
+
     def strongest(self) -> tuple[int, int] | None:
         if not self._peak:
             return None
@@ -80,7 +85,7 @@ class SignalWatch:
 
     def since_last_signal(self, dead_level: float) -> list[tuple[int, int]]:
         """The points after the last one that stood clear of `dead_level`."""
-        alive = self.levels > min(_ALIVE * dead_level, 0.7 * self._peak)
+        alive = self.levels > min(_ALIVE * dead_level, 0.7 * self._peak if self._has_beam else np.inf)
         later = np.isfinite(self.levels) & (self._times_s > self._times_s[alive].max(initial=-np.inf))
         return [(int(cut), int(index)) for cut, index in np.argwhere(later)]
 

@@ -19,5 +19,5 @@ class SteppedScanner:
         for index in indices:
             angle_deg = self._rig.rotator.move_to(float(self._plan.angles_deg[index]), self._plan.direction(cut))
             sample = self._rig.sweeper.measure()
-            if not record(Point(cut, index, position_mm, angle_deg, 0.0, sample.time_s, sample.values)):
+            if not record(Point(cut, index, position_mm, angle_deg, 0.0, sample.time_s, sample.values, sample.cross)):
                 return

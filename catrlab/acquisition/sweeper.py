@@ -22,6 +22,7 @@ class Sample:
     values: Complexes
     time_s: float
     spent_s: float
+    cross: Complexes | None = None
 
 
 def differences(now: SweepSettings, before: SweepSettings) -> list[str]:
@@ -114,7 +115,12 @@ class Sweeper:
                 )
             self._clock.sleep(max(_POLL_S, (waited_s - self.duration_s) / 20))
         spent_s = self._clock.now() - before_s
-        values = np.asarray(self.analyzer.fetch(), dtype=complex)
+        values = self._checked(self.analyzer.fetch())
+        cross = None if self._request.cross_parameter is None else self._checked(self.analyzer.fetch_cross())
+        return Sample(values, (before_s + started_s) / 2 + self.lead_s, spent_s, cross)
+
+    def _checked(self, fetched: Complexes) -> Complexes:
+        values = np.asarray(fetched, dtype=complex)
         if values.shape != (len(self._request.frequencies_hz),):
             problem = f"it sent {values.size} values for {len(self._request.frequencies_hz)} frequencies."
         elif not (np.abs(values) < _NOT_A_NUMBER).all():
@@ -122,7 +128,7 @@ class Sweeper:
         elif not values.all():
             problem = "it sent exact zeros, as for points not measured. Check that RF is on."
         else:
-            return Sample(values, (before_s + started_s) / 2 + self.lead_s, spent_s)
+            return values
         raise CommunicationError(self.analyzer.name, problem)
 
 

@@ -3,15 +3,17 @@
 import numpy as np
 
 from catrlab.acquisition.interrupts import StopRequest
-from catrlab.acquisition.ledger import Ledger
+from catrlab.acquisition.ledger import Ledger, Place
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.pointing import find_flanks
 from catrlab.acquisition.revisits import Revisits
 from catrlab.acquisition.signal_watch import CHANGED, SignalWatch, level_of
+from catrlab.acquisition.sweeper import Sample
 from catrlab.errors import AcquisitionError
 from catrlab.patterns import to_db
 
 _MAX_TIES = 5
+_CLEAR_OF_NOISE = 30.0  # a weaker cross-polar pattern has no flanks to go by
 _SHIFTED_BEAMWIDTHS = 0.03
 _UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
 
@@ -22,14 +24,7 @@ def tie_to_earlier_data(plan: Plan, ledger: Ledger, revisits: Revisits, stop: St
     strongest = signal.strongest()
     if strongest is None:
         return
-    sample, scatter = revisits.repeat(strongest[0], signal.angles_deg[strongest])
-    level, before = level_of(sample.values), signal.levels[strongest]
-    if abs(level - before) > max(CHANGED * max(level, before), 10 * scatter):
-        raise AcquisitionError(
-            f"The strongest stored point now reads {to_db(level / before):+.1f} dB from what it did, so new "
-            "points would not match the old. Check the signal, the antenna's mounting and the axes' zeros."
-        )
-    _require_same_pointing(plan, signal, revisits, strongest[0])
+    sample = require_same_range(plan, signal, revisits, strongest)
     for cut in np.flatnonzero(ledger.done.any(axis=1) & ~ledger.done.all(axis=1)).tolist():
         levels = np.where(ledger.done[cut, :, None], np.abs(ledger.earlier.raw[cut]), 0)
         # Each frequency has its own strongest point; take those that serve the most.
@@ -38,6 +33,25 @@ def tie_to_earlier_data(plan: Plan, ledger: Ledger, revisits: Revisits, stop: St
             stop.check()
             tie = sample if (cut, index) == strongest else revisits.repeat(cut, signal.angles_deg[cut, index])[0]
             ledger.add_reference(cut, index, tie)
+
+
+def require_same_range(plan: Plan, signal: SignalWatch, revisits: Revisits, strongest: Place) -> Sample:
+    """See that the strongest point has its level and the pattern its direction, and return that point's repeat."""
+    sample, scatter = revisits.repeat(strongest[0], signal.angles_deg[strongest])
+    level, before = level_of(sample.values), signal.levels[strongest]
+    if abs(level - before) > max(CHANGED * max(level, before), 10 * scatter):
+        raise AcquisitionError(
+            f"The strongest stored point now reads {to_db(level / before):+.1f} dB from what it did, so new "
+            "points would not match the old. Check the signal, the antenna's mounting and the axes' zeros."
+        )
+    if plan.part.channel == "co" or before > _CLEAR_OF_NOISE * scatter:
+        _require_same_pointing(plan, signal, revisits, strongest[0])
+    return sample
+
+
+def usual_shift_deg(plan: Plan) -> float:
+    """How far a repeat may seem shifted from a stored cut, though nothing has moved."""
+    return _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
 
 
 def _require_same_pointing(plan: Plan, signal: SignalWatch, revisits: Revisits, cut: int) -> None:
@@ -50,8 +64,7 @@ def _require_same_pointing(plan: Plan, signal: SignalWatch, revisits: Revisits, 
     repeats = {index: revisits.repeat(cut, signal.angles_deg[cut, index]) for index in order}
     levels = np.array([level_of(repeats[index][0].values) for index in flanks.indices])
     shift_deg, doubt_deg = flanks.shift_deg(levels, min(scatter for _, scatter in repeats.values()))
-    allowed_deg = _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
-    if abs(shift_deg) > allowed_deg + 8 * doubt_deg:
+    if abs(shift_deg) > usual_shift_deg(plan) + 8 * doubt_deg:
         raise AcquisitionError(
             f"The pattern has moved by about {shift_deg:+.2g}° since it was stored, so new points would not match "
             "the old. Home the rotator, and check the antenna's mounting."

@@ -8,42 +8,50 @@ from catrlab.acquisition.ledger import Place
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.range_watch import CHANGED_EVENT, analyzer_change, axis_change, to_measure_again
 from catrlab.acquisition.readiness import stored_settings
+from catrlab.acquisition.redo import Redo
 from catrlab.acquisition.rig import Rig
-from catrlab.campaign.reader import StoredCampaign, open_campaign
+from catrlab.campaign.reader import StoredCampaign, StoredFile, open_file
 from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.instruments import InstrumentError
+from catrlab.patterns import Reals
 
 
-def vet_unchecked_points(campaign: StoredCampaign, plan: Plan, rig: Rig) -> StoredCampaign:
+def vet_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredFile:
     """Make the check that was missed, and return the campaign without what it cannot vouch for.
 
     Call it before anything is set or moved, as that would wipe the evidence out.
     """
-    places = _unchecked(campaign)
+    campaign = max((stored.parts[part] for part in plan.order), key=lambda each: _times_s(each).max())
+    plan, places = plan.of(campaign.part), _unchecked(campaign)
     if not places:
-        return campaign
+        return stored
     cut = places[0][0]
     changes = _rehearsed(campaign, plan) if campaign.header.origin == "dry-run" else _found(campaign, plan, rig, cut)
     if not changes:
+        redo = Redo([plan.positions_mm[cut]], *(campaign.part if campaign.part_label else ()))
         rig.log(
             "note",
             f"No change of the range is seen, so the {len(places)} points since its last check are kept. "
-            f"If it was disturbed and then put back, use resume --redo {plan.positions_mm[cut]:g}.",
+            f"If it was disturbed and then put back, use resume {redo}.",
         )
-        return campaign
+        return stored
     writer = CampaignWriter(campaign.path, int(campaign.points["session"].max()))
     try:
-        writer.supersede(places)
+        writer.supersede(places, campaign.part)
     finally:
         writer.close()
     rig.log(CHANGED_EVENT, " ".join([*changes, to_measure_again(len(places))]))
-    return open_campaign(campaign.path)
+    return open_file(campaign.path, allow_damage=True)
+
+
+def _times_s(campaign: StoredCampaign) -> Reals:
+    return np.where(campaign.done, campaign.points["time_s"], -np.inf)
 
 
 def _unchecked(campaign: StoredCampaign) -> list[Place]:
     """They all lie in the cut of the latest point, and a complete cut has none."""
-    times_s = np.where(campaign.done, campaign.points["time_s"], -np.inf)
+    times_s = _times_s(campaign)
     cut = int(times_s.max(axis=1).argmax())
     later = times_s[cut] > _last_time_s(campaign, CHECKED_EVENT)
     return [] if campaign.done[cut].all() else [(cut, index) for index in np.flatnonzero(later).tolist()]

@@ -1,10 +1,12 @@
 """From a config to its instruments: real drivers or simulated ones, with the clock that suits them."""
 
 import math
+import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -14,7 +16,7 @@ from catrlab.acquisition.rig import Log, Rig
 from catrlab.clocks import VirtualClock, WallClock
 from catrlab.config.equipment import AxisTable
 from catrlab.config.loading import Config
-from catrlab.errors import ConfigError, FileError
+from catrlab.errors import AcquisitionError, ConfigError, FileError
 from catrlab.instruments import AnalyzerSetup, Axis, AxisSetup, Bench, Wiring, find_plugin
 from catrlab.output_files import check_output
 
@@ -69,13 +71,35 @@ def build_rig(
     settings, bench = config.settings, real_bench(config, wiring)
     if not dry_run:
         real_time = WallClock(settings.emulation.pace if settings.emulation else 1.0)
-        return Rig(bench, settings, real_time, log, stop, AddressLocks(settings.addresses))
+        rig = Rig(bench, settings, real_time, log, stop, AddressLocks(settings.addresses))
+        if settings.emulation and settings.emulation.hands_port:
+            rig.mimic_turn = partial(_tell_emulators, settings.emulation.hands_port, settings.recovery.retries)
+        return rig
     check_pace(pace)
     clock = VirtualClock(pace, start_s)
-    rig = Rig(find_plugin("simulators", "range")(settings, clock), settings, clock, log, stop, AddressLocks({}))
+    simulated = find_plugin("simulators", "range")(settings, clock)
+    rig = Rig(simulated, settings, clock, log, stop, AddressLocks({}))
+    rig.mimic_turn = simulated.turn_by_hand
     for role, positioner in rig.axes.items():
         positioner.count_size = bench.axes[role].count_size()
     return rig
+
+
+def _tell_emulators(port: int, retries: int, angles_deg: Mapping[str, float]) -> None:
+    """The emulated range has no other way to learn of a turn by hand. Its link faults strike here too."""
+    problem = "a wrong answer"
+    for _ in range(retries + 1):
+        try:
+            with socket.create_connection(("127.0.0.1", port), timeout=2) as link, link.makefile("rb") as replies:
+                link.sendall("".join(f"{role} {angle!r}\n" for role, angle in angles_deg.items()).encode())
+                if all(replies.readline(80) == b"done\n" for _ in angles_deg):
+                    return
+        except OSError as error:
+            problem = str(error)
+    raise AcquisitionError(
+        f"The emulators could not be told of the turn, on port {port}: {problem}. If they were started again, "
+        "resume with --addresses-from and the new copy of the config."
+    )
 
 
 class _Transcript:

@@ -10,7 +10,7 @@ CHECKED_EVENT = "checked"  # marks a good check of the range: for a resume to re
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One sweep at one place of the plan, with its read-back coordinates."""
+    """One sweep at one place of the plan, with its read-back coordinates. `cross` is from a second receiver."""
 
     position_index: int
     angle_index: int
@@ -19,6 +19,7 @@ class Point:
     rate_deg_per_s: float
     time_s: float
     values: Complexes
+    cross: Complexes | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from catrlab.version import __version__
 FORMAT = "catrlab-campaign"
 FORMAT_VERSION = 2
 NO_CHECKSUM = -1
+BY_HAND = "none"  # the driver of a roll or a feed that has no motor
 FIRST_LOG_ROWS = 128
 MESSAGE_BYTES = 480
 ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies were measured at different angles
@@ -68,7 +69,7 @@ LOGS: dict[str, dict[str, tuple[str, Any]]] = {
 class Header:
     """All that is known of a campaign before its first point.
 
-    `parts` are in the order of measuring. `same_sweep` says that a plane's two channels come from one sweep.
+    `same_sweep` says that a plane's two channels come from one sweep.
     A probe scan has one angle, so that each of its many positions holds a single point.
     """
 

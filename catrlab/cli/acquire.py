@@ -31,9 +31,10 @@ LivePort = Annotated[int, typer.Option(min=0, max=65535, help="The live page's p
 
 @contextmanager
 def _session(
-    pace: float | None, live: bool, port: int, transcript: Path | None, force: bool
+    pace: float | None, live: bool, port: int, transcript: Path | None, force: bool, *, trust_turn: bool = False
 ) -> Iterator["SessionOptions"]:
     from catrlab.cli.progress import progress_listener, shown_effort
+    from catrlab.cli.turn_prompt import terminal_operator
     from catrlab.workflows.acquiring import SessionOptions
 
     with ExitStack() as stack:
@@ -45,7 +46,8 @@ def _session(
             listeners.append(page.__call__)
             tell(f"Live page: {address}")
         listeners.append(stack.enter_context(progress_listener()))
-        yield SessionOptions(listeners, pace, transcript, force, stack.enter_context(shown_effort()))
+        effort, operator = stack.enter_context(shown_effort()), terminal_operator(is_trusted=trust_turn)
+        yield SessionOptions(listeners, pace, transcript, force, effort, operator)
 
 
 def _say_result(path: Path, correction: "Correction | None") -> None:
@@ -91,6 +93,13 @@ def resume(
         list[str] | None,
         typer.Option(metavar="POSITION_MM", help="Measure this cut again, and keep its old values. May be repeated."),
     ] = None,
+    plane_deg: Annotated[float | None, typer.Option(help="Redo only in this plane; by default in all.")] = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="co|cross", help="Redo only in this channel; by default in both.")
+    ] = None,
+    trust_turn: Annotated[
+        bool, typer.Option("--trust-turn", help="Antenna and feed stand as asked, though the data suggests not.")
+    ] = False,
     analyzer_resource: Annotated[str | None, typer.Option(help="The analyser's new VISA resource.")] = None,
     stage_port: Annotated[str | None, typer.Option(help="The stage's new port.")] = None,
     rotator_port: Annotated[str | None, typer.Option(help="The rotator's new port.")] = None,
@@ -106,15 +115,18 @@ def resume(
     transcript: Transcript = None,
     force: Force = False,
 ) -> None:
-    """Continue an unfinished campaign, with the config stored in it."""
+    """Continue an unfinished campaign, with the config stored in it.
+
+    After a stop for a turn by hand, make that turn first: without a terminal, it is taken as made.
+    """
+    from catrlab.acquisition.redo import Redo
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import resume_campaign
 
     addresses = {} if addresses_from is None else load_config(addresses_from).settings.addresses
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
     addresses.update({role: address for role, address in given.items() if address})
-    with _session(pace, live, live_port, transcript, force) as options:
-        correction = resume_campaign(
-            file, options, addresses, at_start_position=at_start_position, redo_mm=numbers("--redo", redo)
-        )
+    again = Redo(numbers("--redo", redo), plane_deg, channel)
+    with _session(pace, live, live_port, transcript, force, trust_turn=trust_turn) as options:
+        correction = resume_campaign(file, options, addresses, at_start_position=at_start_position, redo=again)
     _say_result(file, correction)

@@ -21,7 +21,10 @@ from catrlab.cli.terminal import (
 from catrlab.clocks import duration
 from catrlab.errors import CatrlabError, ConfigError
 
-_TRAVELS = {"stage_travel_mm": "stage {:g} to {:g} mm", "rotator_travel_deg": "rotator {:.4g}° to {:.4g}°"}
+_TRAVELS = {
+    "stage_travel_mm": "stage {:g} to {:g} mm",
+    **{f"{role}_travel_deg": role + " {:.4g}° to {:.4g}°" for role in ("rotator", "roll", "feed")},
+}
 
 
 def check(
@@ -58,8 +61,11 @@ def check(
 
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
     speed, positions = facts["scan_speed_deg_per_s"], facts["positions"]
+    each = f", {len(facts['order'])} times" if len(facts["order"]) > 1 else ""
+    pauses = facts["pauses_for_turning"]
     return {
-        "Points": f"{facts['points_total']} ({positions} position{'s' * (positions > 1)}, {facts['angles']} angles)",
+        "Points": f"{facts['points_total']} ({positions} position{'s' * (positions > 1)}, {facts['angles']} angles{each})",
+        "Order": _order_row(facts) if len(facts["planes_deg"]) * len(facts["channels"]) > 1 else "",
         "Frequencies": str(facts["frequencies"]),
         "Mode": facts["mode"] + (f", at {speed:.3g}°/s" if speed else ""),
         "Travel": ", ".join(
@@ -72,8 +78,18 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
         "Time gate": _gate_row(facts["delay_resolution_ns"], facts["alias_free_range_ns"])
         or ("needs a sweep of more frequencies" if positions == 1 else ""),
         "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
-        "Range time": f"about {duration(facts['estimated_duration_s'])}",
+        "Range time": f"about {duration(facts['estimated_duration_s'])}"
+        + (f", and {pauses} pause{'s' * (pauses > 1)} for turning by hand" if pauses else ""),
     }
+
+
+def _order_row(facts: dict[str, Any]) -> str:
+    lines = []
+    for part in facts["order"]:
+        channel = "both channels in one sweep" if facts["same_sweep"] else f"{part['channel']}-polar"
+        by_hand = ", ".join(f"{role} at {angle_deg:zg}°" for role, angle_deg in part["by_hand_deg"].items())
+        lines.append(f"plane {part['plane_deg']:zg}°, {channel}" + (f" (by hand: {by_hand})" if by_hand else ""))
+    return "\n".join(lines)
 
 
 def _gate_row(resolution_ns: float | None, range_ns: float) -> str:
@@ -91,7 +107,7 @@ def move(
     config: ConfigFile,
     axis: Annotated[
         str | None,
-        typer.Argument(help="Which axis, such as stage or rotator. Without it, all are read.", show_default=False),
+        typer.Argument(help="Which axis: stage, rotator, roll or feed. Without it, all are read.", show_default=False),
     ] = None,
     to: Annotated[float | None, typer.Option(help="Go to this position, in mm or degrees.")] = None,
     by: Annotated[float | None, typer.Option(help="Go this far, in mm or degrees.")] = None,

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from catrlab.cli import acquire, commission, correct, demo, exchange, info, judge, prepare, show, sim
-from catrlab.cli.terminal import complain, say
-from catrlab.errors import CatrlabError
+from catrlab.cli.terminal import complain, say, tell
+from catrlab.errors import CatrlabError, TurnNeeded
 from catrlab.input_files import guarding_inputs
 from catrlab.version import __version__
 
@@ -45,13 +45,16 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0, with 1 after an error, with 2 for wrong usage, or with 130 when the operator stops it."""
+    """Exits with 0, with 1 after an error, 2 for wrong usage, 5 at a stop for a turn by hand, 130 when interrupted."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks some characters
     try:
         with guarding_inputs():
             app(arguments, prog_name="catrlab")
+    except TurnNeeded as stop:
+        tell("\n".join([f"Stopped for a turn by hand. {stop}", *getattr(stop, "__notes__", ())]))
+        sys.exit(5)
     except CatrlabError as error:
         from catrlab.acquisition.interrupts import Interrupted
 

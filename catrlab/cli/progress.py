@@ -11,12 +11,13 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from catrlab.acquisition.events import Listener, Measured, Started, Update
+from catrlab.acquisition.turning import ASKED, TURNED
 from catrlab.campaign.records import Event
 from catrlab.cli.terminal import log_event, tell
 from catrlab.clocks import duration
 from catrlab.workflows import workers
 
-_QUIET_KINDS = ("start", "complete", "stop", "error")  # the command itself reports these
+_QUIET_KINDS = ("start", "complete", "stop", "error", ASKED)  # the command itself reports these
 _LINES_APART_S = 2.0, 15.0  # a log gets a line for each tenth, but within these limits
 
 
@@ -49,6 +50,11 @@ def progress_listener() -> Iterator[Listener]:
                     tell(f"{done} of {total} points, {duration(left_s)} left")
             case Event(kind="complete") if not bar.disable:
                 bar.stop()  # the correction has a bar of its own
+            case Event(kind=kind) if kind == ASKED and not bar.disable:
+                bar.stop()  # it would write over what the operator types
+            case Event(kind=kind, message=message) if kind == TURNED:
+                log_event(kind, message)
+                bar.start()
             case Event(kind=kind, message=message) if kind not in _QUIET_KINDS:
                 log_event(kind, message)
 

@@ -10,12 +10,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable
+from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable, TurnerTable
 from catrlab.config.gate import GateRequest, gate_request
 from catrlab.config.probe import ProbeTable
 from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
+from catrlab.parts import CHANNELS, SAME_PLANE_DEG, Channel, Part
 from catrlab.patterns import Method, Window, wavelength_mm
 
 
@@ -32,6 +33,8 @@ class AntennaTable(Table):
 
 class ScanTable(Table):
     positions_mm: list[Number] = Field(default_factory=lambda: [0.0], min_length=1, max_length=1000)
+    planes_deg: list[Number] = Field(default_factory=lambda: [0.0], min_length=1, max_length=72)
+    channels: list[Channel] | None = None
     start_deg: Number
     stop_deg: Number
     step_deg: Positive
@@ -46,6 +49,21 @@ class ScanTable(Table):
         if count > 1:
             raise ValueError(f"the position {value:g} mm is repeated. List each one once.")
         return positions_mm
+
+    @field_validator("planes_deg")
+    @classmethod
+    def _distinct_planes(cls, planes_deg: list[float]) -> list[float]:
+        for one, other in combinations(planes_deg, 2):
+            if abs(math.remainder(one - other, 360)) < SAME_PLANE_DEG:
+                raise ValueError(f"{one:g}° and {other:g}° are the same plane. List each one once.")
+        return planes_deg
+
+    @field_validator("channels")
+    @classmethod
+    def _has_co(cls, channels: list[Channel]) -> list[Channel]:
+        if sorted(channels) not in (["co"], ["co", "cross"]):
+            raise ValueError('give ["co"] or ["co", "cross"]. A cross-polar cut is corrected with the co-polar one.')
+        return channels
 
     @model_validator(mode="after")
     def _has_a_span(self) -> Self:
@@ -65,6 +83,7 @@ class ScanTable(Table):
 class DriftTable(Table):
     interval_s: Positive
     reference_deg: Number = 0.0
+    cross_reference_deg: Number | None = None
 
 
 class TimingTable(Table):
@@ -76,6 +95,7 @@ class TimingTable(Table):
 class RecoveryTable(Table):
     retries: int = Field(8, ge=0, le=100)
     check_interval_s: Positive = 60.0
+    turn_wait_s: Positive = 1800.0
 
 
 class CorrectionTable(Table):
@@ -93,6 +113,9 @@ class EmulationTable(Table):
     pace: NotNegative
     stage_settle_s: NotNegative = 0.0
     rotator_settle_s: NotNegative = 0.0
+    roll_settle_s: NotNegative = 0.0
+    feed_settle_s: NotNegative = 0.0
+    hands_port: int | None = Field(None, ge=1, le=65535)
 
 
 class Settings(Table):
@@ -104,6 +127,8 @@ class Settings(Table):
     analyzer: AnalyzerTable
     stage: StageTable | None = None
     rotator: RotatorTable
+    roll: TurnerTable | None = None
+    feed: TurnerTable | None = None
     drift: DriftTable | None = None
     probe: ProbeTable = ProbeTable()
     timing: TimingTable = TimingTable()
@@ -118,20 +143,40 @@ class Settings(Table):
         return {role: table for role, table in self if isinstance(table, AxisTable)}
 
     @property
+    def same_sweep(self) -> bool:
+        """Whether a second receiver gives the cross-polar channel."""
+        return self.analyzer.cross_parameter is not None
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Each plane and channel, as they are listed."""
+        channels = CHANNELS if self.same_sweep else sorted(self.scan.channels or CHANNELS[:1])
+        return tuple(Part(plane_deg + 0.0, channel) for plane_deg in self.scan.planes_deg for channel in channels)
+
+    @property
     def addresses(self) -> dict[str, str]:
-        """Where each instrument is reached, by role."""
-        return {"analyzer": self.analyzer.resource} | {role: table.port for role, table in self.axes.items()}
+        """Where each instrument is reached, by role. The emulators have "hands" too, for what has no motor."""
+        addresses = {"analyzer": self.analyzer.resource} | {role: table.port for role, table in self.axes.items()}
+        if self.emulation and self.emulation.hands_port:
+            addresses["hands"] = str(self.emulation.hands_port)
+        return addresses
 
     @property
     def shortest_wavelength_mm(self) -> float:
         return wavelength_mm(self.analyzer.sweep().frequencies_hz[-1])
 
     def as_probe_scan(self) -> Self:
-        """With the plan of a probe scan: one angle, at each of many positions."""
+        """With the plan of a probe scan: one angle, at each of many positions, co-polar in the first plane."""
         assert self.stage is not None
         positions_mm, angle_deg = self.probe.positions_mm(self.stage, self.shortest_wavelength_mm), self.probe.angle_deg
         scan = ScanTable.model_construct(positions_mm=positions_mm, start_deg=angle_deg, stop_deg=angle_deg, step_deg=1)
-        return self.model_copy(update={"scan": scan, "drift": None})
+        return self.model_copy(
+            update={
+                "scan": scan.model_copy(update={"planes_deg": self.scan.planes_deg[:1]}),
+                "analyzer": self.analyzer.model_copy(update={"cross_parameter": None}),
+                "drift": None,
+            }
+        )
 
     def swept_mm(self) -> tuple[float, float]:
         """The stretch along the stage over which the simulated antenna passes."""
@@ -151,7 +196,12 @@ class Settings(Table):
         tables = {
             role: getattr(self, role).model_copy(update={"port" if role in self.axes else "resource": address})
             for role, address in addresses.items()
+            if role != "hands"
         }
+        if self.emulation and "hands" in addresses:
+            if not addresses["hands"].isdecimal():
+                raise ConfigError(f"The address of the emulators' hands is a port number, not '{addresses['hands']}'.")
+            tables["emulation"] = self.emulation.model_copy(update={"hands_port": int(addresses["hands"])})
         return self.model_copy(update=tables)
 
     def motion(self, role: str) -> Motion:
@@ -176,6 +226,14 @@ class Settings(Table):
             raise ValueError("probe.mounted needs a [stage] to carry the probe.")
         if self.stage is not None and (self.probe.mounted or self.probe.step_mm):
             self.probe.positions_mm(self.stage, self.shortest_wavelength_mm)
+        return self
+
+    @model_validator(mode="after")
+    def _channels_agree(self) -> Self:
+        if self.same_sweep and self.scan.channels == ["co"]:
+            raise ValueError('analyzer.cross_parameter gives a cross-polar channel, but scan.channels is ["co"].')
+        if self.analyzer.cross_parameter == self.analyzer.parameter:
+            raise ValueError("analyzer.cross_parameter is the same as analyzer.parameter. Name the second receiver.")
         return self
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""The tables that describe the instruments: [analyzer], [stage] and [rotator]."""
+"""The tables that describe the instruments: [analyzer], and one for each axis."""
 
 import re
 from abc import abstractmethod
@@ -67,6 +67,7 @@ class AnalyzerTable(Table):
         Discriminator(_frequency_form),
     ]
     parameter: str = "S21"
+    cross_parameter: str | None = None
     if_bandwidth_hz: Positive = 100.0
     averages: int = Field(1, ge=1, le=999)
     power_dbm: float | None = Field(None, ge=-150, le=30)
@@ -74,7 +75,7 @@ class AnalyzerTable(Table):
     recall: Address | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
-    @field_validator("parameter")
+    @field_validator("parameter", "cross_parameter")
     @classmethod
     def _known_form(cls, text: str) -> str:
         if not re.fullmatch(r"[Ss][1-4][1-4]|[ab][1-4]/[ab][1-4](,[1-4])?", text):
@@ -102,7 +103,7 @@ class AnalyzerTable(Table):
             kind = "cw" if len(ghz) == 1 else "list"
         return SweepRequest(
             tuple(np.round(ghz * 1e9, 3).tolist()), kind, self.parameter, self.if_bandwidth_hz,
-            self.averages, self.power_dbm, self.preset, self.recall,
+            self.averages, self.power_dbm, self.preset, self.recall, self.cross_parameter,
         )  # fmt: skip
 
 
@@ -188,3 +189,9 @@ class RotatorTable(AxisTable):
             self.acceleration_deg_per_s2, self.settle_s, self.backlash_deg, self.tolerance_deg,
             self.sign, self.zero_offset_deg,
         )  # fmt: skip
+
+
+class TurnerTable(RotatorTable):
+    """[roll] or [feed]: it turns the antenna or the feed about the line between them, and stands still in a cut."""
+
+    approach: Literal["positive", "negative"] = "positive"

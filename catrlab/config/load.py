@@ -9,7 +9,10 @@ _STEPS = 16  # the mean of 17 sweeps adds a quarter of a dB to the noise
 
 
 def for_load(config: Config) -> Config:
-    """The same range, sweep and positions, at a few angles. The text is rewritten, so that a resume follows it."""
+    """The same range, sweep and positions, at a few angles of one plane.
+
+    The text is rewritten, so that a resume follows it.
+    """
     import tomlkit
 
     settings, scan = config.settings, config.settings.scan
@@ -25,6 +28,8 @@ def for_load(config: Config) -> Config:
         document.pop(table, None)
     tables = dict(document)
     tables["antenna"]["load"] = True
+    if len(scan.planes_deg) > 1:
+        tables["scan"]["planes_deg"] = scan.planes_deg[:1]
     tables["scan"].pop("speed_deg_per_s", None)
     tables["scan"].update(mode="stepped", step_deg=scan.step_deg * max(1.0, (scan.angle_count - 1) / _STEPS))
     return replace(parse_config(tomlkit.dumps(document), config.source, config.descriptions), warnings=config.warnings)

@@ -20,6 +20,9 @@ class ScattererTable(Table):
     height_mm: Number = 0.0
     phase_deg: Number = 0.0
     delay_ns: Number = 0.0
+    tilt_deg: Number = 0.0
+    across_db: Decibels = 0.0
+    across_phase_deg: Number = 0.0
 
 
 class PathTable(Table):
@@ -28,10 +31,15 @@ class PathTable(Table):
     phase_deg: Number = 0.0
 
 
+class ShareTable(Table):
+    level_db: Decibels
+    phase_deg: Number = 0.0
+
+
 class FaultsTable(Table):
     exchange_rate: float = Field(0.0, ge=0, le=1)
     exchange_kinds: list[ExchangeFault] = Field(default_factory=lambda: list(get_args(ExchangeFault)), min_length=1)
-    axis: Literal["stage", "rotator"] = "rotator"
+    axis: Literal["stage", "rotator", "roll", "feed"] = "rotator"
     limit_switch_at_s: NotNegative | None = None
     stall_at_s: NotNegative | None = None
     lost_homing_at_s: NotNegative | None = None
@@ -41,6 +49,7 @@ class FaultsTable(Table):
     nudge_at_s: NotNegative | None = None
     nudge_mm: Number = 0.3
     retune_at_s: NotNegative | None = None
+    unturned: list[Literal["roll", "feed"]] = Field(default_factory=list)
 
 
 class SimulationTable(Table):
@@ -48,6 +57,10 @@ class SimulationTable(Table):
     antenna: Literal["aperture", "difference", "dipole", "omni", "end-fire"] = "aperture"
     steer_deg: float = Field(0.0, ge=-80, le=80)
     edge_taper_db: float = Field(-12.0, ge=-60, le=0)
+    edge_taper_90_db: float | None = Field(None, ge=-60, le=0)
+    cross_db: Decibels | None = None
+    cross_plane_deg: Number = 45.0
+    cross_on_axis: ShareTable | None = None
     aperture_ahead_mm: Number = 0.0
     aperture_aside_mm: Number = 0.0
     pointing_deg: Number = 0.0
@@ -85,6 +98,9 @@ class SimulationTable(Table):
     def _can_exist(self) -> Self:
         if self.steer_deg and self.antenna not in ("aperture", "difference"):
             raise ValueError(f'steer_deg is for an aperture, not for "{self.antenna}". pointing_deg turns any antenna.')
+        for key in ("edge_taper_90_db", "cross_db", "cross_on_axis"):
+            if getattr(self, key) is not None and self.antenna not in ("aperture", "difference"):
+                raise ValueError(f'{key} is for an aperture, not for "{self.antenna}".')
         if self.standing_wave is not None and self.standing_wave.level_db > -1:
             raise ValueError("standing_wave.level_db is the loss of one round trip, so it must be -1 or less.")
         return self

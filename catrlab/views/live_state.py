@@ -5,18 +5,27 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from catrlab.acquisition.events import Corrected, Measured, Started, Update, Withdrawn
+from catrlab.acquisition.events import Corrected, Measured, Referenced, Started, Update, Withdrawn
+from catrlab.acquisition.turning import ASKED, TURNED
 from catrlab.campaign.records import DRIFT_REFERENCE, Event, Reference
 from catrlab.campaign.schema import Header
 from catrlab.clocks import duration
 from catrlab.correction.blind import spans
 from catrlab.correction.bound_scope import bound_scope
+from catrlab.parts import Part
 from catrlab.patterns import Correction, to_db
 from catrlab.views.page import floats, hundredths, spread_over
 
 _MAX_FINAL_VALUES = 1_500_000
-_ENDINGS = {"complete": "Correcting", "stop": "Stopped", "error": "Failed"}
+_STATUSES = {
+    "complete": "Correcting",
+    "stop": "Stopped",
+    "error": "Failed",
+    ASKED: "Waiting for a turn by hand",
+    TURNED: "Measuring",
+}
 
 
 class LiveState:
@@ -25,14 +34,15 @@ class LiveState:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._header: Header | None = None
-        self._values = np.zeros((0, 0, 0), dtype=np.complex64)
-        self._references: list[Reference] = []
+        self._values: dict[Part, NDArray[np.complex64]] = {}
+        self._references: dict[Part, list[Reference]] = {}
         self._messages: deque[Event] = deque(maxlen=30)
-        self._correction: Correction | None = None
+        self._corrections: dict[Part, Correction] = {}
         self._progress: dict[str, Any] = {
             "status": "Connecting",
             "done": 0,
             "cut": -1,
+            "part": 0,
             "left_s": 0.0,
             "elapsed_s": 0.0,
         }
@@ -41,33 +51,42 @@ class LiveState:
     def __call__(self, update: Update) -> None:
         with self._lock:
             match update:
-                case Measured(point, done, elapsed_s, left_s):
-                    self._values[point.position_index, point.angle_index] = point.values
-                    self._progress.update(done=done, cut=point.position_index, left_s=left_s, elapsed_s=elapsed_s)
-                case Started(campaign, left_s):
-                    self._header, self._references = campaign.header, list(campaign.references)
-                    self._values = np.where(campaign.done[..., None], campaign.raw, np.nan).astype(np.complex64)
+                case Measured(point, done, elapsed_s, left_s, part):
+                    place = point.position_index, point.angle_index
+                    self._values[part][place] = point.values
+                    if point.cross is not None:
+                        self._values[Part(part.plane_deg, "cross")][place] = point.cross
+                    self._progress.update(done=done, cut=place[0], left_s=left_s, elapsed_s=elapsed_s)
+                    self._progress["part"] = list(self._values).index(part)
+                case Started(stored, left_s):
+                    self._header = stored.first.header
+                    for part, each in stored.parts.items():
+                        self._values[part] = np.where(each.done[..., None], each.raw, np.nan).astype(np.complex64)
+                        self._references[part] = list(each.references)
                     self._progress.update(
                         status="Measuring",
-                        done=campaign.points_done,
+                        done=stored.points_done,
+                        total=stored.points_total,
                         left_s=left_s,
-                        elapsed_s=campaign.elapsed_s,
+                        elapsed_s=stored.first.elapsed_s,
                     )
-                case Withdrawn(places):
-                    for place in places:
-                        self._values[place] = np.nan
+                case Withdrawn(places, part):
+                    for swept in self._header.swept_with(part) if self._header else ():
+                        for place in places:
+                            self._values[swept][place] = np.nan
                     self._progress["done"] -= len(places)
-                case Reference():
-                    self._references.append(update)
+                case Referenced(reference, part):
+                    self._references[part].append(reference)
                 case Event(kind=kind):
-                    self._progress["status"] = _ENDINGS.get(kind, self._progress["status"])
+                    self._progress["status"] = _STATUSES.get(kind, self._progress["status"])
                     if kind not in ("start", "complete"):
                         self._messages.append(update)
-                case Corrected(correction):
-                    self._correction = correction
+                case Corrected(correction, part):
+                    self._corrections[part] = correction
+                    label = f"{part}: ".capitalize() * (len(self._values) > 1)
                     self._progress.update(status="Complete", cut=-1)
                     self._messages.extend(
-                        Event(self._progress["elapsed_s"], "", "warning", text) for text in correction.warnings
+                        Event(self._progress["elapsed_s"], "", "warning", label + text) for text in correction.warnings
                     )
 
     def end(self, problem: str | None) -> None:
@@ -100,25 +119,30 @@ class LiveState:
             return state
         count, points = len(header.frequencies_hz), len(header.positions_mm) * len(header.angles_deg)
         chosen = count // 2 if frequency is None else min(max(frequency, 0), count - 1)
-        indices = {chosen, *(spread_over(count, _MAX_FINAL_VALUES // points) if has_ended else ())}
+        indices = {
+            chosen,
+            *(spread_over(count, _MAX_FINAL_VALUES // (points * len(header.parts))) if has_ended else ()),
+        }
         return {
             **state,
             "title": header.title,
             "simulated": header.simulated,
-            "total": points,
             "positions_mm": header.positions_mm.tolist(),
             "angles": floats(header.angles_deg),
             "frequencies_ghz": (header.frequencies_hz / 1e9).tolist(),
             "chosen": chosen,
-            "curves": {index: self._curves(index) for index in indices},
+            "curves": {index: self._curves(header.parts[0], index) for index in indices},
+            "same_sweep": header.same_sweep,
+            "parts": [{"label": str(part), "co": header.parts.index(Part(part.plane_deg))} for part in header.parts],
+            "later_curves": [{index: self._curves(part, index) for index in indices} for part in header.parts[1:]],
         }
 
-    def _curves(self, index: int) -> dict[str, Any]:
+    def _curves(self, part: Part, index: int) -> dict[str, Any]:
         with self._lock:
             values, references, correction = (
-                self._values[:, :, index].copy(),
-                list(self._references),
-                self._correction,
+                self._values[part][:, :, index].copy(),
+                list(self._references[part]),
+                self._corrections.get(part),
             )
         runs: dict[tuple[int, int], list[Reference]] = {}
         for each in references:

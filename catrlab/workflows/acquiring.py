@@ -9,13 +9,14 @@ from catrlab.acquisition.forecast import plan_warnings
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import make_plan
+from catrlab.acquisition.redo import NOTHING, Redo
 from catrlab.acquisition.session import Session, quoted
+from catrlab.acquisition.turning import NOBODY, Operator, simulated_operator
 from catrlab.acquisition.wiring import build_rig, recorded
-from catrlab.campaign.reader import StoredCampaign, open_file
+from catrlab.campaign.reader import open_file
 from catrlab.campaign.storage import exclusive
 from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
-from catrlab.formats.samples import listed
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
 from catrlab.workflows.quiet_zone import with_quiet_zone
@@ -31,6 +32,7 @@ class SessionOptions:
     transcript: Path | None = None
     force: bool = False
     effort: Effort = ALONE
+    operator: Operator = NOBODY
 
 
 def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run: bool) -> Correction | None:
@@ -44,7 +46,8 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
         journal.log("warning", warning)
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=options.pace or 0.0)
-        Session(config, rig, journal, stop).begin(path, dry_run=dry_run, force=options.force)
+        operator = _operator(config, options, dry_run=dry_run)
+        Session(config, rig, journal, stop, operator).begin(path, dry_run=dry_run, force=options.force)
     return _correct_at_end(config, path, options.effort, journal)
 
 
@@ -54,9 +57,9 @@ def resume_campaign(
     addresses: Mapping[str, str],
     *,
     at_start_position: bool = False,
-    redo_mm: Sequence[float] = (),
+    redo: Redo = NOTHING,
 ) -> Correction | None:
-    """Measure what a campaign lacks, its damaged cuts and those at `redo_mm`, and correct it.
+    """Measure what a campaign lacks, its damaged cuts and those in `redo`, and correct it.
 
     `addresses` replaces ports, by role.
     """
@@ -70,28 +73,28 @@ def resume_campaign(
     journal, stop = Journal(options.listeners), StopRequest()
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         stored = open_file(path, allow_damage=True)
-        campaign, redo = stored.first, _cuts_to_redo(stored.first, redo_mm)
-        for position_mm in header.positions_mm[list(campaign.damaged)]:
-            journal.log("warning", f"The stored cut at {position_mm:g} mm is damaged, so it is measured again.")
-        if redo or not stored.is_complete:
+        campaign, has_work = stored.first, bool(redo.cuts(stored)) or not stored.is_complete
+        for each in stored.parts.values():
+            for position_mm in header.positions_mm[list(each.damaged)]:
+                news = f"The stored cut at {position_mm:g} mm is damaged, so it is measured again."
+                journal.log("warning", each.labelled(news))
+        if has_work:
             pace, start_s = options.pace or 0.0, campaign.elapsed_s
             rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)
             for role, address in addresses.items():
                 journal.log("address", f"The {role} is now at {address}.")
-            Session(config, rig, journal, stop).resume(campaign, at_start_position=at_start_position, redo=redo)
-    if not redo and stored.is_complete and config.settings.correction.method in stored.methods:
+            session = Session(config, rig, journal, stop, _operator(config, options, dry_run=dry_run))
+            session.resume(stored, at_start_position=at_start_position, redo=redo)
+    if not has_work and config.settings.correction.method in stored.methods:
         return campaign.correction(config.settings.correction.method)
     return _correct_at_end(config, path, options.effort, journal)
 
 
-def _cuts_to_redo(campaign: StoredCampaign, positions_mm: Sequence[float]) -> list[int]:
-    cuts = set()
-    for position_mm in positions_mm:
-        if (cut := campaign.cut_at(position_mm)) is None:
-            planned = listed(campaign.header.positions_mm, 15)
-            raise FileError(f"{campaign.path} has no cut at {position_mm:g} mm to redo, only at {planned} mm.")
-        cuts.add(cut)
-    return sorted(cuts)
+def _operator(config: Config, options: SessionOptions, *, dry_run: bool) -> Operator:
+    if not dry_run:
+        return options.operator
+    is_forgetful = bool(config.settings.simulation.faults.unturned)
+    return simulated_operator(is_forgetful=is_forgetful, is_trusted=options.operator.is_trusted)
 
 
 def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> None:
@@ -127,5 +130,7 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal
         raise CorrectionError(
             f"The campaign is complete and safe in {path}, but it was not corrected. {reason}"
         ) from error
-    journal.tell(Corrected(correction))
+    for part, each in open_file(path).parts.items():
+        if correction.method in each.methods:
+            journal.tell(Corrected(each.correction(correction.method), part))
     return correction

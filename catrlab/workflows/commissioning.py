@@ -7,7 +7,13 @@ from typing import Any
 
 from catrlab.acquisition.alignment import Alignment, align
 from catrlab.acquisition.counts import count_warnings
-from catrlab.acquisition.forecast import correctable_angles, delay_axis, estimated_duration_s, plan_warnings
+from catrlab.acquisition.forecast import (
+    correctable_angles,
+    delay_axis,
+    estimated_duration_s,
+    pauses_for_turning,
+    plan_warnings,
+)
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.plan import Plan, check_travel, make_plan, travel
 from catrlab.acquisition.positioner import Positioner
@@ -19,6 +25,7 @@ from catrlab.config.loading import Config
 from catrlab.correction import blind
 from catrlab.errors import CatrlabError, ConfigError
 from catrlab.instruments import Wiring
+from catrlab.parts import channels_of
 from catrlab.patterns import wavelength_mm
 
 
@@ -40,6 +47,11 @@ def check_config(config: Config) -> dict[str, Any]:
         "angles": len(plan.angles_deg),
         "frequencies": len(frequencies_hz),
         "points_total": plan.points_total,
+        "planes_deg": config.settings.scan.planes_deg,
+        "channels": channels_of(config.settings.parts),
+        "same_sweep": config.settings.same_sweep,
+        "order": [{**part._asdict(), "by_hand_deg": plan.of(part).by_hand} for part in plan.order],
+        "pauses_for_turning": pauses_for_turning(plan),
         "stage_travel_mm": None,  # unless there is a stage
         **{f"{role}_travel_{motion.unit}": travel(plan, motion) for role, motion in plan.motions.items()},
         "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
@@ -48,7 +60,8 @@ def check_config(config: Config) -> dict[str, Any]:
         "correctable_deg": sorted(sorted(span) for span in spans),
         "delay_resolution_ns": delays and delays.resolution_ns,
         "alias_free_range_ns": delays and delays.range_ns,
-        "file_size_bytes": expected_bytes(plan.points_total, len(frequencies_hz)),
+        "file_size_bytes": len(config.settings.parts)
+        * expected_bytes(plan.points_total // len(plan.order), len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
         "warnings": warnings,
     }

@@ -7,6 +7,7 @@ import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign, damage_error
 from catrlab.campaign.records import DRIFT_REFERENCE, Reference
+from catrlab.campaign.schema import BY_HAND
 from catrlab.correction.gated import Gating, apply_gate
 from catrlab.correction.preparation.directions import direction_offset_deg, is_ascending, without_offset
 from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
@@ -147,7 +148,9 @@ def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned,
     beam = campaign if co is None or campaign.co is None else campaign.co
     beam_cuts = cuts if beam is campaign else beam.cut_indices(complete_only=True)
     is_usable, warnings = judge_references(list(runs.values()), _peaks(beam, beam_cuts))
-    if is_usable:
+    # References taken across may be strong too, as with circular polarisation, but they do not give co's level.
+    is_across = beam is not campaign and campaign.header.instruments.get("feed", {}).get("driver") == BY_HAND
+    if is_usable and not is_across:
         result.level = next(iter(runs.values())).values[0] if co is None or co.level is None else co.level
     elif beam is not campaign:  # taken with the feed left across
         is_usable = judge_references(list(runs.values()), _peaks(campaign, cuts))[0]

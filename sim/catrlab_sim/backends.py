@@ -19,6 +19,7 @@ from catrlab.instruments import (
     SweepSettings,
     Wiring,
 )
+from catrlab.parts import Channel
 from catrlab.patterns import Complexes
 from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import Sweep, World
@@ -41,8 +42,14 @@ _MOTION_FAULTS = {
 
 def simulated_bench(settings: Settings, clock: Clock) -> Bench:
     """The instruments of a dry run."""
-    world = World(settings, clock, start_s=clock.now())
-    return Bench(SimulatedAnalyzer(world), **{role: SimulatedAxis(world, each) for role, each in world.axes.items()})
+    return _SimulatedBench(World(settings, clock, start_s=clock.now()))
+
+
+class _SimulatedBench(Bench):
+    def __init__(self, world: World) -> None:
+        axes: dict[str, Axis] = {role: SimulatedAxis(world, each) for role, each in world.axes.items()}
+        super().__init__(SimulatedAnalyzer(world), **axes)
+        self.turn_by_hand = world.turn_by_hand
 
 
 class _Simulated:
@@ -74,6 +81,8 @@ class _Simulated:
 
 
 class SimulatedAnalyzer(_Simulated, Analyzer):
+    measures_cross = True
+
     def __init__(self, world: World) -> None:
         super().__init__(world, "analyser")
         self._request = world.settings.analyzer.sweep()
@@ -116,11 +125,17 @@ class SimulatedAnalyzer(_Simulated, Analyzer):
         return is_sweeping
 
     def fetch(self) -> Complexes:
+        return self._fetch("co")
+
+    def fetch_cross(self) -> Complexes:
+        return self._fetch("cross")
+
+    def _fetch(self, channel: Channel) -> Complexes:
         if self._sweep is None or self._world.clock.now() < self._sweep.ends_s:
             raise InstrumentError(self.name, "there is no finished sweep to fetch.")
         self._one_way()
         self._reply()
-        return self._world.result(self._sweep)
+        return self._world.result(self._sweep, channel)
 
     def abort(self) -> None:
         self._sweep = None

@@ -1,5 +1,6 @@
 """One simulated range, which all simulated back ends and emulators of a config share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import get_args
 
@@ -9,6 +10,7 @@ from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
 from catrlab.config.simulation import ExchangeFault, PathTable
 from catrlab.errors import ConfigError
+from catrlab.parts import Channel
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
 from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
@@ -27,7 +29,12 @@ def scene_of(settings: Settings) -> Scene:
     if settings.probe.mounted:
         antenna = Wire("omni", size_mm)  # an ideal probe, which weakens no direction
     elif table.antenna == "aperture" or table.antenna == "difference":
-        antenna = Aperture(size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference")
+        share = table.cross_on_axis
+        antenna = Aperture(
+            size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference",
+            table.edge_taper_90_db, table.cross_db, table.cross_plane_deg,
+            0.0 if share is None else 10 ** (share.level_db / 20) * np.exp(1j * np.radians(share.phase_deg)),
+        )  # fmt: skip
     else:
         antenna = Wire(table.antenna, size_mm, *place_mm)
     one_way_ns = 1e9 * (table.source_distance_mm or _COMPACT_RANGE_MM) / SPEED_OF_LIGHT_MM_PER_S
@@ -62,11 +69,14 @@ def _path(table: PathTable | None, usual_delay_ns: float) -> Path | None:
     return Path(table.level_db, usual_delay_ns if table.delay_ns is None else table.delay_ns, table.phase_deg)
 
 
-def true_pattern(settings: Settings, frequency_hz: float, angles_deg: Reals) -> Complexes:
-    """What a perfect range would measure, but for a common phase."""
+def true_pattern(
+    settings: Settings, frequency_hz: float, angles_deg: Reals, plane_deg: float | None = None, channel: Channel = "co"
+) -> Complexes:
+    """What a perfect range would measure, but for a common phase. The plane is by default the config's first."""
+    plane_deg = settings.scan.planes_deg[0] if plane_deg is None else plane_deg
     table = settings.simulation
     gain: float = 10 ** (table.peak_db / 20)
-    return gain * scene_of(settings).true_pattern(frequency_hz, angles_deg - table.pointing_deg)
+    return gain * scene_of(settings).true_pattern(frequency_hz, angles_deg - table.pointing_deg, plane_deg, channel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +109,7 @@ class World:
         session = np.random.default_rng([table.seed, round(start_s * 1e3)])
         self._noise, self._link_faults, *errors = session.spawn(2 + len(settings.axes))
         self.axes = {role: self._mechanism(role, each) for role, each in zip(settings.axes, errors, strict=True)}
+        self._by_hand_deg = dict.fromkeys(("roll", "feed"), settings.scan.planes_deg[0])
         self._once_at_s = {fault: self._due(fault) for fault in ("analyzer_error", "nudge", "retune")}
 
     @property
@@ -122,6 +133,11 @@ class World:
             motion, self.clock, random, self.takes,
             backlash=backlash, error=error, homed=self._table.homed, faults_at_s=faults,
         )  # fmt: skip
+
+    def turn_by_hand(self, angles_deg: Mapping[str, float]) -> None:
+        """Set the "roll" or the "feed", where it has no motor, unless the config has it forgotten."""
+        forgotten = self._table.faults.unturned
+        self._by_hand_deg.update({role: angle_deg for role, angle_deg in angles_deg.items() if role not in forgotten})
 
     def takes(self, seconds: float) -> None:
         """Note that something has begun which takes this long."""
@@ -156,18 +172,24 @@ class World:
         self.takes(sweep.ends_s - self.clock.now())
         return sweep
 
-    def result(self, sweep: Sweep) -> Complexes:
-        """The mean of the passes, each frequency taken wherever the axes were at its moment."""
+    def result(self, sweep: Sweep, channel: Channel = "co") -> Complexes:
+        """The mean of the passes, each frequency taken wherever the axes were at its moment.
+
+        The "cross" channel is a second receiver, on the feed's other port.
+        """
         table, count = self._table, len(sweep.frequencies_hz)
         slots = np.arange(sweep.sweeps * count, dtype=float).reshape(-1, count) + 0.5
         times_s: Reals = sweep.begins_s + slots / sweep.if_bandwidth_hz
         tracks = {role: _track(each, times_s) for role, each in self.axes.items()}
         position_mm = tracks.get("stage", np.full((1, 1), self.settings.scan.positions_mm[0]))
-        angle_deg = tracks["rotator"]
+        angle_deg = tracks["rotator"] - table.pointing_deg
+        roll_deg, feed_deg = (
+            float(tracks[role].mean()) if role in tracks else by_hand for role, by_hand in self._by_hand_deg.items()
+        )
         if self.settings.antenna.load:
             received = self.scene.leaked(sweep.frequencies_hz)
         else:
-            received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg - table.pointing_deg)
+            received = self.scene.received(sweep.frequencies_hz, position_mm, angle_deg, roll_deg, channel, feed_deg)
         signal = np.where(
             times_s < self._due("signal_loss"), np.multiply(received, self._chain(position_mm, times_s)), 0
         )

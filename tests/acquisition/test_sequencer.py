@@ -89,11 +89,11 @@ def test_a_write_error_stops_the_axes_and_is_told_plainly(tmp_path, calls, monke
         def write(self, data):
             raise OSError(5, "Input/output error")
 
-    def failing(writer, point):
+    def failing(writer, point, part):
         if point.position_index == 1:
             writer._file._stream.close()
             writer._file._stream = BrokenDisk(PATH, "r+")
-        write_point(writer, point)
+        write_point(writer, point, part)
 
     monkeypatch.setattr(CampaignWriter, "write_point", failing)
     message = refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)

@@ -1,6 +1,6 @@
 "use strict";
 
-const selector = byId("frequency");
+const selector = byId("frequency"), partSelector = byId("part");
 let state = null;
 
 function showFacts() {
@@ -8,7 +8,7 @@ function showFacts() {
   byId("status").textContent = state.status;
   byId("elapsed").textContent = state.elapsed;
   byId("left").textContent = isRunning ? state.left : "-";
-  const latest = state.messages.find(([, kind]) => ["warning", "error", "retry", "gap"].includes(kind));
+  const latest = state.messages.find(([, kind]) => ["warning", "error", "retry", "gap", ...(isRunning || state.status === "Complete" ? [] : ["turn"])].includes(kind));
   byId("latest").hidden = !latest;
   byId("latest").textContent = latest ? `At ${latest[0]}: ${latest[2]}` : "";
   byId("log").hidden = !state.messages.length;
@@ -24,32 +24,43 @@ function showFacts() {
     selector.append(...state.frequencies_ghz.map((each) => new Option(gigahertz(each))));
     selector.selectedIndex = state.chosen;
   }
+  if (state.parts.length > 1) {
+    byId("part-choice").hidden = byId("part-fact").hidden = false;
+    const { label } = state.parts[state.part];
+    byId("part-now").textContent = state.cut < 0 ? "-" : state.same_sweep ? label.replace("co-polar", "both") : label;
+    if (!partSelector.length) partSelector.append(new Option("the latest"), ...state.parts.map((each) => new Option(each.label)));
+    partSelector.options[0].text = `the latest (${label})`;
+  }
   if (state.ended) Array.from(selector.options).forEach((option, i) => { option.disabled = !(i in state.curves); });
 }
 
 function showCurves() {
-  const curves = state.curves?.[selector.selectedIndex];
+  const part = partSelector.selectedIndex > 0 ? partSelector.selectedIndex - 1 : state.part;
+  const curvesOf = (i) => (i ? state.later_curves[i - 1] : state.curves)?.[selector.selectedIndex];
+  const curves = curvesOf(part);
   if (!curves) return;
+  const co = curvesOf(state.parts[part].co);
+  const cutNow = (state.same_sweep ? state.parts[part].co : part) === state.part ? state.cut : -1;
   const x = floats(state.angles), xRange = [Math.min(x[0], x.at(-1)), Math.max(x[0], x.at(-1))];
-  // As in the report, 0 dB is the corrected pattern's peak; until there is one, the highest level measured so far.
-  const peak = (curves.corrected ? [curves.corrected] : curves.cuts).flatMap((each) => hundredths(each.level))
+  // As in the report, 0 dB is the corrected co-polar peak; until there is one, the highest level measured so far.
+  const peak = (co.corrected ? [co.corrected] : co.cuts).flatMap((each) => hundredths(each.level))
     .reduce((highest, db) => Math.max(highest, db ?? -Infinity), -Infinity);
   const fromPeak = (text) => hundredths(text).map((db) => (db === null ? null : db - peak));
   byId("peak").textContent = Number.isFinite(peak) ? `${peak.toFixed(1)} dB` : "-";
   const traces = (what, read) => curves.cuts.map((cut, i) => {
-    const isNow = i === state.cut, colour = isNow ? ORANGE : positionColour(i, curves.cuts.length);
+    const isNow = i === cutNow, colour = isNow ? ORANGE : positionColour(i, curves.cuts.length);
     const dots = what === "phase" ? { mode: "markers", marker: { size: isNow ? 4 : 2.5, color: colour } } : {};
-    return line(`${state.positions_mm[i]} mm`, x, read(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || state.cut < 0 ? 1 : 0.55 });
+    return line(`${state.positions_mm[i]} mm`, x, read(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || cutNow < 0 ? 1 : 0.55 });
   }).filter((trace) => trace.y.some((value) => value !== null));
   chart("level", traces("level", fromPeak), ANGLE, LEVEL, { xRange });
   chart("phase", traces("phase", hundredths), ANGLE, "Phase (°)", { xRange, range: [-185, 185], step: 90, legend: false });
   byId("drift").hidden = !curves.drift.length;
   if (curves.drift.length) driftCharts(curves.drift);
+  byId("result").hidden = !curves.corrected;
   if (!curves.corrected) return;
   byId("bound-scope").textContent = curves.corrected.bound_scope;
   const { method, bound, blind } = curves.corrected, angles = floats(curves.corrected.angles), level = fromPeak(curves.corrected.level);
   const middle = curves.cuts[Math.floor(curves.cuts.length / 2)];
-  byId("result").hidden = false;
   chart("corrected", [
     ...(bound ? errorBand(angles, level, fromPeak(bound)) : []),
     line("Uncorrected", x, fromPeak(middle.level), ORANGE, 1),
@@ -71,5 +82,5 @@ async function follow() {
   }
 }
 
-selector.addEventListener("change", showCurves);
+for (const each of [selector, partSelector]) each.addEventListener("change", showCurves);
 follow();

@@ -230,10 +230,13 @@ class AnalyzerDevice(ScpiDevice):
     def received(self, sweep: Sweep) -> Complexes:
         """Two rows: what the co-polar receiver gets in a sweep, and the cross-polar one.
 
-        The range has one polarisation, so the second row is only a leak of the first.
+        Unless the config connects a second receiver, that one gets only a leak of the first.
         """
         co_polar = self.world.result(sweep)
-        return np.array([co_polar, _POLARISATION_LEAK * co_polar])
+        is_connected = self.world.settings.same_sweep
+        return np.array(
+            [co_polar, self.world.result(sweep, "cross") if is_connected else _POLARISATION_LEAK * co_polar]
+        )
 
     def abort(self, call: Call) -> None:
         self._collect()

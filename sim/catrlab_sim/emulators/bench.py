@@ -18,6 +18,7 @@ from catrlab_sim.emulators.device import Device
 from catrlab_sim.emulators.esp import Esp
 from catrlab_sim.emulators.ets_lindgren import EmControl, EtsPositioner
 from catrlab_sim.emulators.galil import Galil
+from catrlab_sim.emulators.hands import Hands
 from catrlab_sim.emulators.innco import Innco, Maturo
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
 from catrlab_sim.emulators.pi_gcs import PiGcs
@@ -84,6 +85,8 @@ class Emulated:
             "# From `catrlab sim serve`. With it, real instruments are refused.",
         ]
         lines += ["[emulation]", f"pace = {self.pace!r}"]
+        if "hands" in self.addresses:
+            lines += [f"hands_port = {self.addresses['hands']}"]
         if not self.pace:  # not waited for, but still counted as range time
             lines += [f"{role}_settle_s = {axis.settle_s!r}" for role, axis in self.config.settings.axes.items()]
         return "\n".join(lines) + "\n"
@@ -121,6 +124,8 @@ def emulate(config: Config, pace: float, *, use_ptys: bool = False) -> Iterator[
             )
             for _, mechanism in mounted:
                 devices[mechanism.motion.role], addresses[mechanism.motion.role] = controller, address
+        if len(settings.parts) > 1 + settings.same_sweep and not (settings.roll and settings.feed):
+            addresses["hands"] = str(server.listen(Hands(world), late_s=0.0))
         yield Emulated(config, pace, server, devices, addresses)
     finally:
         server.close()
