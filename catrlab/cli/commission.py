@@ -61,10 +61,11 @@ def check(
 
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
     speed, positions = facts["scan_speed_deg_per_s"], facts["positions"]
-    each = f", {len(facts['order'])} times" if len(facts["order"]) > 1 else ""
+    grid = f"{positions} position{'s' * (positions > 1)}, {facts['angles']} angles"
+    times = f", {len(facts['order'])} times" if len(facts["order"]) > 1 else ""
     pauses = facts["pauses_for_turning"]
     return {
-        "Points": f"{facts['points_total']} ({positions} position{'s' * (positions > 1)}, {facts['angles']} angles{each})",
+        "Points": f"{facts['points_total']} ({grid}{times})",
         "Order": _order_row(facts) if len(facts["planes_deg"]) * len(facts["channels"]) > 1 else "",
         "Frequencies": str(facts["frequencies"]),
         "Mode": facts["mode"] + (f", at {speed:.3g}°/s" if speed else ""),
