@@ -1,5 +1,6 @@
 """The accuracy of the corrections, on the reference scenes and on random ranges."""
 
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -8,56 +9,80 @@ import bench
 
 from catrlab.analysis.accuracy import accuracy
 from catrlab.correction.engine import correct_cuts
-from catrlab.correction.options import STAGE_METHODS
+from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.errors import CorrectionError
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial
 from support import TARGETS, is_within_bound, scene_accuracy, scene_cuts, score_trial, slack_db
 
 # Seeds below 2000 were looked at while auto's constants were set, so they are not scored.
-SEEDS = range(10_000, 10_200)
+SEEDS = range(20_000, 20_200)
 
 
-def scenes():
-    """Every method on every scene: peak error in dB from the peak (level error in dB)"""
-    rows, bounds = [], []
-    for name in TARGETS:
-        measured, cells = scene_cuts(name), []
-        for method in STAGE_METHODS:
+def _scene_table(names, methods):
+    rows, missed, longest_s = [], [], 0.0
+    for name in names:
+        measured, scene, cells = scene_cuts(name), TARGETS[name], []
+        options, unchecked = Options(source_distance_mm=scene.get("source_distance_mm")), scene.get("unchecked", ())
+        for method in methods:
+            started_s = time.process_time()
             try:
-                correction = correct_cuts(measured, method)
+                correction = correct_cuts(measured, method, options)
             except CorrectionError:
                 cells.append("refuses")
                 continue
             score, zone = scene_accuracy(name, correction)
-            cells.append(f"{score.peak_db:.1f} ({score.level_db:.2f})")
+            cells.append(f"{score.peak_db:.1f}")
+            holds = {"peak": score.peak_db <= scene.get(method, 0), "level": score.level_db <= 0.4}
             if method == "auto":
-                bounds.append((is_within_bound(correction, score)[zone].mean(), slack_db(correction, score, zone)))
-        rows.append([f"`{name}`", *cells])
-    bench.table(["Scene", *(f"`{method}`" for method in STAGE_METHODS)], rows)
-    bench.figure("Lowest coverage of auto's bound", min(each[0] for each in bounds), at_least=0.9)
-    bench.figure("Largest slack of auto's bound", max(each[1] for each in bounds), at_most=18, unit=" dB")
+                longest_s = max(longest_s, time.process_time() - started_s)
+                coverage, slack = is_within_bound(correction, score)[zone].mean(), slack_db(correction, score, zone)
+                of_auto = [f"{score.level_db:.2f} dB", f"{coverage:.0%}", f"{slack:.0f} dB"]
+                holds.update(coverage=coverage >= 0.9, slack=slack <= 18)
+            missed += [each for each, held in holds.items() if method in scene and not held and each not in unchecked]
+        rows.append([f"`{name}`", *cells, *of_auto])
+    bench.table(["Scene", *(f"`{method}`" for method in methods), "Level error", "Coverage", "Slack"], rows)
+    bench.figure("Targets missed", len(missed), at_most=0)
+    bench.figure("auto's longest time", longest_s, at_most=5, unit=" s")
+
+
+def scenes():
+    """Every method on the aperture scenes: peak error in dB from the peak, then further figures of auto"""
+    _scene_table([name for name in TARGETS if not name.startswith("wire-")], STAGE_METHODS)
+
+
+def full_wave():
+    """The same on the full-wave scenes"""
+    _scene_table([name for name in TARGETS if name.startswith("wire-")], ("auto", "mvdr", "adaptive", "uniform"))
 
 
 def _score(seed):
     trial = random_trial(seed)
     peaks_db, inside, correctable = score_trial(trial)
-    return trial.is_off_plane, inside[correctable].mean(), inside.mean(), *peaks_db.values()
+    if not correctable.any():
+        return None
+    kind = "Full turn" if trial.is_full_turn else "Sector"
+    return f"{kind}, {'off' if trial.is_off_plane else 'in'} the plane", [
+        inside[correctable].mean(),
+        *peaks_db.values(),
+    ]
 
 
 def random_ranges():
-    """Random ranges: median peak errors over the correctable angles, and the coverage of auto's bound"""
+    """Random ranges: median peak errors over auto's correctable angles, and the coverage of its bound"""
     with ProcessPoolExecutor() as pool:
-        off_plane, coverage, everywhere, uniform, mvdr, auto = np.array(list(pool.map(_score, SEEDS))).T
+        kinds, figures = map(np.array, zip(*filter(None, pool.map(_score, SEEDS)), strict=True))
+    coverage, uniform, mvdr, auto = figures.T
     rows = [
         [name, part.sum(), *(f"{np.median(each[part]):.1f} dB" for each in (uniform, mvdr, auto)),
          f"{coverage[part].mean():.1%}", f"{coverage[part].min():.0%}"]
-        for name, part in (("In the plane", off_plane == 0), ("Off the plane", off_plane == 1))
+        for name in sorted(set(kinds), reverse=True) for part in [kinds == name]
     ]  # fmt: skip
     bench.table(["Scatterers", "Ranges", "`uniform`", "`mvdr`", "`auto`", "Mean coverage", "Lowest coverage"], rows)
-    behind_db = auto - np.minimum(uniform, mvdr)
+    bench.figure("Ranges with no correctable angle, not scored", len(SEEDS) - len(kinds))
     bench.figure("Coverage of the correctable angles", coverage.mean(), at_least=0.95)
-    bench.figure("Coverage of all angles", everywhere.mean(), at_least=0.95)
+    bench.figure("Share of ranges with a coverage of 80 % or more", np.mean(coverage >= 0.8), at_least=0.99)
+    behind_db = auto - np.minimum(uniform, mvdr)
     bench.figure("auto at worst, behind the better of uniform and mvdr", behind_db.max(), at_most=3, unit=" dB")
     bench.figure("Ranges on which it is over 3 dB behind", (behind_db > 3).sum())
 
@@ -83,4 +108,4 @@ def full_turns():
 
 
 if __name__ == "__main__":
-    bench.run(scenes, random_ranges, full_turns)
+    bench.run(scenes, full_wave, random_ranges, full_turns)

@@ -18,7 +18,7 @@ from catrlab_sim.trials import measure
 from support import SEVEN, STRIPS, scene_cuts
 
 STEPS, DIRECTIONS = 200, 401
-SPEED_UPS = {"adaptive": 5, "mvdr": 100, "auto": 3}
+SPEED_UPS = {"adaptive": 5, "mvdr": 100, "auto": 8}
 
 
 def plain_loop(data):

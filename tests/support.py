@@ -163,14 +163,17 @@ def scene_accuracy(name, correction):
 
 
 def score_trial(trial):
-    """Peak errors by method over the correctable angles of a random range; where auto's bound holds; those angles."""
-    peaks_db = {}
-    for method in ("uniform", "mvdr", "auto"):
-        correction = correct_cuts(trial.measured, method)
-        true = trial.scene.true_pattern(correction.frequencies_hz[0], correction.angles_deg)
-        score = accuracy(correction.pattern[:, 0], true, correction.correctable[:, 0])
-        peaks_db[method] = score.peak_db
-    return peaks_db, is_within_bound(correction, score), correction.correctable[:, 0]
+    """Peak errors by method over auto's correctable angles of a random range; where its bound holds; those angles."""
+    corrections = {method: correct_cuts(trial.measured, method) for method in ("uniform", "mvdr", "auto")}
+    auto = corrections["auto"]
+    true, correctable = trial.scene.true_pattern(auto.frequencies_hz[0], auto.angles_deg), auto.correctable[:, 0]
+    zone = correctable if correctable.any() else ~correctable
+    scores = {method: accuracy(each.pattern[:, 0], true, zone) for method, each in corrections.items()}
+    return (
+        {method: score.peak_db for method, score in scores.items()},
+        is_within_bound(auto, scores["auto"]),
+        correctable,
+    )
 
 
 def slack_db(correction, score, zone):

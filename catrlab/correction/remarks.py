@@ -92,7 +92,7 @@ def warnings(
             f"{beamwidth_deg:.3g}° wide. Side lobes may be missed; use {beamwidth_deg / 4:.2g}° or less."
         )
     above_noise_db = (details["interference_db"].values - details["noise_db"].values).max()
-    if method in _USE_HANDEDNESS and not hand.is_certain and above_noise_db > 15:
+    if method in _USE_HANDEDNESS and hand.matters and not hand.is_certain and above_noise_db > 15:
         warnings.append(
             "The data cannot decide the handedness, and with the wrong one the nulls land on the mirror "
             "side. Give --handedness as found in another campaign on this range."
@@ -100,10 +100,11 @@ def warnings(
     if np.ptp(to_db(details["cut_gains"].values), axis=0).max() > 2:
         warnings.append("The beam's level differs by more than 2 dB between cuts. Check the cables and the source.")
     spread_deg = np.array([each.figures.get("beam_spread_deg", 0.0) for each in estimates])
-    if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD:
+    is_explained = "fitted_distance_mm" in details and not layout.beam_slope
+    if np.median(spread_deg / details["beamwidth_deg"].values) > _LARGEST_BEAM_SPREAD and not is_explained:
         warnings.append(
             f"The beam's direction differs by {np.median(spread_deg):.2g}° between cuts, which spoils the correction. "
-            "Look for backlash, a slipped mount or a changed zero."
+            "Look for backlash, a slipped mount or a changed zero, or give --source-distance-mm if the source is near."
         )
     if not correctable.any(axis=0).all():
         warnings.append("No angle of the span is correctable with these positions. `catrlab plan` advises better ones.")

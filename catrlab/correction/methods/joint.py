@@ -27,6 +27,7 @@ _MISFIT_WARNING = (
 )
 _DECISIVE = 2.0  # log evidence for each independent value; a failing model can favour the wrong sign by a little
 _CLEARLY_BETTER = 20.0  # log evidence
+_ALIKE = 1e-3  # power of the difference of two patterns, from that of the stray signal
 _LEAST_TURN = 0.01  # beamwidths over the stage; a distance that turns the beam less is not worth naming
 
 
@@ -98,5 +99,7 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Ha
     best = {sign: all_fits(fit, starts[sign], is_distance_known=is_known)[0] for sign, fit in fits.items()}
     lead = best[1].score - best[-1].score
     # Two cuts can be explained either way round.
-    is_certain = abs(lead) > _CLEARLY_BETTER and len(data.cuts) > 2
-    return Handedness(int(np.sign(lead)) or found.sign, is_certain)
+    is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / 2 and len(data.cuts) > 2
+    apart_power = np.mean(np.abs(best[1].pattern - best[-1].pattern) ** 2)
+    matters = apart_power > _ALIKE * spread_power(data.cuts).mean()
+    return Handedness(int(np.sign(lead)) or found.sign, is_certain, bool(matters))

@@ -14,10 +14,11 @@ from catrlab.correction.preparation.prepared import Prepared
 
 @dataclass(frozen=True)
 class Handedness:
-    """The better sign, and whether the data really prefers it."""
+    """The better sign, and whether the data really prefers it. A dipole's pattern comes out alike with either."""
 
     sign: int
     is_certain: bool
+    matters: bool = True
 
 
 def detect_handedness(frequencies: Iterable[Prepared]) -> Handedness:
