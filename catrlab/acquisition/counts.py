@@ -21,7 +21,9 @@ def count_warnings(plan: Plan, motion: Motion, count_size: float | None) -> list
             "Use a larger step, or check the options that give its scale."
         ]
     is_turning = motion.role == "rotator" and plan.scan_speed_deg_per_s
-    targets = np.array([*(() if is_turning else stops), *travel(plan, motion)])
+    targets = np.array(
+        [*(() if is_turning else stops), *travel(plan, motion), *(plan.track_mm if motion.role == "stage" else ())]
+    )
     sent = motion.zero_offset + motion.sign * targets
     misses = np.abs(sent - np.round(sent / count_size) * count_size)
     if misses.max() <= motion.tolerance + 1e-9:

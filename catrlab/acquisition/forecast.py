@@ -8,6 +8,7 @@ import numpy as np
 from catrlab.acquisition.plan import Plan, approach
 from catrlab.config.equipment import Motion
 from catrlab.correction import blind
+from catrlab.correction.following import can_null, stray_turns
 from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES, METRES_PER_NS, DelayAxis, checked_axis
 from catrlab.errors import CorrectionError
 from catrlab.kinematics import move_time_s
@@ -17,6 +18,7 @@ CALIBRATION_SWEEPS = 3
 TURN_PROBES = 12  # angles that are repeated to see whether a turn by hand was made
 _SMALLEST_ROOM_M = 2.0  # of extra path; hardly any range has only shorter echoes
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
+_FOLLOWING_ADVICE = "Let the stage go further, narrow the band, or give correction.handedness."
 _SHORTEST_INTERVAL_S = 60.0
 _INTERVAL_TRAVERSES = 10  # so that a probe's returns to the middle take a tenth of the time at most
 
@@ -63,8 +65,8 @@ def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
     rotator, speed = walkers["rotator"], plan.scan_speed_deg_per_s
     sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
 
-    def stand(there: Plan, cut: int) -> None:
-        for role, station in there.stations(cut).items():
+    def stand(there: Plan, cut: int, angle_deg: float | None = None) -> None:
+        for role, station in there.stations(cut, angle_deg).items():
             walkers[role].go(*station)
 
     if plan.part != plan.order[0]:
@@ -77,12 +79,15 @@ def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
         for segment in (*plan.segments(cut), None):
             if plan.settings.drift:
                 part, reference_deg = plan.drift_reference
-                stand(plan.of(part), cut)
+                stand(plan.of(part), cut, reference_deg)
                 rotator.go(reference_deg, direction)
                 sweeps, checks = sweeps + 1, checks + 1
             for stretch in plan.stretches(segment) if segment else ():
                 stand(plan, cut)
                 rotator.scan(stretch, direction)
+                for angle_deg in plan.angles_deg[list(stretch)] if plan.follows(cut) else ():
+                    stand(plan, cut, angle_deg)
+                    walkers["stage"].spent_s += plan.settings.timing.exchange_s  # read again after the sweep
                 sweeps, checks = sweeps + (not speed), checks + 1
     checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
     return sweeps * plan.measuring_s + checking_s
@@ -120,7 +125,12 @@ def correctable_angles(plan: Plan) -> Flags:
     flags = np.ones(len(plan.angles_deg), dtype=bool)
     for frequency_hz in frequencies_hz[:: math.ceil(len(frequencies_hz) / 50)] + frequencies_hz[-1:]:
         beamwidth_deg = plan.beamwidth_deg * frequencies_hz[-1] / frequency_hz
-        flags &= blind.correctable(plan.positions_mm, wavelength_mm(frequency_hz), plan.angles_deg, beamwidth_deg)
+        wavelength = wavelength_mm(frequency_hz)
+        if plan.follows(1):
+            turns = stray_turns(plan.track_mm - plan.positions_mm[0], plan.angles_deg, wavelength, beamwidth_deg)
+            flags &= can_null(turns, knows_handedness=plan.settings.correction.handedness is not None)
+        else:
+            flags &= blind.correctable(plan.positions_mm, wavelength, plan.angles_deg, beamwidth_deg)
     return flags
 
 
@@ -140,7 +150,8 @@ def plan_warnings(plan: Plan) -> list[str]:
     if not 0 < -plan.angles_deg.min() % 360 < np.ptp(plan.angles_deg) and np.ptp(plan.angles_deg) < 350:
         warnings.append("The span does not contain 0°. Unless the main beam lies in it, it cannot be corrected.")
     elif len(plan.positions_mm) > 1 and not correctable_angles(plan).any():
-        warnings.append("No angle is correctable at all frequencies. `catrlab plan` advises better positions.")
+        advice = _FOLLOWING_ADVICE if plan.follows(1) else "`catrlab plan` advises better positions."
+        warnings.append(f"No angle is correctable at all frequencies. {advice}")
     if settings.rotator.tolerance_deg >= settings.scan.step_deg:
         warnings.append("rotator.tolerance_deg is a whole step or more, so a missed step would pass unnoticed.")
     if settings.drift and not settings.rotator.backlash_deg:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from catrlab.acquisition.orientation import by_hand, measuring_order, orientatio
 from catrlab.config.campaign import Settings
 from catrlab.config.equipment import Motion
 from catrlab.config.loading import Config
+from catrlab.correction.following import displacements_mm
 from catrlab.errors import ConfigError
 from catrlab.instruments import SweepRequest
 from catrlab.kinematics import ramp_distance
@@ -37,7 +39,8 @@ class Station(NamedTuple):
 class Plan:
     """Where to measure and how fast. `motions` is by role, and `scan_speed_deg_per_s` is `None` for stepped cuts.
 
-    The rotator makes each cut. Every other axis stands still during one, at its `stations`.
+    The rotator makes each cut. Every other axis stands still during one, at its `stations`, except that in a
+    virtual array's second cut the stage follows the angle.
     `order` has the planes and channels with cuts of their own, and a cut's number counts within `part`.
     """
 
@@ -64,9 +67,27 @@ class Plan:
     def rotator(self) -> Motion:
         return self.motions["rotator"]
 
-    def stations(self, cut: int) -> dict[str, Station]:
-        """By role, where the axes stand that do not move in a cut."""
-        targets = {**orientation(self.settings, self.part), "stage": float(self.positions_mm[cut])}
+    def follows(self, cut: int) -> bool:
+        """Whether the stage follows the angle."""
+        return self.settings.scan.virtual_array and cut == 1
+
+    @cached_property
+    def track_mm(self) -> Reals:
+        """Where the stage goes at each angle as it follows. The null is made for the middle of the band."""
+        if not self.follows(1):
+            return np.zeros(0)
+        first_mm, furthest_mm = self.positions_mm
+        wavelength = wavelength_mm((self.sweep.frequencies_hz[0] + self.sweep.frequencies_hz[-1]) / 2)
+        moved_mm = displacements_mm(self.angles_deg, wavelength, self.beamwidth_deg, abs(furthest_mm - first_mm))
+        return np.asarray(first_mm + np.copysign(np.floor(1e3 * moved_mm) / 1e3, furthest_mm - first_mm))
+
+    def stations(self, cut: int, angle_deg: float | None = None) -> dict[str, Station]:
+        """By role, where the axes stand that do not move in a cut; and at `angle_deg`, a stage that follows."""
+        targets = dict(orientation(self.settings, self.part))
+        if not self.follows(cut):
+            targets["stage"] = float(self.positions_mm[cut])
+        elif angle_deg is not None:
+            targets["stage"] = float(self.track_mm[np.abs(self.angles_deg - angle_deg).argmin()])
         return {
             role: Station(target, 1 if getattr(self.settings, role).approach == "positive" else -1)
             for role, target in targets.items()
@@ -122,8 +143,16 @@ class Plan:
 
     def _split(self, order: range, longest_s: float) -> list[range]:
         count = len(order)
-        parts = min(count, math.ceil(count * self.point_s / longest_s))
+        parts = min(count, math.ceil(count * (self.point_s + self._following_s) / longest_s))
         return [order[count * part // parts : count * (part + 1) // parts] for part in range(parts)]
+
+    @property
+    def _following_s(self) -> float:
+        """About what the stage adds to each point as it follows."""
+        if not self.follows(1):
+            return 0.0
+        stage = self.motions["stage"]
+        return stage.settle_s + self.leg_s(stage, stage.backlash + float(np.abs(np.diff(self.track_mm)).mean()))
 
     @property
     def measuring_s(self) -> float:
@@ -215,7 +244,12 @@ def travel(plan: Plan, motion: Motion) -> tuple[float, float]:
     """The lowest and highest coordinate that an axis will be sent to."""
     if motion.role != "rotator":
         stations = [
-            plan.of(part).stations(cut)[motion.role] for part in plan.order for cut in range(len(plan.positions_mm))
+            plan.of(part).stations(cut, angle_deg)[motion.role]
+            for part in plan.order
+            for cut in range(len(plan.positions_mm))
+            for angle_deg in (
+                plan.angles_deg[[plan.track_mm.argmin(), plan.track_mm.argmax()]] if plan.follows(cut) else [None]
+            )
         ]
         visited = [target - way * motion.backlash for target, direction in stations for way in (0, direction)]
     else:

@@ -55,19 +55,25 @@ class RangeWatch:
     def has_seen_change(self) -> bool:
         return bool(self._changes)
 
-    def go_to(self, cut: int, part: Part | None = None) -> float:
+    def go_to(self, cut: int, part: Part | None = None, angle_deg: float | None = None) -> float:
         """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage.
 
-        The cut is the ledger's own, or one of another `part` that the motors can reach.
+        The cut is the ledger's own, or one of another `part` that the motors can reach. A stage that follows
+        the angle goes to its place for `angle_deg`.
         """
         plan = self._plan if part is None else self._plan.of(part)
         if (plan.part, cut) != self._place and self._ledger.unchecked:
             self.check()
         self._place = plan.part, cut
-        for role, station in plan.stations(cut).items():
+        for role, station in plan.stations(cut, angle_deg).items():
             self._standing.pop(role, None)
             self._standing[role] = self._rig.axes[role].move_to(*station)
         return self._standing.get("stage", float(self._plan.positions_mm[cut]))
+
+    def stage_has_stayed(self) -> bool:
+        """For a stage that is about to move on, after which no check could tell."""
+        self._look("stage")
+        return not self._changes
 
     def check(self) -> bool:
         """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""

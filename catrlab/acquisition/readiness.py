@@ -65,7 +65,7 @@ def header_of(config: Config, plan: Plan, rig: Rig, origin: Origin) -> Header:
         origin, plan.positions_mm, plan.angles_deg, frequencies_hz, rig.sweeper.sample_offsets_s,
         config_text=config.text, descriptions=config.descriptions, instruments=instruments,
         parts=config.settings.parts, same_sweep=config.settings.same_sweep,
-        kind="probe" if config.settings.probe.mounted else "pattern",
+        kind=config.settings.kind,
         **config.settings.campaign.model_dump(),
     )  # fmt: skip
 

@@ -33,7 +33,7 @@ class Revisits:
 
     def _samples(self, cut: int, angle_deg: float, count: int) -> list[Sample]:
         def measure() -> Sample:
-            self._watch.go_to(cut, self._plan.part)
+            self._watch.go_to(cut, self._plan.part, angle_deg)
             self._rig.rotator.move_to(angle_deg, self._plan.direction(cut))
             return self._rig.sweeper.measure()
 

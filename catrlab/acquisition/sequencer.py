@@ -84,7 +84,7 @@ class _Cuts:
             else DriftReferences(plan, ledger, revisits, doubts, stop)
         )
         speed = plan.scan_speed_deg_per_s
-        self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, rig)
+        self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, rig, watch)
 
     def measure(self) -> None:
         for cut in self._ledger.unfinished_cuts():

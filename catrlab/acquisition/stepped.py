@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.range_watch import RangeWatch
 from catrlab.acquisition.rig import Rig
 from catrlab.campaign.records import Point
 
@@ -11,13 +12,19 @@ Record = Callable[[Point], bool]
 
 
 class SteppedScanner:
-    def __init__(self, plan: Plan, rig: Rig) -> None:
-        self._plan, self._rig = plan, rig
+    def __init__(self, plan: Plan, rig: Rig, watch: RangeWatch) -> None:
+        self._plan, self._rig, self._watch = plan, rig, watch
 
     def scan(self, cut: int, position_mm: float, indices: Sequence[int], record: Record) -> None:
         """Measure the angles in order. It may return early, and can be called again with what is left."""
+        follows = self._plan.follows(cut)
         for index in indices:
-            angle_deg = self._rig.rotator.move_to(float(self._plan.angles_deg[index]), self._plan.direction(cut))
+            planned_deg = float(self._plan.angles_deg[index])
+            if follows:
+                position_mm = self._watch.go_to(cut, angle_deg=planned_deg)
+            angle_deg = self._rig.rotator.move_to(planned_deg, self._plan.direction(cut))
             sample = self._rig.sweeper.measure()
+            if follows and not self._watch.stage_has_stayed():
+                return
             if not record(Point(cut, index, position_mm, angle_deg, 0.0, sample.time_s, sample.values, sample.cross)):
                 return

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.parts import Part
-from catrlab.patterns import Reals
+from catrlab.patterns import Kind, Reals
 from catrlab.version import __version__
 
 FORMAT = "catrlab-campaign"
@@ -30,7 +30,6 @@ ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies
 CORRECTION_AXES = {"position": "cut_position", "angle": "grid_angle", "frequency": "frequency"}
 
 Origin = Literal["measured", "emulated", "dry-run", "imported"]
-Kind = Literal["pattern", "probe"]
 
 # name: (type, value until it is written, description)
 POINT_FIELDS: dict[str, tuple[str, Any, str]] = {
@@ -71,6 +70,7 @@ class Header:
 
     `same_sweep` says that a plane's two channels come from one sweep.
     A probe scan has one angle, so that each of its many positions holds a single point.
+    A virtual array has two cuts, and in the second the stage follows the angle towards its planned position.
     """
 
     origin: Origin

@@ -1,4 +1,4 @@
-"""`run` and `resume`."""
+"""`run`, `probe` and `resume`."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from catrlab.cli.correct import say_corrections
+from catrlab.cli.probe_results import say_zone
 from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, numbers, say, tell
 from catrlab.clocks import duration
+from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
     from catrlab.acquisition.events import Listener
     from catrlab.patterns import Correction
     from catrlab.workflows.acquiring import SessionOptions
+
+_NO_LIVE_PROBE = "The live page shows patterns, and this is a probe scan. `catrlab plot` draws it while it runs."
 
 Pace = Annotated[
     float | None, typer.Option(help="For a dry run: seconds spent on each second of range time [default: 0].")
@@ -58,6 +62,8 @@ def _say_result(path: Path, correction: "Correction | None") -> None:
     say(f"{path}: complete, {stored.points_done} points in {elapsed} of range time{simulated}.")
     if correction is not None:
         say_corrections(stored, correction.method)
+    if stored.first.header.kind == "probe":
+        say_zone(stored.first, {}, None)
 
 
 def run(
@@ -80,11 +86,36 @@ def run(
     from catrlab.workflows.acquiring import run_campaign
 
     loaded = for_load(load_config(config)) if load else load_config(config)
+    if live and loaded.settings.probe.mounted:
+        raise CatrlabError(_NO_LIVE_PROBE)
     with _session(pace, live, live_port, transcript, force) as options:
         correction = run_campaign(loaded, output, options, dry_run=dry_run)
     _say_result(output, correction)
     if loaded.settings.antenna.load:
         say(f"Subtract this leakage with: catrlab correct FILE.h5 --leakage {output}")
+
+
+def probe(
+    config: ConfigFile,
+    output: Output,
+    dry_run: DryRun = False,
+    pace: Pace = None,
+    transcript: Transcript = None,
+    force: Force = False,
+) -> None:
+    """Scan the quiet zone with a probe on the stage, and find the stray sources.
+
+    Mount a small antenna in place of the one under test. By default the scan covers the stage's whole travel;
+    the config's [probe] table changes that.
+    """
+    from catrlab.config.loading import load_config
+    from catrlab.config.probing import for_probe
+    from catrlab.workflows.acquiring import run_campaign
+
+    loaded = for_probe(load_config(config))
+    with _session(pace, False, 0, transcript, force) as options:
+        run_campaign(loaded, output, options, dry_run=dry_run)
+    _say_result(output, None)
 
 
 def resume(
@@ -120,12 +151,15 @@ def resume(
     After a stop for a turn by hand, make that turn first: without a terminal, it is taken as made.
     """
     from catrlab.acquisition.redo import Redo
+    from catrlab.campaign.reader import open_file
     from catrlab.config.loading import load_config
     from catrlab.workflows.acquiring import resume_campaign
 
     addresses = {} if addresses_from is None else load_config(addresses_from).settings.addresses
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
     addresses.update({role: address for role, address in given.items() if address})
+    if live and open_file(file, allow_damage=True).first.header.kind == "probe":
+        raise CatrlabError(_NO_LIVE_PROBE)
     again = Redo(numbers("--redo", redo), plane_deg, channel)
     with _session(pace, live, live_port, transcript, force, trust_turn=trust_turn) as options:
         correction = resume_campaign(file, options, addresses, at_start_position=at_start_position, redo=again)

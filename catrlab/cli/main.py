@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for _command in (
     demo.demo, prepare.init, prepare.plan, commission.check, commission.move, commission.align, acquire.run,
-    acquire.resume, exchange.import_, info.info, correct.correct, judge.gain, judge.verify,
+    acquire.probe, acquire.resume, exchange.import_, info.info, correct.correct, judge.gain, judge.verify,
     exchange.export, show.plot, show.report,
 ):  # fmt: skip
     app.command(_command.__name__.rstrip("_"))(_command)

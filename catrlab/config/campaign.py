@@ -17,7 +17,7 @@ from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
 from catrlab.parts import CHANNELS, SAME_PLANE_DEG, Channel, Part
-from catrlab.patterns import Method, Window, wavelength_mm
+from catrlab.patterns import Kind, Method, Window, wavelength_mm
 
 
 class CampaignTable(Table):
@@ -40,6 +40,7 @@ class ScanTable(Table):
     step_deg: Positive
     mode: Literal["stepped", "continuous"] = "stepped"
     back_and_forth: bool = False
+    virtual_array: bool = False
     speed_deg_per_s: Positive | None = None
 
     @field_validator("positions_mm")
@@ -143,6 +144,10 @@ class Settings(Table):
         return {role: table for role, table in self if isinstance(table, AxisTable)}
 
     @property
+    def kind(self) -> Kind:
+        return "probe" if self.probe.mounted else "virtual-array" if self.scan.virtual_array else "pattern"
+
+    @property
     def same_sweep(self) -> bool:
         """Whether a second receiver gives the cross-polar channel."""
         return self.analyzer.cross_parameter is not None
@@ -218,6 +223,24 @@ class Settings(Table):
             raise ValueError("'scan.positions_mm' is missing. Add it, or leave [stage] out to measure one cut.")
         if self.stage is None and len(self.scan.positions_mm) > 1:
             raise ValueError("several scan.positions_mm need a [stage]. Add one, or leave them out to measure one cut.")
+        return self
+
+    @model_validator(mode="after")
+    def _virtual_array_can_be_made(self) -> Self:
+        if not self.scan.virtual_array:
+            return self
+        if len(self.scan.positions_mm) != 2:
+            raise ValueError(
+                "scan.virtual_array needs two positions_mm: where the first cut is taken, and how far the stage may "
+                "go in the second."
+            )
+        if self.scan.mode != "stepped":
+            raise ValueError('scan.virtual_array moves the stage between the points, so it needs mode = "stepped".')
+        if self.correction.method not in ("auto", "virtual-array") or self.correction.source_distance_mm:
+            raise ValueError(
+                "scan.virtual_array has its own correction, for a plane wave. Leave out correction.method and "
+                "correction.source_distance_mm."
+            )
         return self
 
     @model_validator(mode="after")

@@ -1,11 +1,4 @@
-"""The virtual array as Burnside and Gupta took it: one cut in place, and one with the stage following the angle.
-
-At the angle α the main beam takes in the stray wave from that direction. Displaced by d = λ / (2 sin α), the antenna
-sees that wave in the opposite phase and the wanted one unchanged, so the mean of the two cuts is free of it.
-
-Cables and a stage that is not square change the phase with d, which would spoil the null. So within the main beam,
-where no null can be made, the stage runs through all its displacements, and the two cuts measure that phase.
-"""
+"""Correcting a virtual array of two cuts: one in place, and one with the stage following the angle."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from catrlab.correction import remarks
-from catrlab.correction.methods.virtual_array import LEAST_CONTRAST
+from catrlab.correction.following import can_null, stray_turns
 from catrlab.correction.options import Options
 from catrlab.correction.preparation import angles
 from catrlab.correction.preparation.main_beam import Beam, find_beam
@@ -30,9 +23,7 @@ from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals, to_db, wavelength_mm
 
 METHOD = "virtual-array"
-_BEAM_EDGE = 0.7  # beamwidths from the peak, about 6 dB down
 _STRONG = 0.3  # of the peak: the samples that measure the phase
-_MOST_LEFT = 0.15  # of the stray wave, in the plain mean
 _HIGHEST_DEGREE = 8
 _LEVEL_CHANGE_DB = 0.5
 _WIDE_BEAM_DEG = 15.0
@@ -46,27 +37,6 @@ _WARNINGS = {
     "wide": "The beam is wide, and the virtual array's null is narrow, so much of the stray signal stays. "
     "Measure at fixed positions instead.",
 }
-
-
-def displacements_mm(angles_deg: Reals, wavelength: float, beamwidth_deg: float, reach_mm: float) -> Reals:
-    """How far to move the stage at each angle, for a beam at 0°. At most `reach_mm`."""
-    from_beam_deg, edge_deg = (angles_deg + 180) % 360 - 180, min(_BEAM_EDGE * beamwidth_deg, 60.0)
-    sines = np.maximum(np.abs(np.sin(np.radians(angles_deg))), np.sin(np.radians(edge_deg)))
-    moved_mm = np.minimum(wavelength / (2 * sines), reach_mm)
-    in_beam = np.flatnonzero(np.abs(from_beam_deg) < edge_deg)
-    moved_mm[in_beam] = np.linspace(moved_mm.max(), min(moved_mm.min(), 0.9 * moved_mm.max()), len(in_beam))
-    return moved_mm
-
-
-def can_null(turns: Complexes, *, knows_handedness: bool) -> Flags:
-    """`turns` is the stray wave in the second cut over that in the first. Near -1 the handedness does not matter."""
-    return np.abs(turns - 1) >= LEAST_CONTRAST if knows_handedness else np.abs(turns + 1) / 2 <= _MOST_LEFT
-
-
-def stray_turns(moved_mm: Reals, from_beam_deg: Reals, wavelength: float, beamwidth_deg: float) -> Complexes:
-    """For a handedness of +1. Within the main beam it is 1, as no null can be made there."""
-    turns = np.exp(2j * np.pi / wavelength * moved_mm * np.sin(np.radians(from_beam_deg)))
-    return np.where(np.abs((from_beam_deg + 180) % 360 - 180) < _BEAM_EDGE * beamwidth_deg, 1, turns)
 
 
 def has_moving_cut(measured: CutSet) -> bool:

@@ -95,7 +95,7 @@ def _frequency(results: Results, index: int, reference: ReferencePattern | None)
     for cut in results.measured.cuts:
         angles_deg, values = results.curve(cut, index)
         phase = hundredths(np.angle(values, deg=True))
-        cuts.append({"name": f"{cut.position_mm:z.4g} mm", **curve(angles_deg, values), "phase": phase})
+        cuts.append({"name": cut.label, **curve(angles_deg, values), "phase": phase})
     page = {
         "ghz": frequency_hz / 1e9,
         "peak_db": peak_db,

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from catrlab.acquisition.alignment import Alignment, align
 from catrlab.acquisition.counts import count_warnings
 from catrlab.acquisition.forecast import (
@@ -27,6 +29,7 @@ from catrlab.errors import CatrlabError, ConfigError
 from catrlab.instruments import Wiring
 from catrlab.parts import channels_of
 from catrlab.patterns import wavelength_mm
+from catrlab.workflows.quiet_zone import with_quiet_zone
 
 
 def check_config(config: Config) -> dict[str, Any]:
@@ -39,8 +42,15 @@ def check_config(config: Config) -> dict[str, Any]:
     for role, motion in plan.motions.items():
         warnings += count_warnings(plan, motion, bench.axes[role].count_size())
     delays = delay_axis(plan)
-    is_one_cut = len(plan.positions_mm) == 1
-    sines = () if is_one_cut else blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20]
+    try:
+        warnings = [*with_quiet_zone(config).warnings, *warnings]
+    except ConfigError as error:
+        warnings.append(f"A dry run will be refused. {error}")
+    is_an_array = len(plan.positions_mm) > 1 and config.settings.kind == "pattern"
+    sines = blind.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20] if is_an_array else ()
+    smallest_deg = blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0]))
+    if plan.follows(1):
+        smallest_deg = float(np.abs(plan.angles_deg[correctable_angles(plan)]).min(initial=90))
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),
@@ -55,7 +65,7 @@ def check_config(config: Config) -> dict[str, Any]:
         "stage_travel_mm": None,  # unless there is a stage
         **{f"{role}_travel_{motion.unit}": travel(plan, motion) for role, motion in plan.motions.items()},
         "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
-        "smallest_correctable_deg": blind.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0])),
+        "smallest_correctable_deg": smallest_deg,
         "grating_lobes_deg": [math.degrees(math.asin(sine)) for sine in sines if sine <= 1],
         "correctable_deg": sorted(sorted(span) for span in spans),
         "delay_resolution_ns": delays and delays.resolution_ns,
@@ -63,7 +73,7 @@ def check_config(config: Config) -> dict[str, Any]:
         "file_size_bytes": len(config.settings.parts)
         * expected_bytes(plan.points_total // len(plan.order), len(frequencies_hz)),
         "estimated_duration_s": round(estimated_duration_s(plan), 2),
-        "warnings": warnings,
+        "warnings": list(dict.fromkeys(warnings)),
     }
 
 
@@ -126,7 +136,7 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
     if request.role not in config.settings.axes:
         raise ConfigError(f"{config.source} has no [{request.role}]. Its axes are: {', '.join(config.settings.axes)}.")
     stop = StopRequest(at_once=True)
-    rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
+    rig = build_rig(with_quiet_zone(config) if dry_run else config, log, stop, wiring, dry_run=dry_run)
     positioner = rig.axes[request.role]
     if request.to is not None and (request.home or not math.isfinite(request.to)):
         positioner.check_target(request.to)  # otherwise that depends on where it stands
@@ -175,7 +185,7 @@ def find_beam(
     wanted = float(plan.angles_deg.min()), float(plan.angles_deg.max())
     if span_deg is not None:
         wanted = _narrowed((-span_deg, span_deg), plan.rotator.limits, plan.rotator.backlash, "rotator.limits_deg")
-    rig = build_rig(config, log, stop, wiring, dry_run=dry_run)
+    rig = build_rig(with_quiet_zone(config) if dry_run else config, log, stop, wiring, dry_run=dry_run)
     if not rig.rotator.axis.reads_position:
         _warn_of_counting(rig.rotator, log)
     with stop.listening(), rig.connected("analyzer", "rotator"):

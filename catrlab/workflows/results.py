@@ -75,7 +75,9 @@ class Results:
         indices = sorted(set(indices) - set(excluded_cuts(self.campaign, self.recipe)))
         positions_mm = self.campaign.header.positions_mm
         middle_mm = (positions_mm.max() + positions_mm.min()) / 2
-        return self.campaign.cut(min(indices, key=lambda index: abs(positions_mm[index] - middle_mm)))
+        return self.campaign.cut(
+            min(indices, key=lambda at: (self.campaign.is_moving(at), abs(positions_mm[at] - middle_mm)))
+        )
 
     def frequency_index(self, frequency_ghz: float | None) -> int:
         """The nearest frequency, or the middle one."""

@@ -3,10 +3,9 @@
 import numpy as np
 
 from catrlab.correction.estimate import Estimate, uniform_weights, weighted
+from catrlab.correction.following import LEAST_CONTRAST
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
-
-LEAST_CONTRAST = 0.5  # |a₁ − a₂|, of at most 2; below it the null costs more than 9 dB of noise
 
 
 def virtual_array(data: Prepared, options: Options) -> Estimate:
