@@ -220,7 +220,7 @@ def correct(
     from catrlab.workflows.correcting import correct_file
     from catrlab.workflows.workers import Effort
 
-    path = campaign.path if isinstance(campaign, Campaign) else Path(campaign)
+    path = _path_of(campaign)
     plane_deg, channel = campaign._selection if isinstance(campaign, Campaign) else (None, None)
     choices = {
         "method": method,
@@ -289,6 +289,46 @@ def correct_arrays(
     correction = with_gate(correction, gating, measured)
     _warn(correction.warnings)
     return correction
+
+
+def gain(
+    campaign: Campaign | PathLike,
+    standard: Campaign | PathLike,
+    standard_gain: PathLike,
+    method: str | None = None,
+    *,
+    decimal: str | None = None,
+) -> dict[str, Any]:
+    """Calibrate a whole campaign to dBi, as `catrlab gain` does, and return what its `--json` prints."""
+    from catrlab.workflows.calibrating import calibrate, gain_facts
+
+    test = calibrate(_path_of(campaign), _path_of(standard), Path(standard_gain), method, decimal=decimal)
+    facts = gain_facts(test)
+    _warn(facts["warnings"])
+    return facts
+
+
+def verify(
+    campaign: Campaign | PathLike, mask: PathLike, method: str | None = None, *, decimal: str | None = None
+) -> dict[str, Any]:
+    """Hold every plane and channel against a mask, and return what `catrlab verify --json` prints.
+
+    Its "verdict" is "pass", "fail" or "undecided". None of them raises an error.
+    """
+    from catrlab.campaign.reader import open_file
+    from catrlab.formats.mask_table import read_mask
+    from catrlab.workflows import verifying
+    from catrlab.workflows.verdict_words import verdict_facts
+    from catrlab.workflows.whole_test import load_whole_test
+
+    limits = read_mask(Path(mask), decimal)
+    facts = verdict_facts(verifying.verify(load_whole_test(open_file(_path_of(campaign)), method), limits))
+    _warn(facts["warnings"])
+    return facts
+
+
+def _path_of(campaign: Campaign | PathLike) -> Path:
+    return campaign.path if isinstance(campaign, Campaign) else Path(campaign)
 
 
 @contextmanager

@@ -183,6 +183,9 @@ def _read(curve: _Curve) -> tuple[Shape, dict[str, _Reading]]:
             readings["first_side_lobe_left_db"] = curve.level_at(left[-1])
         if right := [each for each in sides if each >= main[-1].stop]:
             readings["first_side_lobe_right_db"] = curve.level_at(right[0])
+    # A lobe that the span cuts off, such as a grating lobe, is at least as high as what shows of it.
+    rising = find_peaks(np.pad(curve.level_db, 1, constant_values=-1e3), prominence=_LOBE_PROMINENCE_DB)[0] - 1
+    sides += [int(x) for x in rising if x in (0, len(curve.level_db) - 1) and curve.turn[x] and not _is_on(x, main)]
     if sides:
         readings["highest_side_lobe_db"] = highest = curve.level_at(max(sides, key=lambda each: curve.level_db[each]))
         readings["highest_side_lobe_deg"] = replace(highest, value=curve.on_the_cut(highest.angles_deg[0]))

@@ -92,12 +92,13 @@ def hold(cut: BoundedCut, limit: Limit, zero: Peak | Offset) -> Held:
     _, own_worst_db, own_best_db = own.margins_db(limit, limit_db)
 
     is_measured, is_open = np.isfinite(values), (worst_db < 0) & (best_db >= 0)
-    is_own = is_open & (own_worst_db < 0) & (own_best_db >= 0)
     causes: dict[Cause, Flags] = {"outside": best_db < 0, "not measured": ~is_measured}
     if not (causes["outside"] & is_held).any():  # every failure has an undecided fringe, which is no news
         causes["no bound"] = is_measured & (np.isnan(worst_db) | np.isnan(best_db))
-        causes["not correctable"], causes["bound"] = is_own & ~correctable, is_own & correctable
-        causes["peak" if isinstance(zero, Peak) else "calibration"] = is_open & ~is_own
+        if (is_open & is_held & (own_worst_db < 0) & (own_best_db >= 0)).any():  # open even with an exact zero
+            causes["not correctable"], causes["bound"] = is_open & ~correctable, is_open & correctable
+        else:
+            causes["peak" if isinstance(zero, Peak) else "calibration"] = is_open
 
     def least(flags: Flags, margins_db: Reals) -> Point:
         row = np.flatnonzero(flags)[np.where(np.isnan(margins_db), plain_db, margins_db)[flags].argmin()]

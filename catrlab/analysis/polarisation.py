@@ -37,3 +37,9 @@ class Polarisation:
         """The long axis of the field's ellipse over the short one."""
         right, left = np.abs(self.right), np.abs(self.left)
         return np.minimum(to_db(right + left) - to_db(right - left), _LINEAR_DB)
+
+    def highest_axial_ratio_db(self, error: Reals) -> Reals:
+        """An error vector of this size changes neither axis by more than that. Infinite if the field may be linear."""
+        right, left = np.abs(self.right), np.abs(self.left)
+        long, short = (right + left) / np.sqrt(2) + error, np.abs(right - left) / np.sqrt(2) - error
+        return np.where(short <= 0, np.inf, to_db(long) - to_db(short))

@@ -1,4 +1,4 @@
-"""`sim serve`."""
+"""`sim serve` and `sim gain`."""
 
 import time
 from pathlib import Path
@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import ConfigFile, Force, say, say_rows, tell, warn
+from catrlab.cli.terminal import ConfigFile, Force, Output, say, say_rows, tell, warn
 
-app = typer.Typer(help="Emulated instruments.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(help="Emulated instruments, and the simulated antenna.", no_args_is_help=True, rich_markup_mode=None)
 
 
 @app.command()
@@ -48,3 +48,26 @@ def serve(
         tell("Serving until Ctrl-C.")
         while not stop.is_set:
             time.sleep(0.1)
+
+
+@app.command()
+def gain(config: ConfigFile, output: Output, force: Force = False) -> None:
+    """Write the simulated antenna's true gain, as the table that `catrlab gain` takes."""
+    import numpy as np
+
+    from catrlab.acquisition.plan import make_plan
+    from catrlab.config.loading import load_config
+    from catrlab.formats.figures_csv import write_figures_csv
+    from catrlab.output_files import new_output
+    from catrlab.workflows.quiet_zone import with_quiet_zone
+    from catrlab_sim.world import true_gain_dbi
+
+    loaded = with_quiet_zone(load_config(config))
+    frequencies_hz = np.array(make_plan(loaded).sweep.frequencies_hz)
+    columns = {
+        "frequency_ghz": frequencies_hz / 1e9,
+        "gain_dbi": true_gain_dbi(loaded.settings, frequencies_hz).round(3),
+    }
+    with new_output(output, force=force) as scratch:
+        write_figures_csv(scratch, list(columns), [(0.0, columns)], has_planes=False)
+    say(f"Wrote {output} (simulated).")

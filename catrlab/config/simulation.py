@@ -65,6 +65,7 @@ class SimulationTable(Table):
     aperture_aside_mm: Number = 0.0
     pointing_deg: Number = 0.0
     peak_db: Decibels = -20.0
+    isotropic_db: Decibels | None = None
     noise_db_per_hz: Decibels = -100.0
     cable_phase_deg: NotNegative = 20.0
     restart_phase_deg: Number = 0.0

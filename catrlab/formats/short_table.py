@@ -1,5 +1,6 @@
 """Tables that people type, such as a mask: few rows, with cells that may be empty. No row is ever passed over."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -79,7 +80,7 @@ def read_short_table(path: Path, example: str, decimal: str | None = None) -> Sh
     columns, header_line = _widest_header(text, [cells for line, cells in filled.items() if line > text.first_row])
     if not header_line:
         raise FileError(f"{path} has no line of titles. Begin it with one such as {example}.")
-    rows = {line: cells for line, cells in filled.items() if line > header_line and any(map(is_numeric, cells))}
+    rows = {line: cells for line, cells in filled.items() if line > header_line and _is_row(cells)}
     table = ShortTable(text, columns, header_line, rows, example)
     first, last = min(rows, default=0), max(rows, default=0)
     for line, cells in filled.items():
@@ -89,6 +90,11 @@ def read_short_table(path: Path, example: str, decimal: str | None = None) -> Sh
         if first < line < last and line not in rows and cells != filled.get(header_line):
             raise table.error("this is neither a row nor a comment. Delete it, or begin it with #.", line)
     return table
+
+
+def _is_row(cells: list[str]) -> bool:
+    """Even one whose numbers are all misspelt, as in "5°, (30)": it must be refused, not taken for a remark."""
+    return any(map(is_numeric, cells)) or sum(bool(re.match(r"\W?\d", each)) for each in cells) >= 2
 
 
 def _widest_header(text: TextTable, rows: list[list[str]]) -> tuple[list[Column], int]:

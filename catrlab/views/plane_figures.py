@@ -27,8 +27,9 @@ def plane_figure(test: WholeTest, plane_deg: float, index: int, checks: list[Che
     checks = [each for each in checks if each.part.plane_deg == plane_deg]
     peak_db, offset = cuts["co"].peak.level_db, test.offset(index)
     offset_db = offset.db if offset else None
-    level_db = np.concatenate([to_db(each.values) for each in cuts.values()]) - peak_db
-    floor_db = level_floor_db(level_db, lowest_limit_db([each.limit for each in checks], peak_db, offset_db))
+    lowest_db = lowest_limit_db([each.limit for each in checks], peak_db, offset_db)
+    lowest_db = min(lowest_db, *(each.peak.level_db - peak_db - 10 for each in cuts.values()))
+    floor_db = level_floor_db(to_db(cuts["co"].values) - peak_db, lowest_db)
     figure = new_figure(3.7)
     frame = figure.add_subplot(title=f"{_plane_words(test, plane_deg)}{test.frequencies_ghz[index]:.9g} GHz")
     axes = LevelAxes(frame, cuts["co"].angles_deg, peak_db, floor_db, offset_db)
@@ -74,9 +75,9 @@ def polarisation_figure(test: WholeTest, plane_deg: float, index: int, note: str
     if test.header.same_sweep:
         names = {"right_db": ("Right-hand circular", BLUE), "left_db": ("Left-hand circular", ORANGE)}
         lower.plot(angles_deg, columns["axial_ratio_db"], color=PINK, label="Axial ratio")
-    for name, (label, colour) in names.items():
-        upper.plot(angles_deg, columns[name] - peak_db, color=colour, label=label, linewidth=1.0)
-    lower.plot(angles_deg, columns["xpd_db"], color="black", linewidth=0.8, label="Cross-polar discrimination")
+    for (name, (label, colour)), width in zip(names.items(), (1.9, 0.9), strict=True):  # they may coincide
+        upper.plot(angles_deg, columns[name] - peak_db, color=colour, label=label, linewidth=width)
+    lower.plot(angles_deg, columns["xpd_db"], color="black", linewidth=0.8, label="XPD")
     floor_db = level_floor_db(columns["co_db"] - peak_db)
     top_db = max(0.0, *(float(np.nanmax(columns[name])) - peak_db for name in names)) + 3
     upper.set(xlim=angles_deg[[0, -1]], ylim=(floor_db, top_db), ylabel="From the co-polar peak (dB)")

@@ -34,8 +34,11 @@ _TABLE = {
     "xpd_db": ("XPD (dB)", "{:z.1f}"),
     "xpd_at_least_db": ("XPD, at least (dB)", "{:z.1f}"),
     "axial_ratio_db": ("Axial ratio (dB)", "{:z.2f}"),
+    "axial_ratio_at_most_db": ("Axial ratio, at most (dB)", "{:z.2f}"),
 }
 _BOUND_OF = {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}
+_LIMIT_OF = {"xpd_db": "xpd_at_least_db", "axial_ratio_db": "axial_ratio_at_most_db"}
+_FROM_BOUNDS = ("gain_uncertainty_db", *_LIMIT_OF.values())
 _SWAMPED_DB = -6.0
 
 
@@ -93,7 +96,10 @@ def _shown(test: WholeTest, verdict: Verdict | None) -> list[tuple[float, int]]:
 
 def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
     names = [name for name in _TABLE if any(name in each for each in planes.values())]
-    names = [name for name in names if name != "peak_db" or "gain_dbi" not in names]
+    if "gain_dbi" in names:
+        names.remove("peak_db")
+    if "axial_ratio_db" in names and not any(np.isfinite(c.get(names[-1], np.nan)).any() for c in planes.values()):
+        names.remove("axial_ratio_at_most_db")  # a linearly polarised antenna has none
     indices = test.frequencies_ghz.argsort()[spread_over(len(test.frequencies_ghz), _MOST_TABLE_FREQUENCIES)]
     rows = [
         [f"{plane_deg:zg}°", *(_cell(columns, name, index) for name in names)]
@@ -105,8 +111,11 @@ def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], li
 
 def _cell(columns: Columns, name: str, index: int) -> str:
     if name not in columns or not math.isfinite(value := columns[name][index]):
-        return "unknown" if name in ("gain_uncertainty_db", "xpd_at_least_db") else "none"
-    is_swamped = name in _BOUND_OF and columns[_BOUND_OF[name]][index] > value + _SWAMPED_DB
+        return "unknown" if name in _FROM_BOUNDS else "none"
+    if name in _BOUND_OF:
+        is_swamped = columns[_BOUND_OF[name]][index] > value + _SWAMPED_DB
+    else:
+        is_swamped = name in _LIMIT_OF and abs(columns[_LIMIT_OF[name]][index] - value) > -_SWAMPED_DB
     return _TABLE[name][1].format(value) + " ?" * int(is_swamped)
 
 

@@ -60,7 +60,10 @@ def _cross_polar(test: WholeTest, plane_deg: float, index: int) -> dict[str, flo
         "xpd_db": field.discrimination_db[0],
         "xpd_at_least_db": least_db[0],
     }
-    return figures | ({"axial_ratio_db": field.axial_ratio_db[0]} if test.header.same_sweep else {})
+    if test.header.same_sweep:
+        figures["axial_ratio_db"] = field.axial_ratio_db[0]
+        figures["axial_ratio_at_most_db"] = field.highest_axial_ratio_db(np.hypot(here.bound, there.bound))[0]
+    return figures
 
 
 def polarisation_over_angle(test: WholeTest, plane_deg: float, index: int) -> Columns:

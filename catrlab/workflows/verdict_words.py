@@ -31,7 +31,7 @@ _PROBLEMS: dict[Cause, str] = {
 }
 _REMEDIES: dict[Cause, str] = {
     "not correctable": "Beside the beam, a longer stage travel would settle it; further out, closer or uneven "
-    "positions would (see `catrlab plan`). Absorber on the strongest stray source narrows the bound in both.",
+    "positions would. Absorber on the strongest stray source narrows the bound in both.",
     "bound": "A narrower bound would settle it: more positions, a finer angle step, a narrower IF bandwidth, or "
     "absorber on the strongest stray source.",
     "peak": "A surer peak would settle it: a span that holds the whole beam, a longer stage travel, or absorber on "

@@ -11,7 +11,7 @@ from catrlab.config.campaign import Settings
 from catrlab.config.simulation import ExchangeFault, PathTable
 from catrlab.errors import ConfigError
 from catrlab.parts import Channel
-from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
+from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals, to_db, wavelength_mm
 from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
 from catrlab_sim.physics import Path, Scatterer, Scene
@@ -74,9 +74,33 @@ def true_pattern(
 ) -> Complexes:
     """What a perfect range would measure, but for a common phase. The plane is by default the config's first."""
     plane_deg = settings.scan.planes_deg[0] if plane_deg is None else plane_deg
+    scene, pointing_deg = scene_of(settings), settings.simulation.pointing_deg
+    pattern = scene.true_pattern(frequency_hz, angles_deg - pointing_deg, plane_deg, channel)
+    return np.asarray(_level(settings, scene, np.array([frequency_hz])) * pattern)
+
+
+def true_gain_dbi(settings: Settings, frequencies_hz: Reals) -> Reals:
+    """At the co-polar peak of the config's first plane."""
+    scene, plane_deg = scene_of(settings), settings.scan.planes_deg[0]
+    peaks = []
+    for frequency_hz in frequencies_hz:
+        step_deg = min(1.0, np.degrees(wavelength_mm(frequency_hz) / scene.antenna.radius_mm) / 100)
+        # A difference pattern's lobes lie within a few beamwidths of its null.
+        angles_deg = settings.simulation.steer_deg + step_deg * np.arange(-180, 181)
+        peaks.append(np.abs(Scene(scene.antenna).true_pattern(frequency_hz, angles_deg, plane_deg)).max())
+    return to_db(np.array(peaks) * _amplitude_gain(scene, frequencies_hz))
+
+
+def _amplitude_gain(scene: Scene, frequencies_hz: Reals) -> Reals:
+    return np.sqrt(scene.antenna.unit_gain(2 * np.pi * frequencies_hz / SPEED_OF_LIGHT_MM_PER_S))
+
+
+def _level(settings: Settings, scene: Scene, frequencies_hz: Reals) -> Reals:
+    """What the analyser reads where the pattern's magnitude is 1. The ideal probe has no gain of its own."""
     table = settings.simulation
-    gain: float = 10 ** (table.peak_db / 20)
-    return gain * scene_of(settings).true_pattern(frequency_hz, angles_deg - table.pointing_deg, plane_deg, channel)
+    if table.isotropic_db is None or settings.probe.mounted:
+        return np.full(len(frequencies_hz), 10 ** (table.peak_db / 20))
+    return np.asarray(10 ** (table.isotropic_db / 20) * _amplitude_gain(scene, frequencies_hz))
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +219,8 @@ class World:
         )
         noise_power = 10 ** (table.noise_db_per_hz / 10) * sweep.if_bandwidth_hz / sweep.sweeps
         noise = self._noise.normal(0, np.sqrt(noise_power / 2), (count, 2)) @ [1, 1j]
-        values = 10 ** (table.peak_db / 20) * (signal.mean(axis=0) + noise)
+        level = _level(self.settings, self.scene, sweep.frequencies_hz)
+        values = level * signal.mean(axis=0) + 10 ** (table.peak_db / 20) * noise
         return np.where(sweep.begins_s >= self._due("not_finite"), np.nan, values)
 
     def _chain(self, position_mm: Reals, times_s: Reals) -> Complexes:

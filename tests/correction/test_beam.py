@@ -91,3 +91,8 @@ def test_accuracy_needs_no_single_beam(antenna):
     true = pattern(antenna, TURNS[0])
     found = 3j * (true / np.abs(true).max() + 1e-3 * np.exp(40j * np.radians(TURNS[0])))
     assert accuracy(found, true, np.ones(len(true), dtype=bool)).peak_db == pytest.approx(-60, abs=1)
+
+
+def test_a_lobe_that_the_span_cuts_off_can_be_the_highest():
+    figures = beam_figures(ANGLES, np.sinc(ANGLES) + np.exp(-((ANGLES - 13) ** 2)) + 0j)
+    assert (figures.highest_side_lobe_db, figures.highest_side_lobe_deg) == pytest.approx((-8.69, 12), abs=0.01)

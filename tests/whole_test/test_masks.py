@@ -57,6 +57,7 @@ def test_a_column_that_is_not_understood_is_named():
         ("angle_deg,upper_db / -5,-30 / 0,0 / 1,-2,5 / 5,-30", "line 4: the row has more numbers"),
         ("angle_deg,upper_db / -5,-30 / 3,0 / 2,0 / 5,-30", "line 4: the angle 2° is out of order"),
         ("angle_deg,upper_db / -5,-30 / 0,-30 / Cross-polar / 2,0 / 5,-30", "line 4: this is neither"),
+        ("angle_deg,upper_db / -5,-30 / 0,-30 / 5°,-30dB", "line 4: 'angle_deg' is '5°'"),
         ("angle_deg,upper_db / -5,-30 / 500,-30", "line 3.*beyond"),
         ("angle_deg,upper_db,channel / -5,-30,co / 5,-30,both", "line 3: the channel is 'both'"),
         ("frequency_ghz,angle_deg,upper_db / 9,-5,-30 / 10,5,-30", "every frequency"),

@@ -29,6 +29,12 @@ def test_the_circular_components_and_the_axial_ratio(cross, stronger):
 def test_a_tilted_linear_field_has_no_finite_axial_ratio():
     columns, _ = exported(exact("c.h5", {CO: beam(), CROSS: 0.1 * beam()}, same_sweep=True), "--over-frequency")
     assert (columns["axial_ratio_db"][0], columns["xpd_db"][0]) == pytest.approx((100, 20))
+    assert np.isnan(columns["axial_ratio_at_most_db"]).all()
+
+
+def test_the_axial_ratio_has_a_limit_from_both_bounds():
+    columns, _ = exported(exact("c.h5", {CO: beam(), CROSS: 1j * beam()}, 0.01, same_sweep=True), "--over-frequency")
+    assert (columns["axial_ratio_db"][0], columns["axial_ratio_at_most_db"][0]) == pytest.approx((0, 0.246), abs=1e-3)
 
 
 def test_separate_sweeps_give_the_discrimination_alone():
