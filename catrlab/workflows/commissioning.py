@@ -25,11 +25,13 @@ from catrlab.acquisition.wiring import build_rig, real_bench
 from catrlab.campaign.schema import expected_bytes
 from catrlab.config.loading import Config
 from catrlab.correction import blind
-from catrlab.errors import CatrlabError, ConfigError
+from catrlab.errors import AcquisitionError, CatrlabError, ConfigError
 from catrlab.instruments import Wiring
 from catrlab.parts import channels_of
 from catrlab.patterns import wavelength_mm
 from catrlab.workflows.quiet_zone import with_quiet_zone
+
+_CO_POLAR_DEG = 10.0
 
 
 def check_config(config: Config) -> dict[str, Any]:
@@ -188,7 +190,8 @@ def find_beam(
     rig = build_rig(with_quiet_zone(config) if dry_run else config, log, stop, wiring, dry_run=dry_run)
     if not rig.rotator.axis.reads_position:
         _warn_of_counting(rig.rotator, log)
-    with stop.listening(), rig.connected("analyzer", "rotator"):
+    with stop.listening(), rig.connected("analyzer", "rotator", *({"roll", "feed"} & set(rig.axes))):
+        _require_co_polar(config, rig)
         rig.make_ready("rotator")
         _warn_of_restart(rig, rig.rotator)
         span = wanted
@@ -198,6 +201,20 @@ def find_beam(
             log("warning", f"The rotator's own limits narrow the search to between {span[0]:g}° and {span[1]:g}°.")
         rig.make_ready("analyzer")
         return align(plan, rig, *span, on_null=on_null)
+
+
+def _require_co_polar(config: Config, rig: Rig) -> None:
+    """A run may leave the feed across, and a cross-polar lobe would pass for the beam."""
+    if not all(role in rig.axes and rig.axes[role].axis.reads_position for role in ("roll", "feed")):
+        if {"roll", "feed"} & set(rig.axes) or len(config.settings.parts) > 1:
+            rig.log("note", "Antenna and feed are taken to stand co-polar.")
+        return
+    roll_deg, feed_deg = (rig.attempt(rig.axes[role].read) for role in ("roll", "feed"))
+    if abs(math.remainder(feed_deg - roll_deg, 180)) > _CO_POLAR_DEG:
+        raise AcquisitionError(
+            f"The roll is at {roll_deg:zg}° and the feed at {feed_deg:zg}°, which is not co-polar. "
+            f"First run: catrlab move CONFIG feed --to {roll_deg:zg}"
+        )
 
 
 def _narrowed(span: tuple[float, float], limits: tuple[float, float], margin: float, whose: str) -> tuple[float, float]:

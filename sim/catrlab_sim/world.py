@@ -10,7 +10,7 @@ from catrlab.clocks import Clock
 from catrlab.config.campaign import Settings
 from catrlab.config.simulation import ExchangeFault, PathTable
 from catrlab.errors import ConfigError
-from catrlab.parts import Channel
+from catrlab.parts import Channel, channels_of, planes_of
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals, to_db, wavelength_mm
 from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
@@ -18,6 +18,8 @@ from catrlab_sim.physics import Path, Scatterer, Scene
 
 _CABLE_PERIOD_MM = 23.0
 _RETUNING = 1.01
+_OTHER_TAPER_DB = -4.0
+_USUAL_CROSS_DB = -30.0
 _COMPACT_RANGE_MM = 3000.0  # from the feed to the antenna, where the wave is plane
 
 
@@ -32,7 +34,7 @@ def scene_of(settings: Settings) -> Scene:
         share = table.cross_on_axis
         antenna = Aperture(
             size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference",
-            table.edge_taper_90_db, table.cross_db, table.cross_plane_deg,
+            *_planes_and_channels(settings), table.cross_plane_deg,
             0.0 if share is None else 10 ** (share.level_db / 20) * np.exp(1j * np.radians(share.phase_deg)),
         )  # fmt: skip
     else:
@@ -61,6 +63,17 @@ def _in_measured_field(scene: Scene, settings: Settings) -> Scene:
             f"a length of {needed_mm:.1f} mm is needed."
         )
     return MeasuredScene(**{**vars(scene), "scatterers": ()}, field=field)
+
+
+def _planes_and_channels(settings: Settings) -> tuple[float | None, float | None]:
+    """The taper in plane 90 and the cross-polar level. Where they are measured, the antenna is by default not ideal."""
+    table, parts = settings.simulation, settings.parts
+    taper_db = table.edge_taper_db + _OTHER_TAPER_DB if len(planes_of(parts)) > 1 else None
+    cross_db = _USUAL_CROSS_DB if "cross" in channels_of(parts) and table.cross_on_axis is None else None
+    return (
+        taper_db if table.edge_taper_90_db is None else table.edge_taper_90_db,
+        cross_db if table.cross_db is None else table.cross_db,
+    )
 
 
 def _path(table: PathTable | None, usual_delay_ns: float) -> Path | None:
