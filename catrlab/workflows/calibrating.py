@@ -43,6 +43,8 @@ def calibrate(
     with exclusive(path):
         stored, standard_file = open_file(path), open_file(standard_path)
         antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
+        for each in (antenna, standard):
+            each.require_pattern()
         order = _matching_frequencies(antenna, standard)
         doubts = _compare_set_ups(antenna, standard)
         gain_dbi, table_db = table.at(antenna.header.frequencies_hz)

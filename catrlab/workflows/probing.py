@@ -16,6 +16,7 @@ from catrlab.config.probe import LEAST_POINTS, ZoneLimits
 from catrlab.config.table import validated
 from catrlab.errors import CorrectionError, FileError
 from catrlab.patterns import Complexes, Reals, to_db, wavelength_mm
+from catrlab.workflows.frequencies import frequency_index
 
 FIGURE_NAMES = {
     "taper_db": "Amplitude taper",
@@ -52,9 +53,7 @@ class ProbeScan:
 
     def zone_at(self, frequency_ghz: float | None) -> "Zone":
         """At the nearest frequency, or the middle one."""
-        from catrlab.workflows.results import Results
-
-        return self.zones[Results(self.campaign, None).frequency_index(frequency_ghz)]
+        return self.zones[frequency_index(self.campaign, frequency_ghz)]
 
     @property
     def exceeded_at_ghz(self) -> list[float]:

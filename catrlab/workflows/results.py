@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
 from catrlab.analysis.delay_map import DelayMap, delay_map
@@ -16,10 +14,10 @@ from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import CorrectionError, FileError
-from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
 from catrlab.workflows.correcting import correct_plane, name_of
+from catrlab.workflows.frequencies import frequency_index
 from catrlab.workflows.recipe import Recipe
 from catrlab.workflows.workers import ALONE, Effort
 
@@ -80,16 +78,7 @@ class Results:
         )
 
     def frequency_index(self, frequency_ghz: float | None) -> int:
-        """The nearest frequency, or the middle one."""
-        frequencies_ghz = self.campaign.header.frequencies_hz / 1e9
-        if frequency_ghz is None:
-            return len(frequencies_ghz) // 2
-        index = int(np.abs(frequencies_ghz - frequency_ghz).argmin())
-        if not abs(frequencies_ghz[index] - frequency_ghz) <= 0.01 * frequencies_ghz[index]:
-            raise FileError(
-                f"{self.campaign.path} has nothing at {frequency_ghz:g} GHz, only at {listed(frequencies_ghz)} GHz."
-            )
-        return index
+        return frequency_index(self.campaign, frequency_ghz)
 
     def curve(self, cut: Cut, index: int) -> tuple[Reals, Complexes]:
         """A cut in one piece, on the same turn as the corrected pattern."""
