@@ -109,7 +109,11 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
 def _note(fits: list[Fit]) -> str:
     chosen = f"auto chose the joint fit with {fits[0].name}"
     if fits[0].state.explains_cuts:
-        why = "explains the cuts down to the noise" if len(fits) == 1 else "is the likeliest and leaves only noise"
+        why = (
+            "explains the cuts down to the noise"
+            if len({fit.name for fit in fits}) == 1
+            else "is the likeliest and leaves only noise"
+        )
         return f"{chosen}, because that model {why}."
     return f"{chosen} as the likeliest model, and blended it with mvdr, because it leaves more than noise."
 

@@ -20,8 +20,8 @@ def require_turning_signal(cuts: Complexes, positions_mm: Reals, noise_powers: R
     is_noise = (np.abs(cuts).max(axis=1) ** 2 <= _NOISE_PEAK * noise_powers) & (likeness.max(axis=1) < _ALIKE)
     if is_noise.any():
         raise CorrectionError(
-            f"{_which(is_noise, positions_mm, 'hold')} only noise. Check the source and the cables, and that the "
-            "span contains the antenna's beam."
+            f"{_which(is_noise, positions_mm, 'hold')} only noise. Check the source and the cables, that the "
+            "span contains the antenna's beam, and that the step is fine enough to show it."
         )
     is_still = np.array([_is_steady(cut, noise) for cut, noise in zip(cuts, noise_powers, strict=True)])
     # A cut of an omnidirectional antenna may be as flat by chance, but then its neighbours are nearly so.

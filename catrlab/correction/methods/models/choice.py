@@ -15,16 +15,19 @@ from catrlab.correction.methods.models.source_search import FEW_MODES, SourceSea
 from catrlab.patterns import Complexes, Reals
 
 _WELL_DETERMINED = 12.0  # the pattern's variance, from that of a mean of the cuts' noise
+_STRONG = 100.0  # power over the noise
+_NARROW_OPENING = 0.4
 _CLEARLY_BETTER = 10.0  # log evidence
 _MOST_MODES = 400  # for the richer models, whose time grows with the cube
+_MAX_CANDIDATE_VALUES = 8_000_000
 _SEARCH_WORK = 1.6e9
 _SLIGHT_TAPERS = np.full(4, 1e-2)
 
 
-def in_plane_fit(problem: Problem, start: Complexes) -> Fit:
+def in_plane_fit(problem: Problem, start: Complexes, opening: float = 1.0) -> Fit:
     """Plane waves in the plane of the cut, from a first estimate of the pattern."""
     try:
-        state = State.first(problem, start, PlaneWaves.first(problem), CutErrors.first(problem.data))
+        state = State.first(problem, start, PlaneWaves.first(problem, opening), CutErrors.first(problem.data))
         return Fit.of(settled(state, 13, learning=range(2, 12)))
     except np.linalg.LinAlgError as error:
         raise FitError("the joint fit did not converge") from error
@@ -39,10 +42,15 @@ def is_conclusive(fit: Fit) -> bool:
 
 def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fit]:
     """`flat` and whatever else is worth fitting, the likeliest first."""
-    fits = [flat]
-    if is_conclusive(flat) or len(flat.modes.rates) > _MOST_MODES:
+    problem, field, fits, opening = flat.state.problem, flat.state.field, [flat], 1.0
+    if isinstance(field, PlaneWaves) and field.innermost_power > _STRONG * problem.data.noise_power:
+        # A source may lie nearer to the beam than the grid goes. Where none does, such directions only do harm.
+        fits.append(in_plane_fit(problem, start, _NARROW_OPENING))
+        fits.sort(key=lambda fit: -fit.score)
+        flat, opening = fits[0], 1.0 if fits[0] is flat else _NARROW_OPENING
+    if (len(fits) == 1 and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
         return fits
-    problem, grid = flat.state.problem, PlaneWaves.first(flat.state.problem)
+    grid = PlaneWaves.first(problem, opening)
     state = State.first(problem, start, grid, CutErrors.first(problem.data, 1e-6))
     try:
         factors = None
@@ -60,17 +68,24 @@ def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fi
 def _point_sources(state: State, grid: PlaneWaves, taper_factors: Reals | None, is_distance_known: bool) -> Fit:
     """`taper_factors` are given where the scatterers seem to lie off the plane."""
     field = PointSources.none(state.problem, max(grid.variances.max(), 1e-3), is_distance_known=is_distance_known)
-    step = 1.2 / field.reach
-    directions = np.arange(grid.directions[0], grid.directions[-1], step)
-    directions = directions[np.abs(directions[:, None] - grid.directions).min(axis=1) < np.diff(grid.directions).min()]
-    kinds = (taper_factors is None or len(state.coefficients) <= FEW_MODES, taper_factors is not None)
-    work, found = _SEARCH_WORK / sum(kinds), []
-    if kinds[0]:
-        search = SourceSearch(field, directions, 0.65 * work)
-        found.append(search.found(replace(state, field=field)))
-        if not found[0].state.explains_cuts:
-            found[0] = search.freed(found[0], _SLIGHT_TAPERS, 0.35 * work)
+    places, is_small = _likely_places(field, grid), len(state.coefficients) <= FEW_MODES
+    # A small antenna's steps are cheap, but it needs more searches.
+    work, found = _SEARCH_WORK * (0.4 if is_small else 1.0), []
+    if taper_factors is None or is_small:
+        search = SourceSearch(field, places, 1.2 * work)
+        plain = search.found(replace(state, field=field))
+        found.append(plain if plain.state.explains_cuts else search.freed(plain, _SLIGHT_TAPERS, 0.4 * work))
     if taper_factors is not None and not (found and found[0].state.explains_cuts):
         tapered = field.freed(state.carrier, taper_factors)
-        found.append(SourceSearch(tapered, directions, work).found(replace(state, field=tapered)))
+        found.append(SourceSearch(tapered, places, work).found(replace(state, field=tapered)))
     return Fit.of(max(found, key=lambda each: each.score()))
+
+
+def _likely_places(field: PointSources, grid: PlaneWaves) -> Reals:
+    """Where to look for sources: in the grid's directions, and if they are too many, where the cuts differ most."""
+    step = 1.2 / field.reach
+    directions = np.arange(grid.directions[0], grid.directions[-1] + step, step)
+    apart = np.abs(directions[:, None] - grid.directions).min(axis=1)
+    places = field.candidates(directions[apart < np.diff(grid.directions).min(initial=np.pi)])
+    count = _MAX_CANDIDATE_VALUES // (len(grid.problem.data.cuts) * len(grid.problem.modes.rates))
+    return places[:, np.argsort(-np.interp(places[0], grid.directions, grid.variances), kind="stable")[:count]]

@@ -39,8 +39,11 @@ class PlaneWaves:
     geometry = geometry_variances = np.zeros(0)
 
     @classmethod
-    def first(cls, problem: Problem) -> "PlaneWaves":
-        """A grid a little finer than λ / (aperture + stage range), with variances from the cuts' spread."""
+    def first(cls, problem: Problem, opening: float = 1.0) -> "PlaneWaves":
+        """A grid a little finer than λ / (aperture + stage range), with variances from the cuts' spread.
+
+        It leaves out the directions close to the wanted wave's, or the share `opening` of them.
+        """
         data, angles = problem.data, np.radians(problem.data.directions_deg)
         beamwidth, unseen = np.radians(data.beam.width_deg), _UNSEEN * 2 * np.pi / np.ptp(data.stage_phases)
         step = 2 * np.pi / (problem.modes.band.width + np.ptp(data.stage_phases)) / 1.1
@@ -51,7 +54,7 @@ class PlaneWaves:
         directions = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
         # The stage cannot tell a wave from straight behind from the antenna either, and the fit would invent one.
         is_behind = (np.cos(directions) < 0) & (np.abs(np.sin(directions)) < min(unseen, 0.5))
-        directions = directions[(np.abs(directions) > min(1.2 * beamwidth, unseen)) & ~is_behind]
+        directions = directions[(np.abs(directions) > opening * min(1.2 * beamwidth, unseen)) & ~is_behind]
         power = running_maximum(data, stray_power(data), 1.0)
         turned = angles[0] + (directions - angles[0]) % (2 * np.pi) if is_round else directions
         variances = np.interp(turned, angles, power) + data.noise_power
@@ -70,6 +73,11 @@ class PlaneWaves:
     @cached_property
     def _steering(self) -> Complexes:
         return self.problem.data.steering(np.degrees(self.directions))
+
+    @property
+    def innermost_power(self) -> float:
+        """Of the waves next to the opening."""
+        return float(np.max(np.abs(self.amplitudes[np.argsort(np.abs(self.directions))[:2]]) ** 2))
 
     def transfer(self) -> tuple[Complexes, Complexes, Complexes]:
         waves = self._steering * self.amplitudes

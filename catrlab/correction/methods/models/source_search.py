@@ -19,9 +19,8 @@ _STEP_WORK = 3e6  # what a step costs however small it is, in multiplications
 class SourceSearch:
     """One search. Its `work` is counted in multiplications, not in seconds, so that results repeat."""
 
-    def __init__(self, field: PointSources, directions: Reals, work: float) -> None:
-        self._work_left = work
-        self._places = field.candidates(directions)
+    def __init__(self, field: PointSources, places: Reals, work: float) -> None:
+        self._work_left, self._places = work, places
         blocks = np.array_split(self._places, 8, axis=1)
         self._transfers = np.concatenate([field.unit_transfers(each).astype(np.complex64) for each in blocks], axis=2)
 
