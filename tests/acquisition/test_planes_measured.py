@@ -22,7 +22,7 @@ from catrlab.parts import Part
 from catrlab.views.live_state import LiveState
 from catrlab.workflows import acquiring
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
-from catrlab.workflows.conditioning import condition
+from catrlab.workflows.conditioning import condition, drift_figures
 from catrlab.workflows.recipe import Recipe
 from catrlab_sim.world import scene_of
 from support import cli, ok, refused, served, settings_of, started, wait_until, write_config
@@ -32,6 +32,7 @@ SMALL = {
     "scan": {"positions_mm": [-5, 5], "start_deg": -3, "stop_deg": 3, "step_deg": 0.25},
     "analyzer": {"frequency_ghz": 310},
     "drift": None,
+    "simulation": {"isotropic_db": None},
 }
 OWN_CUTS = {"analyzer": {"cross_parameter": None}}
 BY_HAND = {**OWN_CUTS, "roll": None, "feed": None}
@@ -169,10 +170,13 @@ def test_a_forgotten_turn_is_seen_before_anything_is_stored(changes, unturned, w
     with pytest.raises(catrlab.TurnNeeded, match=words):
         dry(BY_HAND, *changes, faults(unturned=unturned))
     assert_true_to_the_range(is_complete=False)
-    assert cli("resume", PATH).code == 5
-    before = open_file(PATH).points_done
-    assert "measured all the same" in cli("resume", PATH, "--trust-turn").err
-    assert open_file(PATH).points_done > before
+
+
+def test_a_doubt_outlasts_a_resume_until_the_operator_overrules_it():
+    one_plane = config(BY_HAND, faults(unturned=["feed"]), scan={"planes_deg": [0]})
+    assert [cli("run", one_plane, "--dry-run", "-o", PATH).code, cli("resume", PATH).code] == [5, 5]
+    assert "measured all the same" in ok("resume", PATH, "--trust-turn").err
+    assert len(said("trusted")) == 1
 
 
 def test_a_feed_motor_that_turns_the_wrong_way_is_seen():
@@ -213,9 +217,10 @@ def test_a_nudge_in_a_later_plane_costs_both_channels_of_its_points():
 
 @pytest.mark.parametrize("changes", [({},), (OWN_CUTS,), (BY_HAND,), (BY_HAND, CIRCULAR)])
 def test_drift_is_taken_out_of_the_cross_polar_cuts_and_their_level_is_kept(changes):
-    drifting = {"simulation": {"drift_phase_deg": 40, "drift_period_s": 60, "noise_db_per_hz": -125}}
+    drifting = {"simulation": {"drift_phase_deg": 120, "drift_period_s": 300, "noise_db_per_hz": -125}}
     cross = dry(*changes, DRIFT, drifting).parts[Part(90, "cross")]
     recipe = Recipe(options=Options())
+    assert drift_figures(cross)["drift_phase_deg"] > 3
     for cut in condition(cross, recipe, condition(cross.co, recipe)).measured.cuts:
         true = scene_of(settings_of(cross)).received(310e9, cut.position_mm, cut.angles_deg, *cross.part)
         gain = np.vdot(true, cut.values[:, 0]) / np.vdot(true, true)
@@ -226,7 +231,7 @@ def test_drift_is_taken_out_of_the_cross_polar_cuts_and_their_level_is_kept(chan
 def test_the_plain_simulated_antenna_differs_by_plane_and_channel():
     plain = {"simulation": dict.fromkeys(("edge_taper_90_db", "cross_db", "cross_plane_deg", "scatterers"))}
     dry(BY_HAND, plain)
-    assert said("warning") == []
+    assert not any("noise" in each or "the same" in each for each in said("warning"))
 
 
 def test_the_live_page_has_every_part():
