@@ -57,8 +57,7 @@ def phase_centre(angles_deg: Reals, values: Complexes, wavelength_mm: float) -> 
     weighted = values * np.abs(values)
 
     def sums(ahead_mm: Reals, aside_mm: Reals) -> Reals:
-        along, across = np.exp(-1j * np.outer(ahead_mm, shapes[0])), np.exp(-1j * np.outer(shapes[1], aside_mm))
-        return np.asarray(np.abs((along * weighted) @ across))
+        return np.asarray(np.abs((_turns(ahead_mm, shapes[0]) * weighted) @ _turns(aside_mm, shapes[1]).T))
 
     # Steps of a quarter turn across the lobe, as far out as the angle step can follow.
     steps_mm = np.pi / 2 / np.ptp(shapes, axis=1)
@@ -81,6 +80,13 @@ def phase_centre(angles_deg: Reals, values: Complexes, wavelength_mm: float) -> 
     whole = float(np.abs(weighted).sum())
     is_clear = whole - level_with_axis.max() > 2 * (whole - table.max()) + 1e-6 * whole
     return Offset(beam_deg, *(found if is_clear else flat))
+
+
+def _turns(even_mm: Reals, rates: Reals) -> Complexes:
+    """exp(-j x rate) for evenly spaced x, shape (x, rate), by multiplying, which is much quicker than exp."""
+    factors = np.empty((len(even_mm), len(rates)), dtype=complex)
+    factors[0], factors[1:] = np.exp(-1j * even_mm[0] * rates), np.exp(-1j * np.diff(even_mm)[:1, None] * rates)
+    return np.cumprod(factors, axis=0)
 
 
 def strongest_lobe(values: Complexes) -> slice:

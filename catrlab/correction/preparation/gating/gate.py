@@ -12,7 +12,7 @@ from catrlab.correction.preparation.gating.survey import Survey
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals, wavelength_mm
 
-_NEAR_CELLS = 64  # delays learnt about the wanted path, where the sweep resolves many more
+_NEAR_CELLS = 44  # delays learnt about the wanted path, where the sweep resolves many more
 _WHOLE_CELLS = 128
 _UNEVEN_CELLS = 400
 _AROUND_CELLS = 32
@@ -120,7 +120,7 @@ def _find_gate(
         )
     wanted_ns = float(survey.candidates_ns[0])
     limits_ns = wanted_ns, wanted_ns
-    for _ in range(3):  # again while the response fills the delays that were learnt
+    for _ in range(5):  # again while the response fills the delays that were learnt
         near_ns = _near_ns(axis, *limits_ns)
         profile = learn_profile(survey, cuts, noise_power, near_ns)
         core_ns = response_limits_ns(profile, (wanted_ns - axis.resolution_ns, wanted_ns + axis.resolution_ns))
