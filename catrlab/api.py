@@ -140,12 +140,13 @@ def resume(
     channel: str | None = None,
     turned: bool = False,
     trust_turn: bool = False,
+    goal_db: float | None = None,
 ) -> Campaign:
     """Continue a campaign, and measure the cuts at `redo_mm` again: in every part, or in this plane and channel.
 
     `addresses` gives new ones for "analyzer" and for axes, such as "stage". After `TurnNeeded`, make the turn and
     pass `turned=True`; without it, that is raised again. `trust_turn` goes on even if the data suggests that the
-    turn was not made.
+    turn was not made. `goal_db` replaces the goal of a campaign that has one, and a stricter goal takes more cuts.
     """
     from catrlab.acquisition.redo import Redo
     from catrlab.acquisition.turning import Operator
@@ -153,7 +154,7 @@ def resume(
 
     noted, redo = list[str](), Redo(np.ravel(redo_mm).astype(float).tolist(), plane_deg, channel)
     with _session(noted, force=False, operator=Operator(None, turned or trust_turn, trust_turn)) as options:
-        correction = resume_campaign(Path(path), options, addresses or {}, redo=redo)
+        correction = resume_campaign(Path(path), options, addresses or {}, redo=redo, goal_db=goal_db)
     campaign = Campaign(path)
     _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
     return campaign

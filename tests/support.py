@@ -41,8 +41,9 @@ QUICK_TIMEOUTS = {role: {"timeout_s": 0.3} for role in ("analyzer", "stage", "ro
 
 
 def write_config(folder, *changes, example="apc7", name="config.toml", **tables):
-    """A shipped config with changes; a value of None removes its key."""
-    data = tomllib.loads((ROOT / "configs" / f"{example}.toml").read_text(encoding="utf-8"))
+    """A shipped config, or the one at a path, with changes; a value of None removes its key."""
+    source = example if isinstance(example, Path) else ROOT / "configs" / f"{example}.toml"
+    data = tomllib.loads(source.read_text(encoding="utf-8"))
     for change in (*changes, tables):
         _merge(data, change)
     path = Path(folder) / name
@@ -133,6 +134,17 @@ def campaign_accuracy(path, zone_deg=(1.8, 9), method=None):
     middle, angles = len(correction.frequencies_hz) // 2, correction.angles_deg
     true = true_pattern(settings_of(campaign), correction.frequencies_hz[middle], angles)
     return accuracy(correction.pattern[:, middle], true, (abs(angles) >= zone_deg[0]) & (abs(angles) <= zone_deg[1]))
+
+
+def correctable_error_db(campaign):
+    """The true peak error of a simulated campaign's stored correction, over all that it calls correctable."""
+    correction, settings, plane_deg = campaign.correction(), settings_of(campaign), campaign.part.plane_deg
+    return max(
+        accuracy(found, true_pattern(settings, frequency_hz, correction.angles_deg, plane_deg), zone).peak_db
+        for frequency_hz, found, zone in zip(
+            correction.frequencies_hz, correction.pattern.T, correction.correctable.T, strict=True
+        )
+    )
 
 
 def worst_raw_error(path):

@@ -15,6 +15,7 @@ class Started:
 
     campaign: StoredFile
     left_s: float
+    session: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,16 @@ class Referenced:
 
 
 @dataclass(frozen=True)
+class Assessed:
+    """The cuts so far were held against the goal. The correction is not stored, and may lack frequencies."""
+
+    correction: Correction
+    bound_db: float
+    goal_db: float
+    part: Part
+
+
+@dataclass(frozen=True)
 class Corrected:
     """The correction at the end of the run is stored. It is told for each part."""
 
@@ -52,5 +63,5 @@ class Corrected:
     part: Part
 
 
-Update = Started | Measured | Withdrawn | Referenced | Event | Corrected
+Update = Started | Measured | Withdrawn | Referenced | Event | Assessed | Corrected
 Listener = Callable[[Update], None]

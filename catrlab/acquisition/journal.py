@@ -26,6 +26,9 @@ class Journal:
             writer.write_event(Event(elapsed_s, event.utc, event.kind, event.message))
         self._unstored.clear()
 
+    def add_listener(self, listener: Listener) -> None:
+        self._listeners.append(listener)
+
     def detach(self) -> None:
         self._writer = None
 

@@ -37,7 +37,7 @@ class Ledger:
         tally: Tally,
         redo: Sequence[int] = (),
     ) -> None:
-        self.cuts_to_redo = list(redo)
+        self.cuts_to_redo, self.last_cut_to_redo = list(redo), max(redo, default=0)
         self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, journal
         self.done = earlier.done.copy()
         self._part, self.tally = earlier.part, tally
@@ -45,6 +45,8 @@ class Ledger:
         self._held_back: Point | None = None
         self._noted_s = earlier.elapsed_s
         self.signal = SignalWatch(earlier, plan.beamwidth_deg / plan.settings.scan.step_deg)
+        if earlier.stop_reason:
+            tally.forgo(int((~self.done).sum()))
 
     def missing(self, cut: int, indices: range) -> range:
         """The first unbroken run of points among `indices` that are still to be measured."""
@@ -53,7 +55,7 @@ class Ledger:
         return indices[first : missing.index(False, first)]
 
     def unfinished_cuts(self) -> list[int]:
-        return np.flatnonzero(~self.done.all(axis=1)).tolist()
+        return [] if self.earlier.stop_reason else np.flatnonzero(~self.done.all(axis=1)).tolist()
 
     def add(self, point: Point) -> None:
         place = point.position_index, point.angle_index

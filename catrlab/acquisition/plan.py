@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catrlab.acquisition.orientation import by_hand, measuring_order, orientation
+from catrlab.acquisition.position_order import useful_order
 from catrlab.config.campaign import Settings
 from catrlab.config.equipment import Motion
 from catrlab.config.loading import Config
@@ -198,10 +199,14 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
         sweep_s = sweep.averages * len(sweep.frequencies_hz) / sweep.if_bandwidth_hz
     wavelengths = settings.antenna.aperture_mm / wavelength_mm(sweep.frequencies_hz[-1])
     beamwidth_deg = math.degrees(1.15 / max(wavelengths, 1.0))  # even the shortest dipole has a beam of only 90°
+    angles_deg = np.round(scan.start_deg + step_deg * np.arange(scan.angle_count, dtype=np.float64), 9) + 0.0
+    positions_mm = scan.positions_mm
+    if scan.goal_db is not None:
+        positions_mm = useful_order(positions_mm, sweep.frequencies_hz, angles_deg)
     plan = Plan(
         settings=settings,
-        positions_mm=np.array(scan.positions_mm, dtype=float),
-        angles_deg=np.round(scan.start_deg + step_deg * np.arange(scan.angle_count, dtype=np.float64), 9) + 0.0,
+        positions_mm=np.array(positions_mm, dtype=float),
+        angles_deg=angles_deg,
         sweep=sweep,
         motions={role: settings.motion(role) for role in settings.axes},
         sweep_s=sweep_s,

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from catrlab.correction import blind
-from catrlab.patterns import Reals
+from catrlab.patterns import Reals, wavelength_mm
 
 _DIRECTIONS = 400
-_NEARLY_BLIND = 0.97  # an array factor above this counts no worse, or one lobe would decide alone
 
 
-def useful_order(positions_mm: Sequence[float], wavelengths_mm: Sequence[float], angles_deg: Reals) -> list[float]:
+def useful_order(positions_mm: Sequence[float], frequencies_hz: Sequence[float], angles_deg: Reals) -> list[float]:
     """The ends of the travel, and then each time the position that best tells stray signals from the antenna.
 
     The ends fix how near the beam the pattern can be corrected, and every later cut lies between measured ones.
@@ -20,6 +19,7 @@ def useful_order(positions_mm: Sequence[float], wavelengths_mm: Sequence[float],
     if len(waiting) < 3:
         return waiting
     directions_deg = np.linspace(angles_deg.min(), angles_deg.max(), _DIRECTIONS)
+    wavelengths_mm = np.unique([wavelength_mm(f) for f in np.linspace(min(frequencies_hz), max(frequencies_hz), 5)])
     fringes = np.concatenate(
         [
             np.sin(np.radians(directions_deg[blind.correctable(np.array(waiting), each, directions_deg, 0.0)])) / each
@@ -30,9 +30,8 @@ def useful_order(positions_mm: Sequence[float], wavelengths_mm: Sequence[float],
     total = np.exp(2j * np.pi * np.outer(order, fringes)).sum(axis=0)
     waves = np.exp(2j * np.pi * np.outer(waiting, fringes))
     while waiting:
-        # Nulling a wave raises the noise power by 1 / (1 − factor²).
-        factors = np.minimum(np.abs(total + waves) / (len(order) + 1), _NEARLY_BLIND)
-        costs = np.round(np.sum(1 / (1 - factors**2), axis=1), 6)
+        costs = np.round(blind.nulling_gain(np.abs(total + waves) / (len(order) + 1)).sum(axis=1), 6)
+        # Of two that serve equally, the nearer.
         best = int(np.lexsort((np.abs(np.array(waiting) - order[-1]), costs))[0])
         order.append(waiting.pop(best))
         total, waves = total + waves[best], np.delete(waves, best, axis=0)

@@ -243,6 +243,10 @@ class Positioner:
     def _stopping_s(self) -> float:
         return 2 * self.motion.speed / self.motion.acceleration + _GRACE_S
 
+    def halt(self) -> None:
+        """End a move that was launched, and wait until the axis is at rest."""
+        self._known_place()
+
     def _known_place(self) -> float:
         if self._here is None:
             if self.axis.is_moving():

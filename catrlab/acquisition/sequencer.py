@@ -6,6 +6,7 @@ from functools import partial
 from catrlab.acquisition.continuous import ContinuousScanner
 from catrlab.acquisition.doubts import CrossDoubts, Doubts
 from catrlab.acquisition.drift_references import DriftReferences
+from catrlab.acquisition.goal_watch import Goals, GoalWatch
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan
@@ -28,9 +29,10 @@ class Sequencer:
     """
 
     def __init__(
-        self, plan: Plan, rig: Rig, ledgers: Mapping[Part, Ledger], turning: Turning, stop: StopRequest
+        self, plan: Plan, rig: Rig, ledgers: Mapping[Part, Ledger], turning: Turning, goals: Goals, stop: StopRequest
     ) -> None:
         self._plan, self._rig, self._ledgers, self._turning, self._stop = plan, rig, ledgers, turning, stop
+        self._goals = goals
         self._signals = {part: ledger.signal for part, ledger in ledgers.items()}
         self.watch = RangeWatch(plan, rig, ledgers[plan.part])
 
@@ -47,12 +49,15 @@ class Sequencer:
             if part == unfinished[0] and not ledger.done.any():
                 self._compare_with_another_part(plan, revisits)
             tie_to_earlier_data(plan, ledger, revisits, self._stop)
+            self._goals.record()
             for each in self._ledgers.values():
                 each.withdraw_cuts_to_redo()
             arguments = plan, ledger, revisits, self._rig.log
             co = self._signals[Part(part.plane_deg)]
             doubts = Doubts(*arguments) if part.channel == "co" else CrossDoubts(*arguments, co)
-            _Cuts(plan, self._rig, ledger, self.watch, revisits, doubts, self._stop).measure()
+            _Cuts(
+                plan, self._rig, ledger, self.watch, revisits, doubts, self._goals.watch(ledger), self._stop
+            ).measure()
 
     def _doubt_about_turn(self, plan: Plan, revisits: Revisits) -> str | None:
         is_settled = self._ledgers[plan.part].done.any() and (plan.part in self._turning.trusted or not plan.by_hand)
@@ -74,10 +79,10 @@ class _Cuts:
 
     def __init__(
         self, plan: Plan, rig: Rig, ledger: Ledger, watch: RangeWatch, revisits: Revisits, doubts: Doubts,
-        stop: StopRequest,
+        goal: GoalWatch, stop: StopRequest,
     ) -> None:  # fmt: skip
         self._plan, self._rig, self._ledger, self._stop = plan, rig, ledger, stop
-        self._watch, self._doubts = watch, doubts
+        self._watch, self._doubts, self._goal = watch, doubts, goal
         self._drift = (
             ProbeReferences(plan, ledger, revisits, stop)
             if plan.settings.probe.mounted
@@ -87,9 +92,12 @@ class _Cuts:
         self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, rig, watch)
 
     def measure(self) -> None:
-        for cut in self._ledger.unfinished_cuts():
-            self._measure_cut(cut)
-            self._ledger.sync()
+        with self._goal.watching():
+            for cut in self._ledger.unfinished_cuts():
+                self._goal.check()
+                self._measure_cut(cut)
+                self._ledger.sync()
+                self._goal.cut_done()
 
     def _measure_cut(self, cut: int) -> None:
         self._doubts.start_cut(cut)
@@ -105,6 +113,7 @@ class _Cuts:
         """It ends only once a check has vouched for all of it."""
         while self._ledger.missing(cut, stretch):
             self._stop.check()
+            self._goal.check()
             self._rig.attempt(partial(self._scan, cut, stretch), lambda: self._ledger.tally.points_done)
             if self._needs_a_look or not self._ledger.missing(cut, stretch):
                 self._watch.check()
@@ -117,7 +126,7 @@ class _Cuts:
     def _record(self, point: Point) -> bool:
         self._ledger.add(point)
         self._doubts.note(point)
-        return not (self._stop.is_set or self._needs_a_look)
+        return not (self._stop.is_set or self._needs_a_look or self._goal.is_met)
 
     @property
     def _needs_a_look(self) -> bool:

@@ -1,10 +1,12 @@
 """One session on the range: connect, check, measure, and stop the axes however it ends."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from catrlab.acquisition import readiness
 from catrlab.acquisition.events import Started
+from catrlab.acquisition.goal_watch import Goals, Referee
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.ledger import Ledger
@@ -27,9 +29,11 @@ from catrlab.instruments import CommunicationError, InstrumentError
 class Session:
     """Use it once, and hold `storage.exclusive` on the campaign meanwhile."""
 
-    def __init__(self, config: Config, rig: Rig, journal: Journal, stop: StopRequest, operator: Operator) -> None:
+    def __init__(
+        self, config: Config, rig: Rig, journal: Journal, stop: StopRequest, operator: Operator, referee: Referee
+    ) -> None:
         self._config, self._rig, self._journal, self._stop = config, rig, journal, stop
-        self._operator = operator
+        self._operator, self._referee = operator, referee
 
     def begin(self, path: Path, *, dry_run: bool, force: bool) -> None:
         """Measure a new campaign."""
@@ -55,7 +59,9 @@ class Session:
         """Whatever ends it, the axes are stopped first, and then the reason is logged."""
         rig, journal = self._rig, self._journal
         campaign, cuts = stored.first, redo.cuts(stored)
-        wanted = StoredFile(stored.path, {p: each.without(cuts.get(p, ())) for p, each in stored.parts.items()})
+        parts = {part: each.without(cuts.get(part, ())) for part, each in stored.parts.items()}
+        parts |= {part: replace(parts[part], goal=None) for part in self._referee.goals_db}
+        wanted = StoredFile(stored.path, parts)
         writer = CampaignWriter(campaign.path, 1 + _last_session(stored))
         tally = Tally(plan, journal, wanted.points_done, campaign.elapsed_s)
         ledgers = {
@@ -63,14 +69,15 @@ class Session:
             for part in plan.order
         }
         turning = Turning(plan, rig, journal, tally, self._operator, self._stop, campaign.events)
-        sequencer = Sequencer(plan, rig, ledgers, turning, self._stop)
+        sequencer = Sequencer(plan, rig, ledgers, turning, Goals(self._referee, rig, writer), self._stop)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             journal.attach(writer, rig.clock, campaign.elapsed_s)
             journal.log(first_event, f"{tally.points_done} of {plan.points_total} points done.")
-            journal.tell(Started(wanted, tally.left_s()))
+            journal.tell(Started(wanted, tally.left_s(), writer.session))
             sequencer.run()
-            journal.log("complete", "All points are measured.")
+            is_whole = tally.points_done == plan.points_total
+            journal.log("complete", "All points are measured." if is_whole else "The goal is met.")
         except BaseException as cause:  # noqa: BLE001 - raised again
             problems = rig.stop_axes()
             kind = "stop" if isinstance(cause, Interrupted | TurnNeeded | KeyboardInterrupt) else "error"

@@ -8,6 +8,7 @@ from catrlab.acquisition.plan import Plan
 class Tally:
     def __init__(self, plan: Plan, journal: Journal, points_done: int, elapsed_s: float) -> None:
         self._plan, self._journal, self._since_s = plan, journal, elapsed_s
+        self._points_total = plan.points_total
         self.points_done = self._points_before = points_done
         self._planned_point_s = estimated_duration_s(plan) / plan.points_total
 
@@ -15,6 +16,10 @@ class Tally:
         """Points that were stored or, if negative, withdrawn."""
         self.points_done += points
         self._points_before = min(self._points_before, self.points_done)
+
+    def forgo(self, points: int) -> None:
+        """Points that a goal has made needless."""
+        self._points_total -= points
 
     def discount(self, waited_s: float) -> None:
         """Waiting for the operator says nothing of the points to come."""
@@ -25,4 +30,4 @@ class Tally:
         spent_s = self._journal.range_time() - self._since_s
         prior_points = len(self._plan.angles_deg)
         points = self.points_done - self._points_before + prior_points
-        return (self._plan.points_total - self.points_done) * (spent_s + prior_points * self._planned_point_s) / points
+        return (self._points_total - self.points_done) * (spent_s + prior_points * self._planned_point_s) / points

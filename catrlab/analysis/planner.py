@@ -13,7 +13,7 @@ _STEPS_A_BEAMWIDTH = 8
 _GOOD_LOBE = 0.8  # of the uniform array factor; the joint fit resolves a source on such a lobe well
 _CANDIDATES = 400
 _ROUNDS = 6
-_MAX_FRINGES = 200  # over the stage range; more only makes more lobes to avoid
+MAX_FRINGES = 200  # over the stage range; more only makes more lobes to avoid
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
     # Fringes a mm, for a source at the end of the span at the highest frequency.
     densest = math.sin(math.radians(min(90.0, span_deg + beamwidth_deg))) / shortest
     # A range beyond the aperture's size would only resolve angles inside the main beam.
-    range_mm = min(travel_mm, max(aperture_mm, 4 * longest), _MAX_FRINGES / densest)
+    range_mm = min(travel_mm, max(aperture_mm, 4 * longest), MAX_FRINGES / densest)
     angles_deg = np.linspace(0, span_deg, 2001)
 
     def correctable(positions_mm: Reals) -> Flags:
@@ -49,7 +49,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
 
     options = []
     for length_mm in range_mm * 0.85 ** np.arange(10):
-        positions_mm, is_even, lobe = _spread(count, float(length_mm), densest, shortest)
+        positions_mm, is_even, lobe = spread(count, float(length_mm), densest, shortest)
         options.append((positions_mm, is_even, correctable(positions_mm)))
         if lobe <= _GOOD_LOBE:
             break
@@ -71,7 +71,7 @@ def check_antenna(low_hz: float, high_hz: float, aperture_mm: float, span_deg: f
             raise ConfigError(f"{message}.")
 
 
-def _spread(count: int, length_mm: float, densest: float, shortest_mm: float) -> tuple[Reals, bool, float]:
+def spread(count: int, length_mm: float, densest: float, shortest_mm: float) -> tuple[Reals, bool, float]:
     """Positions over a length, whether they are even, and the highest lobe of their array factor in the span."""
     grain_mm = 10.0 ** math.floor(math.log10(min(shortest_mm / 5, length_mm / count / 10)))
     half_mm = math.floor(length_mm / 2 / grain_mm + 1e-9) * grain_mm

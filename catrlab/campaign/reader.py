@@ -12,7 +12,7 @@ from catrlab.campaign import schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import Event, Reference
-from catrlab.campaign.stored import Revision, StoredCampaign, StoredFile
+from catrlab.campaign.stored import Goal, Revision, StoredCampaign, StoredFile
 from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES
@@ -115,8 +115,14 @@ def _read_part(
     superseded = len(group["superseded/row"]) if "superseded" in group else 0
     return StoredCampaign(
         path, header, part, raw, done, arrays, references, events, float(group.file["elapsed_s"][()]),
-        Revision(0, superseded), corrected_from, damaged,
+        Revision(0, superseded), corrected_from, damaged, goal=_read_goal(group),
     )  # fmt: skip
+
+
+def _read_goal(group: h5py.Group) -> Goal | None:
+    if "goal_db" not in group.attrs:
+        return None
+    return Goal(float(group.attrs["goal_db"]), int(group.attrs["goal_cuts"]), str(group.attrs["goal_reason"]))
 
 
 def _joined(alone: dict[Part, StoredCampaign], header: schema.Header) -> dict[Part, StoredCampaign]:

@@ -21,6 +21,16 @@ class Point:
     values: Complexes
     cross: Complexes | None = None
 
+    def fields(self, session: int) -> dict[str, float]:
+        """What is stored beside its values, by the name of the array."""
+        return {
+            "position_readback_mm": self.position_mm,
+            "angle_readback_deg": self.angle_deg,
+            "angle_rate_deg_per_s": self.rate_deg_per_s,
+            "time_s": self.time_s,
+            "session": session,
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:

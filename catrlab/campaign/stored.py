@@ -29,6 +29,14 @@ class Revision(NamedTuple):
     points_superseded: int
 
 
+class Goal(NamedTuple):
+    """An error goal in dB from the peak. Once it is met, the first `cuts` are all that is needed, for `reason`."""
+
+    db: float
+    cuts: int = 0
+    reason: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class StoredCampaign:
     """One plane and channel of a campaign, as it stood when it was opened. It holds no file open.
@@ -51,6 +59,7 @@ class StoredCampaign:
     corrected_from: Mapping[str, Revision]
     damaged: tuple[int, ...] = ()
     co: "StoredCampaign | None" = None
+    goal: Goal | None = None
 
     @property
     def part_label(self) -> str:
@@ -77,7 +86,13 @@ class StoredCampaign:
 
     @property
     def is_complete(self) -> bool:
-        return self.points_done == self.points_total
+        return self.points_done == self.points_total or self.stop_reason is not None
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why the run ended before its last position, if its goal was met and the cuts that met it are sound."""
+        goal = self.goal
+        return goal.reason if goal and goal.cuts and self.done[: goal.cuts].all() and not self.damaged else None
 
     @property
     def methods(self) -> list[str]:
@@ -171,6 +186,11 @@ class StoredFile:
     @property
     def is_complete(self) -> bool:
         return all(each.is_complete for each in self.parts.values())
+
+    @property
+    def stop_reasons(self) -> list[str]:
+        """One for each plane that ended early, as its goal was met."""
+        return [each.labelled(each.stop_reason) for each in self._swept if each.stop_reason]
 
     @property
     def methods(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Storing the points of a run as they are measured, in an order that is safe to kill at any moment."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from posixpath import join
 from typing import Any
@@ -14,6 +14,7 @@ from catrlab.campaign.in_place import InPlaceFile
 from catrlab.campaign.reader import open_file
 from catrlab.campaign.records import Event, Point, Reference
 from catrlab.campaign.storage import creating
+from catrlab.campaign.stored import Goal
 from catrlab.campaign.superseded import keep_withdrawn
 from catrlab.parts import Part
 from catrlab.patterns import Flags
@@ -67,16 +68,7 @@ class CampaignWriter:
         part, place = part or self._header.parts[0], (point.position_index, point.angle_index)
         if self._done[part][place]:
             self.supersede([place], part)
-        values = {
-            "raw": point.values,
-            "position_readback_mm": point.position_mm,
-            "angle_readback_deg": point.angle_deg,
-            "angle_rate_deg_per_s": point.rate_deg_per_s,
-            "time_s": point.time_s,
-            "session": self.session,
-            "done": 1,
-        }
-        for name, value in values.items():
+        for name, value in {"raw": point.values, **point.fields(self.session), "done": 1}.items():
             self._file.put(self._name(part, name), place, value)
         self._done[part][place] = True
         if self._done[part][point.position_index].all():
@@ -100,6 +92,14 @@ class CampaignWriter:
     def write_event(self, event: Event) -> None:
         texts = (text.encode(errors="replace") for text in (event.utc, event.kind, event.message))
         self._append("/", "events", *texts, event.time_s)
+
+    def write_goals(self, goals: Mapping[Part, Goal]) -> None:
+        """All at once or not at all. A channel that shares a part's sweeps shares its goal."""
+        with self._file.restructuring() as file:
+            for part, goal in goals.items():
+                attributes = {f"goal_{name}": value for name, value in goal._asdict().items()}
+                for each in self._header.swept_with(part):
+                    file[self._header.group_of(each)].attrs.update(attributes)
 
     def write_elapsed(self, elapsed_s: float) -> None:
         """Note the range time, and sync if that is due."""

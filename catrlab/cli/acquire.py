@@ -60,6 +60,8 @@ def _say_result(path: Path, correction: "Correction | None") -> None:
     stored = open_file(path)
     simulated, elapsed = ", simulated" * stored.first.header.simulated, duration(stored.first.elapsed_s)
     say(f"{path}: complete, {stored.points_done} points in {elapsed} of range time{simulated}.")
+    for reason in stored.stop_reasons:
+        say(reason)
     if correction is not None:
         say_corrections(stored, correction.method)
     if stored.first.header.kind == "probe":
@@ -128,6 +130,10 @@ def resume(
     channel: Annotated[
         str | None, typer.Option(metavar="co|cross", help="Redo only in this channel; by default in both.")
     ] = None,
+    goal_db: Annotated[
+        float | None,
+        typer.Option(help="A new error goal, for a campaign that has one. A stricter one takes more cuts."),
+    ] = None,
     trust_turn: Annotated[
         bool, typer.Option("--trust-turn", help="Antenna and feed stand as asked, though the data suggests not.")
     ] = False,
@@ -162,5 +168,7 @@ def resume(
         raise CatrlabError(_NO_LIVE_PROBE)
     again = Redo(numbers("--redo", redo), plane_deg, channel)
     with _session(pace, live, live_port, transcript, force, trust_turn=trust_turn) as options:
-        correction = resume_campaign(file, options, addresses, at_start_position=at_start_position, redo=again)
+        correction = resume_campaign(
+            file, options, addresses, at_start_position=at_start_position, redo=again, goal_db=goal_db
+        )
     _say_result(file, correction)

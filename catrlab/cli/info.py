@@ -66,6 +66,7 @@ def _rows(facts: dict[str, Any]) -> dict[str, str]:
         "Title": facts["title"],
         "Kind": "probe scan of the quiet zone, at {:g}°".format(*facts["span_deg"]) * is_probe,
         "Status": _STATUS.format(**facts),
+        "Goal": facts["stop_reason"] or ("" if facts["goal_db"] is None else f"{facts['goal_db']:g} dB"),
         **{str(Part(each["plane_deg"], each["channel"])).capitalize(): _part_row(each) for each in parts},
         "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
         "Operator": facts["operator"],

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import Force, numbers, say, warn
+from catrlab.cli.terminal import Force, numbers, one_of, say, warn
 from catrlab.errors import ConfigError
 from catrlab.input_files import note_input
 
@@ -30,20 +30,55 @@ def init(
 
 
 def plan(
+    config: Annotated[Path | None, typer.Option(help="Plan to a goal, on the equipment of this config.")] = None,
+    goal_db: Annotated[
+        float | None, typer.Option(help="With --config: the largest error allowed, in dB from the peak, such as -65.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="With --config: the config to write.")] = None,
+    force: Force = False,
     frequency_ghz: Annotated[
-        list[str], typer.Option(metavar="GHZ[,GHZ]", help="The frequency, or the ends of the band.")
-    ],
-    aperture_mm: Annotated[float, typer.Option(help="The antenna's size in the plane of the cut.")],
-    span_deg: Annotated[float, typer.Option(help="The largest angle from the beam: 12 means ±12°.")],
+        list[str] | None, typer.Option(metavar="GHZ[,GHZ]", help="The frequency, or the ends of the band.")
+    ] = None,
+    aperture_mm: Annotated[float | None, typer.Option(help="The antenna's size in the plane of the cut.")] = None,
+    span_deg: Annotated[float | None, typer.Option(help="The largest angle from the beam: 12 means ±12°.")] = None,
     travel_mm: Annotated[
-        float, typer.Option(help="The stage travel that may be used, end to end. Leave it out if there is no stage.")
-    ] = 0.0,
+        float | None,
+        typer.Option(help="The stage travel that may be used, end to end. Leave it out if there is no stage."),
+    ] = None,
     offset_mm: Annotated[
         float | None, typer.Option(help="For the modal filter: how far ahead of the axis the antenna can be mounted.")
     ] = None,
-    positions: Annotated[int, typer.Option("--positions", "-n", help="How many positions.")] = 7,
+    positions: Annotated[
+        int | None, typer.Option("--positions", "-n", help="How many positions; 7 if not given.")
+    ] = None,
 ) -> None:
-    """Advise positions and angle step, or with no stage the offset and the step, as TOML to paste."""
+    """Write the quickest campaign that meets an error goal, or advise positions and angle step.
+
+    For the first, give --config, --goal-db and -o. For advice as TOML to paste, give --frequency-ghz, --aperture-mm
+    and --span-deg, with --travel-mm if there is a stage.
+    """
+    to_goal = {"--config": config, "--goal-db": goal_db, "--output": output}
+    for_advice = {"--frequency-ghz": frequency_ghz, "--aperture-mm": aperture_mm, "--span-deg": span_deg}
+    if goal_option := next((name for name, value in to_goal.items() if value is not None), None):
+        others = {**for_advice, "--travel-mm": travel_mm, "--offset-mm": offset_mm, "--positions": positions}
+        for name, value in others.items():
+            one_of({goal_option: True, name: value})
+    if config is not None and goal_db is not None and output is not None:
+        from catrlab.cli.plan_goal import write_plan
+
+        write_plan(config, goal_db, output, force=force)
+    elif frequency_ghz is not None and aperture_mm is not None and span_deg is not None:
+        _advise(frequency_ghz, aperture_mm, span_deg, travel_mm, offset_mm, 7 if positions is None else positions)
+    else:
+        missing = [name for name, value in (to_goal if goal_option else for_advice).items() if value is None]
+        other_way = "" if goal_option else " Or plan to a goal, with --config, --goal-db and -o."
+        raise typer.BadParameter(f"Give {' and '.join(missing)}.{other_way}")
+
+
+def _advise(
+    frequency_ghz: list[str], aperture_mm: float, span_deg: float, travel_mm: float | None, offset_mm: float | None,
+    positions: int,
+) -> None:  # fmt: skip
     from catrlab.analysis.planner import advise
 
     band_hz = [1e9 * each for each in numbers("--frequency-ghz", frequency_ghz)] or [0.0]

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
 
 from catrlab.config.equipment import AnalyzerTable, AxisTable, Motion, RotatorTable, StageTable, TurnerTable
 from catrlab.config.gate import GateRequest, gate_request
@@ -18,6 +18,20 @@ from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
 from catrlab.parts import CHANNELS, SAME_PLANE_DEG, Channel, Part
 from catrlab.patterns import Kind, Method, Window, wavelength_mm
+
+
+def _is_a_goal(goal_db: float) -> float:
+    if not -200 <= goal_db < 0:
+        raise ValueError(f"it is an error level in dB from the peak, from -200 to 0, such as -65; not {goal_db:g}.")
+    return goal_db
+
+
+def check_goal_db(goal_db: float) -> None:
+    """For a goal that comes from a command or a call."""
+    try:
+        _is_a_goal(goal_db)
+    except ValueError as error:
+        raise ConfigError(f"The goal cannot be used: {error}") from None
 
 
 class CampaignTable(Table):
@@ -42,6 +56,7 @@ class ScanTable(Table):
     back_and_forth: bool = False
     virtual_array: bool = False
     speed_deg_per_s: Positive | None = None
+    goal_db: Annotated[float, AfterValidator(_is_a_goal)] | None = None
 
     @field_validator("positions_mm")
     @classmethod
@@ -257,6 +272,23 @@ class Settings(Table):
             raise ValueError('analyzer.cross_parameter gives a cross-polar channel, but scan.channels is ["co"].')
         if self.analyzer.cross_parameter == self.analyzer.parameter:
             raise ValueError("analyzer.cross_parameter is the same as analyzer.parameter. Name the second receiver.")
+        return self
+
+    @model_validator(mode="after")
+    def _can_stop_at_goal(self) -> Self:
+        if self.scan.goal_db is None:
+            return self
+        if len(self.scan.positions_mm) < 3:
+            raise ValueError("scan.goal_db chooses how many positions to measure, so it needs three or more.")
+        if self.correction.method != "auto":
+            raise ValueError('scan.goal_db needs the error bound of correction.method = "auto".')
+        if not self.same_sweep and "cross" in (self.scan.channels or ()):
+            raise ValueError(
+                "scan.goal_db cannot judge a cross-polar channel that is measured after the co-polar one. Use a second "
+                "receiver (analyzer.cross_parameter), or choose the positions beforehand with `catrlab plan --config`."
+            )
+        if self.correction.common_error_db is not None and self.correction.common_error_db >= self.scan.goal_db:
+            raise ValueError("scan.goal_db can never be met, as correction.common_error_db alone reaches it.")
         return self
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from catrlab.patterns import Flags, Reals
 
 _GRATING_LEVEL = 0.9  # a lobe of the array factor this high rejects next to nothing
 _BLIND_SHARE = 0.8  # of the distance from a grating lobe's peak to its first null
+_NEARLY_BLIND = 0.97  # an array factor above this counts no worse, or one lobe would outweigh all other directions
 
 
 def smallest_angle_deg(positions_mm: Reals, wavelength_mm: float) -> float:
@@ -17,6 +18,11 @@ def smallest_angle_deg(positions_mm: Reals, wavelength_mm: float) -> float:
 def array_factor(positions_mm: Reals, wavelength_mm: float, sines: Reals) -> Reals:
     """The magnitude of the uniform array factor, 1 towards the wanted wave."""
     return np.asarray(np.abs(np.exp(2j * np.pi / wavelength_mm * np.outer(sines, positions_mm)).mean(axis=1)))
+
+
+def nulling_gain(factors: Reals) -> Reals:
+    """By how much the noise power rises when a wave is nulled at which the array factor has this magnitude."""
+    return 1 / (1 - np.minimum(factors, _NEARLY_BLIND) ** 2)
 
 
 def grating_sines(positions_mm: Reals, wavelength_mm: float, up_to: float = 1.0) -> Reals:

@@ -90,7 +90,7 @@ def correct_channels(
     channels = [checked_and_sorted(each) for each in channels]
     _require_same_places(channels[0], channels[-1])
     count = len(channels[0].frequencies_hz)
-    with _one_blas_thread():
+    with one_blas_thread():
         slope = beam_slope(channels[0], options.source_distance_mm)
         channels = [without_slope(each, slope) for each in channels]
         layout = Layout.of(channels[0], slope, *channels[1:])
@@ -139,7 +139,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _one_blas_thread() -> AbstractContextManager[Any]:
+def one_blas_thread() -> AbstractContextManager[Any]:
     # The matrices are small: BLAS threads only wait for each other, and fight with --jobs.
     limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
     return limit
@@ -156,7 +156,7 @@ class _Task:
     same_sweep: bool
 
     def __call__(self, singles: Sequence[CutSet]) -> list[Column]:
-        with _one_blas_thread():
+        with one_blas_thread():
             return self.columns(prepare(singles[0], self.layout, self.sign, self.options.noise_db), singles[1:])
 
     def columns(self, co: Prepared, crosses: Sequence[CutSet]) -> list[Column]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from catrlab.acquisition.events import Corrected, Measured, Referenced, Started, Update, Withdrawn
+from catrlab.acquisition.events import Assessed, Corrected, Measured, Referenced, Started, Update, Withdrawn
 from catrlab.acquisition.turning import ASKED, TURNED
 from catrlab.campaign.records import DRIFT_REFERENCE, Event, Reference
 from catrlab.campaign.schema import Header
@@ -38,6 +38,7 @@ class LiveState:
         self._references: dict[Part, list[Reference]] = {}
         self._messages: deque[Event] = deque(maxlen=30)
         self._corrections: dict[Part, Correction] = {}
+        self._bounds_db: dict[Part, dict[int, float]] = {}  # by the number of cuts
         self._progress: dict[str, Any] = {
             "status": "Connecting",
             "done": 0,
@@ -81,6 +82,10 @@ class LiveState:
                     self._progress["status"] = _STATUSES.get(kind, self._progress["status"])
                     if kind not in ("start", "complete"):
                         self._messages.append(update)
+                case Assessed(correction, bound_db, goal_db, part):
+                    self._corrections[part] = correction
+                    self._bounds_db.setdefault(part, {})[len(correction.positions_mm)] = round(bound_db, 1)
+                    self._progress["goal_db"] = goal_db
                 case Corrected(correction, part):
                     self._corrections[part] = correction
                     label = f"{part}: ".capitalize() * (len(self._values) > 1)
@@ -144,6 +149,7 @@ class LiveState:
                 list(self._references[part]),
                 self._corrections.get(part),
             )
+            bounds_db = list(self._bounds_db.get(part, {}).items())
         runs: dict[tuple[int, int], list[Reference]] = {}
         for each in references:
             if each.angle_index == DRIFT_REFERENCE:
@@ -162,8 +168,13 @@ class LiveState:
         curves: dict[str, Any] = {
             "cuts": [{"level": hundredths(to_db(cut)), "phase": hundredths(np.angle(cut, deg=True))} for cut in values],
             "drift": drift,
+            "bounds_db": bounds_db,
         }
-        if correction is not None:
+        assert self._header is not None
+        # While a run goes on, only a few frequencies are corrected.
+        found = np.flatnonzero(correction.frequencies_hz == self._header.frequencies_hz[index]) if correction else ()
+        if correction is not None and len(found):
+            index = int(found[0])
             curves["corrected"] = {
                 "method": correction.method,
                 "angles": floats(correction.angles_deg),

@@ -1,6 +1,7 @@
 """Running and resuming a campaign: connect, check, measure, and then correct."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,7 +20,9 @@ from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
+from catrlab.workflows.goals import goals_at_resume, goals_at_start, in_stored_order, tell_outcome
 from catrlab.workflows.quiet_zone import with_quiet_zone
+from catrlab.workflows.refereeing import BackgroundReferee
 from catrlab.workflows.workers import ALONE, Effort
 
 
@@ -47,7 +50,8 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=options.pace or 0.0)
         operator = _operator(config, options, dry_run=dry_run)
-        Session(config, rig, journal, stop, operator).begin(path, dry_run=dry_run, force=options.force)
+        with closing(BackgroundReferee(goals_at_start(plan), journal, config, dry_run=dry_run)) as referee:
+            Session(config, rig, journal, stop, operator, referee).begin(path, dry_run=dry_run, force=options.force)
     return _correct_at_end(config, path, options.effort, journal)
 
 
@@ -58,10 +62,11 @@ def resume_campaign(
     *,
     at_start_position: bool = False,
     redo: Redo = NOTHING,
+    goal_db: float | None = None,
 ) -> Correction | None:
     """Measure what a campaign lacks, its damaged cuts and those in `redo`, and correct it.
 
-    `addresses` replaces ports, by role.
+    `addresses` replaces ports, by role, and `goal_db` the goal.
     """
     header = open_file(path, allow_damage=True).first.header
     if header.origin == "imported":
@@ -69,11 +74,11 @@ def resume_campaign(
     dry_run = header.origin == "dry-run"
     _check_session(options, path, dry_run=dry_run)
     config = parse_config(header.config_text, f"the config in {path}", header.descriptions)
-    config = replace(config, settings=config.settings.readdressed(addresses))
+    config = replace(config, settings=in_stored_order(config.settings.readdressed(addresses), header))
     journal, stop = Journal(options.listeners), StopRequest()
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
-        stored = open_file(path, allow_damage=True)
-        campaign, has_work = stored.first, bool(redo.cuts(stored)) or not stored.is_complete
+        stored, goals_db = goals_at_resume(path, redo, goal_db, journal)
+        campaign, has_work = stored.first, bool(redo.cuts(stored) or goals_db) or not stored.is_complete
         for each in stored.parts.values():
             for position_mm in header.positions_mm[list(each.damaged)]:
                 news = f"The stored cut at {position_mm:g} mm is damaged, so it is measured again."
@@ -83,9 +88,11 @@ def resume_campaign(
             rig = build_rig(config, journal.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)
             for role, address in addresses.items():
                 journal.log("address", f"The {role} is now at {address}.")
-            session = Session(config, rig, journal, stop, _operator(config, options, dry_run=dry_run))
-            session.resume(stored, at_start_position=at_start_position, redo=redo)
+            with closing(BackgroundReferee(goals_db, journal, config, dry_run=dry_run)) as referee:
+                session = Session(config, rig, journal, stop, _operator(config, options, dry_run=dry_run), referee)
+                session.resume(stored, at_start_position=at_start_position, redo=redo)
     if not has_work and config.settings.correction.method in stored.methods:
+        tell_outcome(stored, journal, goal_db)
         return campaign.correction(config.settings.correction.method)
     return _correct_at_end(config, path, options.effort, journal)
 
@@ -130,7 +137,9 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, journal: Journal
         raise CorrectionError(
             f"The campaign is complete and safe in {path}, but it was not corrected. {reason}"
         ) from error
-    for part, each in open_file(path).parts.items():
+    stored = open_file(path)
+    tell_outcome(stored, journal)
+    for part, each in stored.parts.items():
         if correction.method in each.methods:
             journal.tell(Corrected(each.correction(correction.method), part))
     return correction

@@ -26,6 +26,8 @@ def describe(
     return {
         **_progress(stored, stored.parts.values()),
         "kind": header.kind,
+        "goal_db": campaign.goal and campaign.goal.db,
+        "stop_reason": " ".join(stored.stop_reasons) or None,
         "simulated": header.simulated,
         "origin": header.origin,
         "elapsed_s": round(campaign.elapsed_s, 3),

@@ -1,6 +1,7 @@
 """Instruments for dry runs: the driver interfaces, straight on the simulated range with no wire between."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -22,7 +23,7 @@ from catrlab.instruments import (
 from catrlab.parts import Channel
 from catrlab.patterns import Complexes
 from catrlab_sim.mechanism import Mechanism
-from catrlab_sim.world import Sweep, World
+from catrlab_sim.world import Sweep, World, true_pattern
 
 _TIMEOUT_S = 2.0
 _SET_UP_QUERIES = 12
@@ -50,6 +51,7 @@ class _SimulatedBench(Bench):
         axes: dict[str, Axis] = {role: SimulatedAxis(world, each) for role, each in world.axes.items()}
         super().__init__(SimulatedAnalyzer(world), **axes)
         self.turn_by_hand = world.turn_by_hand
+        self.true_pattern = partial(true_pattern, world.settings)  # what a plan's dry runs are held against
 
 
 class _Simulated:

@@ -34,6 +34,13 @@ function showFacts() {
   if (state.ended) Array.from(selector.options).forEach((option, i) => { option.disabled = !(i in state.curves); });
 }
 
+function showBounds(bounds) {
+  byId("goal-fact").hidden = byId("bounds").hidden = !bounds.length;
+  if (!bounds.length) return;
+  byId("goal").textContent = `${bounds.at(-1)[1].toFixed(1)} dB (goal ${state.goal_db})`;
+  byId("bounds").textContent = `Largest error bound: ${bounds.map(([cuts, db]) => `${db.toFixed(1)} dB after ${cuts} cuts`).join(", ")}.`;
+}
+
 function showCurves() {
   const part = partSelector.selectedIndex > 0 ? partSelector.selectedIndex - 1 : state.part;
   const curvesOf = (i) => (i ? state.later_curves[i - 1] : state.curves)?.[selector.selectedIndex];
@@ -56,16 +63,22 @@ function showCurves() {
   chart("phase", traces("phase", hundredths), ANGLE, "Phase (°)", { xRange, range: [-185, 185], step: 90, legend: false });
   byId("drift").hidden = !curves.drift.length;
   if (curves.drift.length) driftCharts(curves.drift);
+  showBounds(curves.bounds_db);
   byId("result").hidden = !curves.corrected;
   if (!curves.corrected) return;
   byId("bound-scope").textContent = curves.corrected.bound_scope;
   const { method, bound, blind } = curves.corrected, angles = floats(curves.corrected.angles), level = fromPeak(curves.corrected.level);
-  const middle = curves.cuts[Math.floor(curves.cuts.length / 2)];
+  const hasGoal = "goal_db" in state, middle = curves.cuts[hasGoal ? 0 : Math.floor(curves.cuts.length / 2)];
+  const towardsGoal = hasGoal && bound ? [
+    line("Level of the bound", angles, fromPeak(bound), "#009e73", 1.2),
+    line("Goal", xRange, [state.goal_db, state.goal_db], "#555", 1, { line: { color: "#555", width: 1, dash: "dash" } }),
+  ] : [];
   chart("corrected", [
     ...(bound ? errorBand(angles, level, fromPeak(bound)) : []),
     line("Uncorrected", x, fromPeak(middle.level), ORANGE, 1),
     line(`Corrected (${method})`, angles, level, BLUE, 2, FIRST),
-  ], ANGLE, LEVEL, { xRange, range: [-80, 3], shapes: shading(blind) });
+    ...towardsGoal,
+  ], ANGLE, LEVEL, { xRange, range: [Math.min(-80, (state.goal_db ?? 0) - 25), 3], shapes: shading(blind) });
 }
 
 async function follow() {

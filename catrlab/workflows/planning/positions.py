@@ -1,0 +1,80 @@
+"""Sets of stage positions that correct about the same angles as the user's own."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from catrlab.acquisition.forecast import correctable_angles, estimated_duration_s
+from catrlab.acquisition.plan import Plan
+from catrlab.analysis.planner import MAX_FRINGES, spread
+from catrlab.correction import blind
+from catrlab.patterns import Flags, Reals, wavelength_mm
+
+_COUNTS = (3, 4, 5, 7, 9, 12)  # two positions are blind in every direction that is a whole fringe apart
+_SHARES_OF_TRAVEL = (0.65, 0.72, 0.8, 0.9, 1.0)  # less would give up the first side lobes
+_FEW_FRINGES = 30  # with more, the search for each length takes too long, and the whole travel is used
+_AS_MANY = 0.95  # correctable angles, of the user's count
+_THE_SAME = 0.85  # of the user's correctable angles
+
+
+@dataclass(frozen=True, eq=False)
+class PositionSet:
+    """In measuring order. `noise_gain` is the power of a cut's errors that is expected to reach the pattern."""
+
+    positions_mm: tuple[float, ...]
+    noise_gain: float
+
+
+def correctable_with(plan: Plan, positions_mm: Reals, angles_deg: Reals) -> Flags:
+    """Over the whole band, for the simulated antenna's beam."""
+    return correctable_angles(replace(plan, positions_mm=positions_mm, angles_deg=angles_deg - _beam_deg(plan)))
+
+
+def position_sets(own: Plan) -> list[PositionSet]:
+    """The user's own, and for each count the shortest and the longest that will do. All keep within their travel."""
+    angles_deg = np.linspace(own.angles_deg.min(), own.angles_deg.max(), 801)
+    wanted = correctable_with(own, own.positions_mm, angles_deg)
+    shortest_mm = own.settings.shortest_wavelength_mm
+    widest_deg = min(90.0, np.abs(angles_deg - _beam_deg(own)).max() + own.beamwidth_deg)
+    densest = math.sin(math.radians(widest_deg)) / shortest_mm
+    travel_mm = min(float(np.ptp(own.positions_mm)), MAX_FRINGES / densest)
+    shares = _SHARES_OF_TRAVEL if travel_mm * densest <= _FEW_FRINGES else (1.0,)
+
+    def will_do(positions_mm: Reals) -> bool:
+        flags = correctable_with(own, positions_mm, angles_deg)
+        return bool(flags.sum() >= _AS_MANY * wanted.sum() and flags[wanted].mean() >= _THE_SAME)
+
+    found = [_quickest_way(own, np.sort(own.positions_mm))]
+    for count in _COUNTS:
+        for some in (shares[:-1], shares[-1:]):
+            sets = (spread(count, share * travel_mm, densest, shortest_mm)[0] for share in some)
+            if (positions_mm := next(filter(will_do, sets), None)) is not None:
+                found.append(_quickest_way(own, positions_mm))
+    sines = np.sin(np.radians(angles_deg[wanted] - _beam_deg(own)))
+    band_mm = {shortest_mm, wavelength_mm(own.sweep.frequencies_hz[0])}
+    return [
+        PositionSet(
+            tuple(each.tolist()),
+            max(float(blind.nulling_gain(blind.array_factor(each, w, sines)).mean()) for w in band_mm)
+            / (len(each) - 1),
+        )
+        for each in found
+    ]
+
+
+def _beam_deg(plan: Plan) -> float:
+    return plan.settings.simulation.steer_deg + plan.settings.simulation.pointing_deg
+
+
+def _quickest_way(own: Plan, ascending_mm: Reals) -> Reals:
+    """The set, moved within the user's travel so that it begins as near as it can to the stage's zero.
+
+    A source at a finite distance is seen from the middle of the travel, so then the middle stays where it is.
+    """
+    low_mm, high_mm, length_mm = own.positions_mm.min(), own.positions_mm.max(), np.ptp(ascending_mm)
+    lowest_mm = np.clip([0, -length_mm], low_mm, max(low_mm, high_mm - length_mm))
+    if own.settings.simulation.source_distance_mm or own.settings.correction.source_distance_mm:
+        lowest_mm[:] = (low_mm + high_mm - length_mm) / 2
+    upwards, downwards = (np.round(ascending_mm - ascending_mm[0] + each, 6) + 0.0 for each in lowest_mm)
+    return min(upwards, downwards[::-1], key=lambda each: estimated_duration_s(replace(own, positions_mm=each)))

@@ -1,0 +1,104 @@
+"""One dry run of a candidate, held against the simulator's true pattern."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catrlab.acquisition.interrupts import Interrupted
+from catrlab.analysis.accuracy import accuracy
+from catrlab.campaign.reader import open_file
+from catrlab.clocks import VirtualClock
+from catrlab.config.loading import Config, parse_config
+from catrlab.errors import AcquisitionError, CorrectionError
+from catrlab.instruments import find_plugin
+from catrlab.patterns import to_db
+from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.workflows.planning.candidates import Candidate, Changes
+from catrlab.workflows.planning.positions import correctable_with
+from catrlab.workflows.planning.rewriting import rewritten
+
+_ALONG_THE_BAND = (0.0, 1.0, 0.5, 0.25, 0.75)
+TURNS = len(_ALONG_THE_BAND)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The largest over the correctable angles, in dB from the co-polar peak. `failure` says why there is none."""
+
+    error_db: float = math.inf
+    bound_db: float | None = None
+    failure: str = ""
+
+
+def rehearse(config: Config, candidate: Candidate, turn: int, simulation: dict[str, Any] | None = None) -> Outcome:
+    """Each of the `TURNS` has its own seed, frequency and plane. `simulation` changes keys of that table."""
+    changes = _one_turn(config, candidate, turn)
+    changes["simulation"] |= simulation or {}
+    trial = parse_config(rewritten(config.text, changes), config.source, config.descriptions)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rehearsal.h5"
+        try:
+            run_campaign(trial, path, SessionOptions(), dry_run=True)
+        except Interrupted:
+            raise Interrupted("Stopped. No plan was written.") from None
+        except (AcquisitionError, CorrectionError) as error:
+            return Outcome(failure=str(error.__cause__ or error).splitlines()[0].removeprefix(f"{path}: "))
+        return _scored(trial, candidate, path)
+
+
+def _one_turn(config: Config, candidate: Candidate, turn: int) -> Changes:
+    """One frequency stands for the sweep: it takes as long as the whole sweep, with the noise of one of its points."""
+    plan, table = candidate.plan, config.settings.simulation
+    frequencies_hz, planes_deg = plan.sweep.frequencies_hz, config.settings.scan.planes_deg
+    simulation: dict[str, Any] = {
+        "seed": table.seed + turn,
+        "noise_db_per_hz": table.noise_db_per_hz + 10 * math.log10(len(frequencies_hz)),
+        "faults": None,
+        "homed": None,
+    }
+    if turn and table.scatterers:  # nobody knows their phases, and a plan must not rest on lucky ones
+        phases_deg = np.random.default_rng([table.seed, turn]).uniform(0, 360, len(table.scatterers)).tolist()
+        simulation["scatterers"] = [
+            each.model_dump(exclude_unset=True) | {"phase_deg": phase_deg}
+            for each, phase_deg in zip(table.scatterers, phases_deg, strict=True)
+        ]
+    speed = plan.scan_speed_deg_per_s
+    return {
+        "scan": {
+            **candidate.changes["scan"],
+            "speed_deg_per_s": speed and speed * (1 - 1e-9),
+            "planes_deg": [planes_deg[turn % len(planes_deg)]],
+        },
+        "analyzer": {
+            **candidate.changes["analyzer"],
+            "frequency_ghz": frequencies_hz[round(_ALONG_THE_BAND[turn] * (len(frequencies_hz) - 1))] / 1e9,
+            "if_bandwidth_hz": plan.sweep.if_bandwidth_hz / len(frequencies_hz),
+        },
+        "correction": {"gate": None},
+        "simulation": simulation,
+    }
+
+
+def _scored(trial: Config, candidate: Candidate, path: Path) -> Outcome:
+    bench = find_plugin("simulators", "range")(trial.settings, VirtualClock())
+    corrections = {part: each.correction() for part, each in sorted(open_file(path).parts.items())}
+    co = next(iter(corrections.values()))
+    true = {part: bench.true_pattern(co.frequencies_hz[0], co.angles_deg, *part) for part in corrections}
+    co_true = next(iter(true.values()))
+    peak = np.abs(co_true).max()
+    # The angles that were promised count too, so that a plan gains nothing where the correction gives up.
+    zone = co.correctable[:, 0] | correctable_with(candidate.plan, candidate.plan.positions_mm, co.angles_deg)
+    gain = accuracy(co.pattern[:, 0], co_true, zone).gain
+    errors, bounds = [], []
+    for part, correction in corrections.items():
+        found = gain * correction.pattern[:, 0]
+        if part.channel == "cross" and not trial.settings.same_sweep:  # its phase is its own
+            found *= np.exp(1j * np.angle(np.vdot(found, true[part])))
+        errors.append(np.abs(found - true[part] / peak)[zone].max())
+        if correction.error_bound is not None:
+            bounds.append(abs(gain) * correction.error_bound[correction.correctable[:, 0], 0].max(initial=0))
+    return Outcome(float(to_db(max(errors))), float(to_db(max(bounds))) if bounds else None)

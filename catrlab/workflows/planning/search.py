@@ -1,0 +1,181 @@
+"""Climbing the ladder of candidates to the quickest one that meets the goal in every dry run."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from catrlab.acquisition.forecast import estimated_duration_s
+from catrlab.acquisition.plan import Plan, make_plan
+from catrlab.acquisition.wiring import real_bench
+from catrlab.config.campaign import check_goal_db
+from catrlab.config.loading import Config
+from catrlab.errors import ConfigError
+from catrlab.workflows.planning.candidates import Candidate, ladder
+from catrlab.workflows.planning.positions import correctable_with
+from catrlab.workflows.planning.rehearsal import TURNS, Outcome, rehearse
+from catrlab.workflows.quiet_zone import with_quiet_zone
+
+MARGIN_DB = 3.0  # a few dry runs do not show the worst that can happen
+_STRIDE = 3.0  # in range time, between the candidates of the first look
+# Of this process's CPU time, so that a busy machine gets the same plan. A proof, once begun, is always finished.
+_REFINING_S, _SURVEYING_S = 35.0, 20.0
+_CLEARLY_DB = 2.0
+
+_CAUSES: dict[str, dict[str, Any]] = {
+    "the receiver's noise. More power or a quieter receiver would help": {"noise_db_per_hz": -150},
+    "drift. A [drift] table, or a shorter interval in it, would help": {"drift_phase_deg": 0, "drift_amplitude_db": 0},
+    "the positioners' errors and play": dict.fromkeys(
+        ("stage_error_mm", "rotator_error_deg", "stage_backlash_mm", "rotator_backlash_deg"), 0
+    ),
+    "leakage or the standing wave, which are the same at every position. A time gate or a load may remove them": {
+        "leakage": None,
+        "standing_wave": None,
+    },
+}
+_STRAYS = "stray signal that these positions cannot tell from the antenna. More travel, or absorber, may help"
+
+
+@dataclass(eq=False)
+class Tried:
+    """A candidate and its dry runs so far, by turn."""
+
+    candidate: Candidate
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+
+    @property
+    def error_db(self) -> float:
+        return max(each.error_db for each in self.outcomes.values())
+
+    @property
+    def bound_db(self) -> float | None:
+        return max((each.bound_db for each in self.outcomes.values() if each.bound_db is not None), default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """`tried` has the quickest first. If none is `chosen`, `obstacle` says why."""
+
+    own: Plan
+    own_s: float
+    tried: list[Tried]
+    chosen: Tried | None
+    obstacle: str
+    warnings: list[str]
+
+
+def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] = lambda tried: None) -> Planned:
+    """`tell` hears of each dry run."""
+    check_goal_db(goal_db)
+    _require_plannable(config)
+    config = with_quiet_zone(config)
+    own = make_plan(config)
+    search = _Search(config, goal_db, tell)
+    chosen = search.quickest()
+    obstacle = "" if chosen else search.obstacle()
+    search.survey_the_rest()
+    tried = [each for each in search.rungs if each.outcomes]
+    return Planned(own, estimated_duration_s(own), tried, chosen, obstacle, _warnings(config))
+
+
+def _require_plannable(config: Config) -> None:
+    settings = config.settings
+    if settings.antenna.load or settings.probe.mounted:
+        raise ConfigError(f"{config.source} measures a load or a probe, which has no pattern to plan for.")
+    if len(settings.scan.positions_mm) < 2 or settings.correction.method == "modal":
+        raise ConfigError(
+            f"{config.source}: planning to a goal chooses the positions that are compared, so it needs a [stage], two "
+            "or more scan.positions_mm whose ends mark the travel, and a method other than modal. For a single cut, "
+            "`catrlab plan --frequency-ghz F --aperture-mm D --span-deg S` advises the step, the offset and the sweep."
+        )
+    real_bench(config)
+    own = make_plan(config)
+    if not correctable_with(own, own.positions_mm, own.angles_deg).any():
+        raise ConfigError(
+            f"{config.source}: with these positions no angle of the span is correctable at all frequencies, so a goal "
+            "would mean nothing. Give positions over more travel, or a wider span."
+        )
+
+
+def _warnings(config: Config) -> list[str]:
+    settings, warnings = config.settings, list(config.warnings)
+    if not settings.simulation.scatterers and settings.simulation.quiet_zone is None:
+        warnings.append(
+            "[simulation] has no stray signals, so this is a plan for a perfect range. Describe yours with "
+            "scatterers, or with a probe scan as quiet_zone."
+        )
+    if settings.correction.gate != "off":
+        warnings.append("The dry runs take one frequency at a time, so they leave out what the time gate would add.")
+    if len(settings.scan.planes_deg) > TURNS:
+        warnings.append(f"Only the first {TURNS} planes were tried.")
+    return warnings
+
+
+class _Search:
+    def __init__(self, config: Config, goal_db: float, tell: Callable[[Tried], None]) -> None:
+        self._config, self._needed_db, self._tell = config, goal_db - MARGIN_DB, tell
+        self._began_s = time.process_time()
+        self.rungs = [Tried(each) for each in ladder(config, goal_db)]
+        self._turns = list(range(TURNS))
+
+    def quickest(self) -> Tried | None:
+        """Long strides up to one that passes, halving back to the first that does, and then its proof."""
+        failed = -1
+        while failed < len(self.rungs) - 1:
+            passed = self._stride_from(failed)
+            if not self._passes(passed, 1):
+                failed = passed
+                continue
+            while passed - failed > 1 and self._has_time(_REFINING_S):
+                middle = (failed + passed) // 2
+                failed, passed = (failed, middle) if self._passes(middle, 1) else (middle, passed)
+            if self._passes(passed, TURNS):
+                return self.rungs[passed]
+            failed = passed
+        return None
+
+    def survey_the_rest(self) -> None:
+        """What more time would buy."""
+        index = 0
+        while index < len(self.rungs) - 1 and self._has_time(_SURVEYING_S):
+            index = self._stride_from(index)
+            self._passes(index, 1)
+
+    def obstacle(self) -> str:
+        """Found by taking each kind of error out of the simulated range in turn."""
+        best = min((each for each in self.rungs if each.outcomes), key=lambda each: each.error_db)
+        table, turn = self._config.settings.simulation, max(best.outcomes, key=lambda t: best.outcomes[t].error_db)
+        if failure := best.outcomes[turn].failure:
+            return f"No dry run gave a pattern. {failure}"
+        without = {
+            cause: rehearse(self._config, best.candidate, turn, keys).error_db
+            for cause, keys in _CAUSES.items()
+            if any(getattr(table, key) for key in keys)
+        }
+        cause = min(without, key=lambda each: without[each])
+        return (
+            f"The best that was found is a peak error of {best.error_db:.1f} dB, and a plan keeps {MARGIN_DB:g} dB in "
+            f"hand. What limits it is {cause if without[cause] < best.error_db - _CLEARLY_DB else _STRAYS}."
+        )
+
+    def _stride_from(self, index: int) -> int:
+        if index < 0:
+            return 0
+        stride = _STRIDE if self._has_time(_REFINING_S) else _STRIDE**3
+        times_s = [each.candidate.duration_s for each in self.rungs]
+        return max(index + 1, int(np.searchsorted(times_s, stride * times_s[index], side="right")) - 1)
+
+    def _passes(self, index: int, runs: int) -> bool:
+        rung = self.rungs[index]
+        while len(rung.outcomes) < runs and (not rung.outcomes or rung.error_db <= self._needed_db):
+            turn = next(each for each in self._turns if each not in rung.outcomes)
+            rung.outcomes[turn] = rehearse(self._config, rung.candidate, turn)
+            self._tell(rung)
+            if rung.error_db > self._needed_db:  # the run that failed it is the first for the next candidate
+                self._turns = [turn, *(each for each in self._turns if each != turn)]
+        return rung.error_db <= self._needed_db
+
+    def _has_time(self, limit_s: float) -> bool:
+        return time.process_time() - self._began_s < limit_s
