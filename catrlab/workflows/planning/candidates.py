@@ -20,6 +20,7 @@ _ROUND_STEPS = (1, 1.2, 1.25, 1.5, 1.6, 2, 2.4, 2.5, 3, 4, 5, 6, 7.5, 8)
 _BANDWIDTHS_HZ = (*(digit * 10**power for power in (1, 2, 3) for digit in (1, 2, 3, 5, 7)), 10_000)
 _AVERAGES = (3, 10, 30)  # at the narrowest bandwidth
 _MOST_POINTS = 4000  # of a plane, where a coarser step would do; a dry run of more holds up the search
+_SHORTEST_SLOT_S = 0.025  # between continuous samples; a busy PC misses shorter ones, which a dry run cannot show
 _LONGEST = 3.0, 30.0  # times the user's own campaign, or times the quickest, whichever is more
 _SAME_TIME = 1.01
 _BETTER = 0.8  # in error power: about 1 dB
@@ -65,6 +66,7 @@ def _candidates(config: Config, own: Plan, goal_db: float) -> Iterator[Candidate
         modes, (False, True), steps_deg, sorted(sweeps)
     ):
         scan = {"step_deg": step_deg, "mode": mode, "back_and_forth": turns_back, "speed_deg_per_s": None}
+        scan["goal_db"] = None  # the proof holds for all of the plan's positions, in the plan's order
         analyzer = {"if_bandwidth_hz": bandwidth_hz, "averages": averages}
         for each in sets:
             changes: Changes = {"scan": {"positions_mm": list(each.positions_mm), **scan}, "analyzer": analyzer}
@@ -75,6 +77,8 @@ def _candidates(config: Config, own: Plan, goal_db: float) -> Iterator[Candidate
                 plan = make_plan(replace(config, settings=settings.model_copy(update=tables)))
             except ConfigError as error:  # such as a run-up beyond the limits
                 refusal = error
+                continue
+            if plan.scan_speed_deg_per_s and plan.point_s < _SHORTEST_SLOT_S and step_deg != steps_deg[0]:
                 continue
             is_any = True
             yield Candidate(changes, plan, estimated_duration_s(plan), each.noise_gain * _cut_power(plan, goal_db))

@@ -53,14 +53,14 @@ def position_sets(own: Plan) -> list[PositionSet]:
                 found.append(_quickest_way(own, positions_mm))
     sines = np.sin(np.radians(angles_deg[wanted] - _beam_deg(own)))
     band_mm = {shortest_mm, wavelength_mm(own.sweep.frequencies_hz[0])}
-    return [
-        PositionSet(
-            tuple(each.tolist()),
-            max(float(blind.nulling_gain(blind.array_factor(each, w, sines)).mean()) for w in band_mm)
-            / (len(each) - 1),
-        )
-        for each in found
-    ]
+
+    def noise_gain(positions_mm: Reals) -> float:
+        nulling = max(blind.nulling_gain(blind.array_factor(positions_mm, each, sines)).mean() for each in band_mm)
+        # Angles that are given up count against a set too, so that a slow plan does not skimp on travel.
+        kept = correctable_with(own, positions_mm, angles_deg)[wanted].mean()
+        return float(nulling / (len(positions_mm) - 1) / kept**4)
+
+    return [PositionSet(tuple(each.tolist()), noise_gain(each)) for each in found]
 
 
 def _beam_deg(plan: Plan) -> float:

@@ -84,11 +84,11 @@ def _require_plannable(config: Config) -> None:
     settings = config.settings
     if settings.antenna.load or settings.probe.mounted:
         raise ConfigError(f"{config.source} measures a load or a probe, which has no pattern to plan for.")
-    if len(settings.scan.positions_mm) < 2 or settings.correction.method == "modal":
+    if len(settings.scan.positions_mm) < 2 or settings.correction.method == "modal" or settings.scan.virtual_array:
         raise ConfigError(
             f"{config.source}: planning to a goal chooses the positions that are compared, so it needs a [stage], two "
-            "or more scan.positions_mm whose ends mark the travel, and a method other than modal. For a single cut, "
-            "`catrlab plan --frequency-ghz F --aperture-mm D --span-deg S` advises the step, the offset and the sweep."
+            "or more scan.positions_mm whose ends mark the travel, and neither the modal filter nor a virtual array. "
+            "For a single cut, `catrlab plan --frequency-ghz F --aperture-mm D --span-deg S` advises the set-up."
         )
     real_bench(config)
     own = make_plan(config)
