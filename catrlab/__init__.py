@@ -3,7 +3,7 @@
 The names in `__all__`, and `catrlab.instruments`, are the public API. Every other module is private.
 """
 
-from catrlab.api import Campaign, correct, correct_arrays, gain, import_cuts, open_campaign, resume, run, verify
+from catrlab.api import Campaign, correct, correct_arrays, gain, import_cuts, open_campaign, probe, resume, run, verify
 from catrlab.errors import CatrlabError, TurnNeeded
 from catrlab.patterns import Correction
 from catrlab.version import __version__
@@ -19,6 +19,7 @@ __all__ = [
     "gain",
     "import_cuts",
     "open_campaign",
+    "probe",
     "resume",
     "run",
     "verify",

@@ -131,6 +131,20 @@ def run(
     return campaign
 
 
+@guarding_inputs()
+def probe(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
+    """Scan the quiet zone, as `catrlab probe` does. `info()["quiet_zone"]` of the result has its figures."""
+    from catrlab.config.loading import load_config
+    from catrlab.config.probing import for_probe
+    from catrlab.workflows.acquiring import run_campaign
+
+    loaded, noted = for_probe(load_config(Path(config))), list[str]()
+    with _session(noted, force=force) as options:
+        run_campaign(loaded, Path(output), options, dry_run=dry_run)
+    _warn(noted)
+    return Campaign(output)
+
+
 def resume(
     path: PathLike,
     *,

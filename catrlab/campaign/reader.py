@@ -45,6 +45,9 @@ def damage_error(campaign: StoredCampaign) -> FileError:
     excluding = " ".join(f"--exclude {each}" for each in positions)
     cuts, them = ("cut", "it") if len(positions) == 1 else ("cuts", "them")
     again = f", or measure {them} again with `catrlab resume {campaign.path}`" * (campaign.header.origin != "imported")
+    if campaign.header.kind == "probe":
+        where = f"the scan at {', '.join(positions)} mm"
+        return FileError(f"{campaign.name} is damaged: {where} changed after being stored. Fetch another copy{again}.")
     return FileError(
         f"{campaign.name} is damaged: the {cuts} at {', '.join(positions)} mm changed after being stored. Fetch "
         f"another copy, or go on with the sound cuts with `catrlab correct {campaign.path} {excluding}`{again}."

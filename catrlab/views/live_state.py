@@ -133,6 +133,7 @@ class LiveState:
             "title": header.title,
             "simulated": header.simulated,
             "positions_mm": header.positions_mm.tolist(),
+            "moving_cut": 1 if header.kind == "virtual-array" else None,
             "angles": floats(header.angles_deg),
             "frequencies_ghz": (header.frequencies_hz / 1e9).tolist(),
             "chosen": chosen,

@@ -3,6 +3,8 @@
 const selector = byId("frequency"), partSelector = byId("part");
 let state = null;
 
+const cutName = (state, cut) => (cut === state.moving_cut ? "Stage following the angle" : `${state.positions_mm[cut]} mm`);
+
 function showFacts() {
   const isRunning = state.status === "Measuring";
   byId("status").textContent = state.status;
@@ -17,7 +19,7 @@ function showFacts() {
   byId("title").textContent = state.title || "catrlab";
   byId("simulated").hidden = !state.simulated;
   byId("points").textContent = `${state.done} of ${state.total}`;
-  byId("position").textContent = state.cut < 0 ? "-" : `${state.positions_mm[state.cut]} mm (${state.cut + 1} of ${state.positions_mm.length})`;
+  byId("position").textContent = state.cut < 0 ? "-" : `${cutName(state, state.cut)} (${state.cut + 1} of ${state.positions_mm.length})`;
   byId("progress").value = state.done / state.total;
   document.title = `${Math.floor((100 * state.done) / state.total)} % - catrlab live`;
   if (!selector.length) {
@@ -57,7 +59,7 @@ function showCurves() {
   const traces = (what, read) => curves.cuts.map((cut, i) => {
     const isNow = i === cutNow, colour = isNow ? ORANGE : positionColour(i, curves.cuts.length);
     const dots = what === "phase" ? { mode: "markers", marker: { size: isNow ? 4 : 2.5, color: colour } } : {};
-    return line(`${state.positions_mm[i]} mm`, x, read(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || cutNow < 0 ? 1 : 0.55 });
+    return line(cutName(state, i), x, read(cut[what]), colour, isNow ? 2.2 : 1, { ...dots, opacity: isNow || cutNow < 0 ? 1 : 0.55 });
   }).filter((trace) => trace.y.some((value) => value !== null));
   chart("level", traces("level", fromPeak), ANGLE, LEVEL, { xRange });
   chart("phase", traces("phase", hundredths), ANGLE, "Phase (°)", { xRange, range: [-185, 185], step: 90, legend: false });
