@@ -47,6 +47,8 @@ def write_lab_files(campaign):
 @with_blocks("sh")
 def test_the_commands_run(page, campaign, tmp_path):
     write_lab_files(campaign)
+    if page.stem == "whole-test":
+        Path("mask.csv").write_text(*blocks(page, "csv"))
     with ExitStack() as stack:
         for line in "".join(blocks(page, "sh")).splitlines():
             program, *words = shlex.split(line)

@@ -41,8 +41,10 @@ _PANELS = {
     "highest_side_lobe_db": ("Highest side lobe (dB)", 2.0),
     "cross_polar_db": ("Highest cross-polar (dB)", 2.0),
     "xpd_db": ("XPD on the peak (dB)", 2.0),
+    "xpd_at_least_db": ("XPD on the peak, at least (dB)", 2.0),
     "axial_ratio_db": ("Axial ratio on the peak (dB)", 1.0),
 }
+LINEAR_DB = 40.0  # an axial ratio beyond this says no more than the XPD does
 _PANEL_IN, _MAP_IN = 1.85, 1.9
 _MOST_MARKERS, _MOST_MAPS = 25, 8
 
@@ -61,13 +63,16 @@ def maps_figure(test: WholeTest) -> Figure:
 
 def margins_figure(test: WholeTest, checks: Sequence[Check]) -> Figure:
     """The least margin of each plane and channel."""
-    figure, order = new_figure(2.5), test.frequencies_ghz.argsort()
+    figure, order = new_figure(2.2), test.frequencies_ghz.argsort()
     axes = figure.add_subplot(xlabel=_FREQUENCY, ylabel="Least margin (dB)")
     for part, colour in zip(dict.fromkeys(each.part for each in checks if each.held), cycle(_COLOURS), strict=False):
         margins_db = np.fmin.reduce([each.margins_db for each in checks if each.part == part])
         style = _style(colour, len(order))
         axes.plot(
-            test.frequencies_ghz[order], np.maximum(margins_db[order], -60), label=str(part).capitalize(), **style
+            test.frequencies_ghz[order],
+            np.maximum(margins_db[order], -60),
+            label=f"{part.plane_deg:zg}°, {part.channel}",
+            **style,
         )
     axes.axhline(0, color="black", linewidth=1)
     add_legend(figure, [axes])
@@ -104,7 +109,9 @@ def _style(colour: str, count: int) -> dict[str, Any]:
 
 def _panels(planes: Mapping[float, Columns]) -> list[str]:
     known = [name for name in _PANELS if any(np.isfinite(each.get(name, np.nan)).any() for each in planes.values())]
-    return [name for name in known if name != "peak_db" or "gain_dbi" not in known]
+    idle = {"peak_db": "gain_dbi" in known, "xpd_db": "xpd_at_least_db" in known}
+    idle["axial_ratio_db"] = all(np.all(each.get("axial_ratio_db", np.inf) > LINEAR_DB) for each in planes.values())
+    return [name for name in known if not idle.get(name)]
 
 
 def _draw_curves(figure: Any, planes: Mapping[float, Columns]) -> list[Any]:

@@ -66,7 +66,7 @@ def plot_pattern(
 
     with lettered(results.campaign, reference.name if reference else "") as lettering:
         is_fan = polar and np.ptp(angles_deg) <= 190
-        heights_in = [4.6 if is_fan else 5.6 if polar else 4.2, *[1.5] * (matched is not None)]
+        heights_in = [4.9 if is_fan else 5.6 if polar else 4.2, *[1.5] * (matched is not None)]
         figure = new_figure(sum(heights_in))
         grid = figure.add_gridspec(len(heights_in), height_ratios=heights_in)
         frame = figure.add_subplot(grid[0], polar=polar and not is_fan)

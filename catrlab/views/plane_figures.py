@@ -30,7 +30,7 @@ def plane_figure(test: WholeTest, plane_deg: float, index: int, checks: list[Che
     lowest_db = lowest_limit_db([each.limit for each in checks], peak_db, offset_db)
     lowest_db = min(lowest_db, *(each.peak.level_db - peak_db - 10 for each in cuts.values()))
     floor_db = level_floor_db(to_db(cuts["co"].values) - peak_db, lowest_db)
-    figure = new_figure(3.7)
+    figure = new_figure(3.3)
     frame = figure.add_subplot(title=f"{_plane_words(test, plane_deg)}{test.frequencies_ghz[index]:.9g} GHz")
     axes = LevelAxes(frame, cuts["co"].angles_deg, peak_db, floor_db, offset_db)
     for channel, cut in cuts.items():
@@ -69,7 +69,7 @@ def _mark(frame: Any, span_deg: tuple[float, float], *, is_outside: bool) -> Non
 def polarisation_figure(test: WholeTest, plane_deg: float, index: int, note: str | None = None) -> Figure:
     """The components above, circular where the channels share their sweeps, and their ratios below."""
     columns, peak_db = polarisation_over_angle(test, plane_deg, index), test.cut(Part(plane_deg), index).peak.level_db
-    angles_deg, figure = columns["angle_deg"], new_figure(4.6)
+    angles_deg, figure = columns["angle_deg"], new_figure(4.4)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     names = {"co_db": ("Co-polar", BLUE), "cross_db": ("Cross-polar", GREEN)}
     if test.header.same_sweep:

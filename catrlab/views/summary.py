@@ -11,7 +11,7 @@ import numpy as np
 from markupsafe import Markup
 
 from catrlab.parts import Part, channels_of, planes_of
-from catrlab.views.band_figures import curves_figure, maps_figure, margins_figure
+from catrlab.views.band_figures import LINEAR_DB, curves_figure, maps_figure, margins_figure
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import spread_over
 from catrlab.views.plane_figures import plane_figure, polarisation_figure
@@ -32,14 +32,10 @@ _TABLE = {
     "highest_side_lobe_db": ("Highest side lobe (dB)", "{:z.1f}"),
     "cross_polar_db": ("Highest cross-polar (dB)", "{:z.1f}"),
     "xpd_db": ("XPD (dB)", "{:z.1f}"),
-    "xpd_at_least_db": ("XPD, at least (dB)", "{:z.1f}"),
     "axial_ratio_db": ("Axial ratio (dB)", "{:z.2f}"),
-    "axial_ratio_at_most_db": ("Axial ratio, at most (dB)", "{:z.2f}"),
 }
 _BOUND_OF = {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}
-_LIMIT_OF = {"xpd_db": "xpd_at_least_db", "axial_ratio_db": "axial_ratio_at_most_db"}
-_FROM_BOUNDS = ("gain_uncertainty_db", *_LIMIT_OF.values())
-_SWAMPED_DB = -6.0
+_SWAMPED_DB = 6.0
 
 
 @dataclass
@@ -98,8 +94,6 @@ def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], li
     names = [name for name in _TABLE if any(name in each for each in planes.values())]
     if "gain_dbi" in names:
         names.remove("peak_db")
-    if "axial_ratio_db" in names and not any(np.isfinite(c.get(names[-1], np.nan)).any() for c in planes.values()):
-        names.remove("axial_ratio_at_most_db")  # a linearly polarised antenna has none
     indices = test.frequencies_ghz.argsort()[spread_over(len(test.frequencies_ghz), _MOST_TABLE_FREQUENCIES)]
     rows = [
         [f"{plane_deg:zg}°", *(_cell(columns, name, index) for name in names)]
@@ -110,13 +104,17 @@ def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], li
 
 
 def _cell(columns: Columns, name: str, index: int) -> str:
-    if name not in columns or not math.isfinite(value := columns[name][index]):
-        return "unknown" if name in _FROM_BOUNDS else "none"
-    if name in _BOUND_OF:
-        is_swamped = columns[_BOUND_OF[name]][index] > value + _SWAMPED_DB
-    else:
-        is_swamped = name in _LIMIT_OF and abs(columns[_LIMIT_OF[name]][index] - value) > -_SWAMPED_DB
-    return _TABLE[name][1].format(value) + " ?" * int(is_swamped)
+    row = {key: each[index] for key, each in columns.items()}
+    if not math.isfinite(value := row.get(name, math.nan)):
+        return "unknown" if name == "gain_uncertainty_db" else "none"
+    text = _TABLE[name][1].format(value)
+    if name == "xpd_db" and value - row["xpd_at_least_db"] > _SWAMPED_DB and row["xpd_at_least_db"] > 0:
+        return f"≥ {row['xpd_at_least_db']:.1f}"
+    if name == "axial_ratio_db" and value > LINEAR_DB:
+        return "linear"
+    if name == "axial_ratio_db" and not math.isnan(most_db := row["axial_ratio_at_most_db"]):
+        return f"{text} (≤ {most_db:.2f})" if math.isfinite(most_db) else f"{text} ?"
+    return f"{text} ?" if name in _BOUND_OF and row[_BOUND_OF[name]] > value - _SWAMPED_DB else text
 
 
 def _setup_rows(test: WholeTest) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from catrlab.acquisition.readiness import stored_settings
 from catrlab.acquisition.sweeper import differences
+from catrlab.analysis.beam import beam_figures
 from catrlab.campaign.additions import store_calibration, store_corrections
 from catrlab.campaign.calibration import Calibration, fingerprints
 from catrlab.campaign.reader import StoredCampaign, open_file, reading
@@ -16,7 +17,7 @@ from catrlab.config.table import parse_toml
 from catrlab.errors import FileError
 from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
 from catrlab.formats.samples import listed
-from catrlab.patterns import Reals
+from catrlab.patterns import Correction, Reals
 from catrlab.workflows.over_frequency import figures_over_frequency, json_number
 from catrlab.workflows.whole_test import WholeTest, load_whole_test
 from catrlab.workflows.workers import ALONE, Effort
@@ -65,7 +66,7 @@ def calibrate(
             method=test.method,
             made_for=fingerprints(test.patterns),
             notes=[_standard_note(reference, standard), _SCOPE.format(**stated), *_second_receiver(antenna)],
-            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard)],
+            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard, test.patterns.get(antenna))],
         )
         if new := {each: made for each, made in test.patterns.items() if made and made.method not in each.methods}:
             store_corrections(path, new)
@@ -171,13 +172,31 @@ def _standard_note(reference: WholeTest, standard: StoredCampaign) -> str:
     return f"The standard is {name}, {how}."
 
 
-def _standard_warnings(reference: WholeTest, standard: StoredCampaign) -> list[str]:
+def _standard_warnings(reference: WholeTest, standard: StoredCampaign, antennas: Correction | None) -> list[str]:
     results = reference.results[standard.part]
     made = results.correction
     found = list(made.warnings) if made else [f"Not corrected, so stray signals stay in its peak. {results.reason}"]
+    # A wide beam often cannot tell the handedness, but that belongs to the range, and the antenna may have.
+    if made and antennas and antennas.parameters.get("handedness_certain"):
+        sign = antennas.parameters["handedness"]
+        if made.parameters.get("handedness") == sign:
+            found = [each for each in found if "cannot decide the handedness" not in each]
+        elif made.parameters.get("handedness_certain") is False:
+            found.append(f"The antenna's campaign has the other handedness, so correct it with --handedness {sign}.")
     if made is None or made.error_bound is None:
         found.append("It has no error bound, so the gain's uncertainty is not known. The method auto gives one.")
+    if made is not None and _has_narrow_span(reference, standard):
+        found.append(
+            "Its span ends within two beamwidths of its peak, where the correction can mistake a stray signal for "
+            "part of the beam. Measure it over a wider span."
+        )
     return [f"The standard: {each}" for each in found]
+
+
+def _has_narrow_span(reference: WholeTest, standard: StoredCampaign) -> bool:
+    cut = reference.cut(standard.part, int(reference.frequencies_ghz.argmin()))
+    width_deg = beam_figures(cut.angles_deg, cut.values).half_power_width_deg or np.inf
+    return not cut.is_closed and bool(np.abs(cut.angles_deg[[0, -1]] - cut.peak.angle_deg).min() < 2 * width_deg)
 
 
 def _second_receiver(antenna: StoredCampaign) -> list[str]:

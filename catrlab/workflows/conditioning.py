@@ -25,7 +25,7 @@ _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
 class Conditioned:
     """The complete cuts, and a record of what was done to them. The stored data is not touched.
 
-    `level` is the drift reference whose gain all cuts were brought to, if there is one.
+    `level` is what the drift references of all cuts were brought to, if there are any.
     """
 
     measured: CutSet
@@ -151,7 +151,7 @@ def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned,
     # References taken across may be strong too, as with circular polarisation, but they do not give co's level.
     is_across = beam is not campaign and campaign.header.instruments.get("feed", {}).get("driver") == BY_HAND
     if is_usable and not is_across:
-        result.level = next(iter(runs.values())).values[0] if co is None or co.level is None else co.level
+        result.level = _common_level(runs) if co is None or co.level is None else co.level
     elif beam is not campaign:  # taken with the feed left across
         is_usable = judge_references(list(runs.values()), _peaks(campaign, cuts))[0]
         warnings = [] if is_usable else ["Drift was not removed: the references lie in a null of this channel."]
@@ -164,6 +164,15 @@ def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned,
         "within a cut was removed."
     )
     return runs
+
+
+def _common_level(runs: _Runs) -> Complexes:
+    """The first reference, at the size that leaves the cuts' mean gain at 1.
+
+    A wide beam takes in stray signal on its peak, so no one position has the antenna's absolute level.
+    """
+    firsts = np.array([*{cut: run.values[0] for (cut, _), run in reversed(runs.items())}.values()])
+    return np.asarray(np.exp(1j * np.angle(firsts[-1])) / np.mean(1 / np.abs(firsts), axis=0))
 
 
 def _gains(campaign: StoredCampaign, cut: int, runs: _Runs, level: Complexes | None) -> Complexes:

@@ -113,8 +113,10 @@ def _findings(held: list[Held]) -> list[Finding]:
     for index, each in enumerate(held):
         for cause, trouble in each.troubles.items():
             by_cause[cause][index] = trouble
+    if "outside" in by_cause:  # no narrower bound could save this limit
+        by_cause = {cause: by_cause[cause] for cause in ("outside", "not measured") if cause in by_cause}
     findings = []
-    for cause, troubles in sorted(by_cause.items(), key=lambda item: item[0] != "outside"):
+    for cause, troubles in by_cause.items():
         badness = {i: t.worst.plain_margin_db if cause == "outside" else _badness(t.worst) for i, t in troubles.items()}
         index = min(badness, key=lambda each: badness[each])
         spans_deg = merged([span for trouble in troubles.values() for span in trouble.spans_deg])

@@ -14,7 +14,7 @@ from exact_campaigns import ANGLES, CO, CROSS, beam, exact, recorrect, written
 from support import TINY, ok, refused, write_config
 
 TABLE = "frequency_ghz,gain_dbi,uncertainty_db / 8,19,0.3 / 12,23,0.3"
-HORN = {"antenna": {"aperture_mm": 6}, "scan": {"start_deg": -15, "stop_deg": 15, "step_deg": 0.25}}
+HORN = {"antenna": {"aperture_mm": 6}, "scan": {"start_deg": -28, "stop_deg": 28, "step_deg": 0.5}}
 
 
 def gain(path, standard, table, *options):
@@ -43,6 +43,7 @@ def test_the_gain_and_its_uncertainty(calibrated):
     assert facts["gain_uncertainty_db"] == pytest.approx([np.linalg.norm([*bounds_db, 0.3])] * 3, abs=1e-3)
     assert "leaves out mismatch" in " ".join(facts["notes"])
     assert "were not compared" in facts["warnings"][0]
+    assert "within two beamwidths" in facts["warnings"][1]
 
 
 def test_the_exports_have_the_gain(calibrated):
@@ -128,15 +129,17 @@ def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
     assert "The gain calibration was made for" in ok("resume", path, "--redo", 12.7).err
 
 
-def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips():
-    level = {"simulation": {"isotropic_db": -67}}
-    path, standard = dry_run("c", level, scan={"step_deg": 0.1}), dry_run("s", level, HORN)
+@pytest.mark.parametrize("drift", [{}, {"drift": {"interval_s": 60}}])
+def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips(drift):
+    level = {"simulation": {"isotropic_db": -67}, **drift}
+    path, standard = dry_run("c", level, scan={"step_deg": 0.2}), dry_run("s", level, HORN)
     ok("sim", "gain", "s.toml", "-o", "horn.csv")
     # By the textbook: the edge taper of -12 dB has an efficiency of 0.8664.
     true_dbi = 10 * np.log10(0.8664 * (np.pi * 76.2 / wavelength_mm(310e9)) ** 2)
     facts = gain(path, standard, "horn.csv")
     assert facts["gain_dbi"] == pytest.approx([true_dbi], abs=0.1)
     assert facts["standard_gain_dbi"] == pytest.approx([true_dbi - 20 * np.log10(76.2 / 6)], abs=0.01)
+    assert facts["warnings"] == []
     uncorrected_db = 20 * np.log10(abs(open_campaign(standard).raw).max(axis=1)) + facts["offset_db"]
     assert abs(uncorrected_db - facts["standard_gain_dbi"]).max() > 0.2  # which is why the standard is corrected
 
