@@ -143,7 +143,8 @@ class Wire:
         return Currents((level * travelling, upward * travelling), ahead_mm=along_mm)
 
     def pick_up(self, ray: Ray, field: Pair) -> Pair:
-        return (ray.ahead * field[0] - ray.up * ray.aside * field[1]) / ray.level, ray.level * field[1]
+        horizontal = (ray.ahead * field[0] - ray.up * ray.aside * field[1]) / ray.level
+        return np.asarray(horizontal), np.asarray(ray.level * field[1])
 
     def unit_gain(self, k: Reals) -> Reals:
         """The gain where the pattern's magnitude is 1, from the power over the whole sphere."""
