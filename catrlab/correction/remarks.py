@@ -27,7 +27,13 @@ def about_cuts(data: Prepared, estimate: Estimate) -> list[str]:
             "The span ends before the level has fallen by 3 dB from its maximum. Stray signals that come in through "
             "the part of the beam that was not measured are removed less well, so measure a wider span if you can."
         )
-    if spread_power(data.cuts).max() > _AS_STRONG_AS_THE_BEAM:
+    # A near scatterer, seen through a beam that lies outside the span, looks just like a source at its distance.
+    if data.beam_slope and np.abs((data.angles_deg + 90) % 180 - 90).min() > data.beam.width_deg:
+        warnings.append(
+            "The span does not contain 0°, and its highest lobe comes from a source nearby, so that lobe may be a "
+            "stray signal. Check that the span contains the antenna's beam."
+        )
+    elif spread_power(data.cuts).max() > _AS_STRONG_AS_THE_BEAM:
         warnings.append(
             "The cuts differ by nearly as much as their highest level, so the lobe that they were aligned on may be "
             "a stray signal. Check that the span contains the antenna's beam."

@@ -72,7 +72,7 @@ def test_auto_says_which_model_it_chose(name, model):
 
 
 def test_the_bound_widens_and_auto_says_so_when_every_model_fails():
-    fitting, failing = (corrected(name, "auto") for name in ("strips", "wire-off-plane"))
+    fitting, failing = (corrected(name, "auto") for name in ("strips", "wire-difference"))
     assert np.median(failing.error_bound) > 3 * np.median(fitting.error_bound)
     assert "blended" in failing.notes[0]
     assert "multiple reflections" in failing.warnings[0]

@@ -173,5 +173,5 @@ def test_a_span_that_ends_inside_the_beam_is_corrected_with_a_warning():
 
 
 def test_a_span_of_side_lobes_alone_is_warned_of():
-    correction = correct_cuts(changed(lambda cut: Cut(cut.position_mm, ANGLES[150:], cut.values[150:])), "auto")
-    assert any("lacks the antenna's beam" in warning for warning in correction.warnings)
+    correction = correct_cuts(changed(lambda cut: Cut(cut.position_mm, ANGLES[150:], cut.values[150:])), "uniform")
+    assert any("may be a stray signal" in warning for warning in correction.warnings)

@@ -8,13 +8,14 @@ pattern, lies in the same band.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import label, uniform_filter1d
 
 from catrlab.correction.preparation.prepared import Prepared
 
 _WINDOW_BEAMWIDTHS = 40
 _KAISER_BETA = 9.0
 _ABOVE_FLOOR = 8.0
+_APART = 4.0
 _DEEPEST = 1e-8  # of the spectrum's peak; the window's own leakage lies below it
 _MARGIN = 0.1  # of the width, on each side: too tight a band cuts real pattern, too wide costs little
 
@@ -46,7 +47,9 @@ def find_band(data: Prepared, aperture_mm: float | None) -> Band:
     jitter = np.quantile(uniform_filter1d(spectra.var(axis=1, ddof=1), 7, axis=-1), 0.3, axis=-1)
     floor = np.maximum(1.5 * jitter, data.noise_power)[:, None] / count
     threshold = np.clip(_ABOVE_FLOOR * floor, _DEEPEST * common.max(), 1e-2 * common.max())
-    occupied = rates[(common > threshold).any(axis=0)]
+    # Jitter sits on the beam's flanks and has a ragged spectrum, so a peak apart from the rest must stand higher.
+    runs = label((common > threshold).any(axis=0))[0]
+    occupied = rates[np.isin(runs, runs[(common > _APART * threshold).any(axis=0)])]
     low, high = float(occupied.min()), float(occupied.max())
     if aperture_mm is not None:
         centre = float(np.average(rates, weights=common.sum(axis=0)))

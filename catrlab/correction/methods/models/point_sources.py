@@ -25,6 +25,7 @@ from catrlab.patterns import Complexes, Reals
 _NEAR = 0.6  # curvature of a close scatterer, times the reach of antenna and stage from the middle
 _USUAL_TILT = 0.05  # 18° of elevation
 _STEEPEST_TILT = 0.4
+_WELL_SEEN = 0.5  # share of a wave's power that changes along the stage
 _ALONG_FACTORS = (1e-3, 1e-4)
 _STEP_RAD = 1.4  # of phase at the edge of that reach
 
@@ -234,9 +235,12 @@ class PointSources:
 
     def relearnt(self, determined: Reals) -> Self:
         """The variance of a source's freedom is a factor for the source times one for the profile."""
-        if self.profiles.shape[2] == 1 or not len(self.directions):
-            return self
         variances = self.variances.reshape(self.by_source.shape).copy()
+        # A source that hardly changes along the stage could be traded against the pattern, and so is held down.
+        along = np.exp(1j * exponents(self.problem.data.stage_phases, self.places)[0].imag)
+        variances[:, 0] = self.strength * np.clip((along.var(axis=0) / _WELL_SEEN) ** 2, 1e-4, 1)
+        if self.profiles.shape[2] == 1 or not len(self.directions):
+            return replace(self, variances=variances.ravel())
         power, shares = np.abs(self.by_source[:, 1:]) ** 2, determined.reshape(variances.shape)[:, 1:]
         free = variances[:, 1:]
         for axis in (0, 1):
