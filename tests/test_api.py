@@ -11,7 +11,7 @@ from support import ANGLES, SCENES, SEVEN, STRIPS, TINY, ZONE, ok, write_config
 def test_the_public_names_are_few_and_fixed():
     assert set(catrlab.__all__) == {
         "Campaign", "CatrlabError", "Correction", "TurnNeeded", "__version__", "correct", "correct_arrays",
-        "gain", "verify", "import_cuts", "open_campaign", "resume", "run",
+        "gain", "verify", "import_cuts", "open_campaign", "probe", "resume", "run",
     }  # fmt: skip
 
 
