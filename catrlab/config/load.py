@@ -30,7 +30,7 @@ def for_load(config: Config) -> Config:
     tables["antenna"]["load"] = True
     if len(scan.planes_deg) > 1:
         tables["scan"]["planes_deg"] = scan.planes_deg[:1]
-    for key in ("speed_deg_per_s", "virtual_array"):
+    for key in ("speed_deg_per_s", "virtual_array", "goal_db"):
         tables["scan"].pop(key, None)
     tables["scan"].update(mode="stepped", step_deg=scan.step_deg * max(1.0, (scan.angle_count - 1) / _STEPS))
     return replace(parse_config(tomlkit.dumps(document), config.source, config.descriptions), warnings=config.warnings)

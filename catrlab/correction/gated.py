@@ -13,6 +13,7 @@ from catrlab.correction.preparation.prepared import checked_and_sorted
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Correction, CutSet, Reals
 
+_NOISY = 1e-3  # power, from the peak
 _BOUND_IN_SIGMAS = 1.3 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
 
 
@@ -54,10 +55,14 @@ def with_gate(correction: Correction, gating: Gating | None, measured: CutSet | 
     if gating is None:
         echoes = measured and remarks.what_a_gate_would_remove(measured)
         hint = [f"A time gate (--gate auto) would remove {echoes}."] if echoes else []
+        if len(correction.positions_mm) == 1 and correction.method == "auto":  # a load alone removes no echo
+            correction = replace(correction, correctable=np.zeros_like(correction.correctable))
         return replace(correction, notes=(*correction.notes, *hint))
-    gated, bound = gating.gated, correction.error_bound
+    gated, bound, notes = gating.gated, correction.error_bound, list(gating.notes)
     if len(gated.measured.cuts) == 1 and correction.method == "auto":
         bound = _BOUND_IN_SIGMAS * np.sqrt(_on_grid(correction, gated, [gated.variance[0] + gated.noise_variance[0]]))
+        if np.median(gated.noise_variance[0]) > _NOISY * np.median(np.abs(correction.pattern).max(axis=0)) ** 2:
+            notes.append("Much noise is left. Adding --method modal --aperture-mm SIZE would remove more of it.")
         if (common_db := correction.parameters["options"].get("common_error_db")) is not None:
             bound = bound + 10 ** (common_db / 20) * np.abs(correction.pattern).max(axis=0)
     elif bound is not None:  # the method has seen the noise for itself
@@ -70,7 +75,7 @@ def with_gate(correction: Correction, gating: Gating | None, measured: CutSet | 
         correction,
         error_bound=bound,
         parameters={**correction.parameters, **record},
-        notes=(*gating.notes, *correction.notes),
+        notes=(*notes, *correction.notes),
         warnings=(*gating.warnings, *correction.warnings),
     )
 

@@ -129,9 +129,10 @@ def _assemble(measured: CutSet, layout: Layout, column: list[Filtered], method: 
     if offsets_mm := [each.centre.radius_mm for each in column if each.centre]:
         parameters["offset_mm"] = offset_mm = round(float(np.median(offsets_mm)), 1)
         details["offset_mm"] = NamedArray(("frequency",), np.array(offsets_mm), "From the axis to the antenna")
+        place = f"about {offset_mm:.0f} mm from" if offset_mm >= 1 else "on"
         notes.append(
-            f"The modal filter found the antenna about {offset_mm:.0f} mm from the rotation axis, and kept what one "
-            f"of {options.aperture_mm:g} mm can radiate."
+            f"The modal filter found the antenna {place} the rotation axis, and kept what one of "
+            f"{options.aperture_mm:g} mm can radiate."
         )
     return Correction(
         method=method,

@@ -13,6 +13,7 @@ from catrlab.campaign.reader import StoredCampaign
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
+from catrlab.correction.preparation.angles import in_order, unwrapped
 from catrlab.errors import CorrectionError, FileError
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
@@ -61,8 +62,11 @@ class Results:
         if self.co is not None:
             return self.co.delay_map
         gate_ns = self.correction.parameters.get("gate_ns") if self.correction else None
+        cut = self.central_cut
+        if self.correction is not None:
+            cut = replace(cut, angles_deg=unwrapped(cut.angles_deg, self._lowest_deg))
         try:
-            return delay_map(self.campaign.header.frequencies_hz, self.central_cut, gate_ns and tuple(gate_ns))
+            return delay_map(self.campaign.header.frequencies_hz, cut, gate_ns and tuple(gate_ns))
         except CorrectionError:
             return None
 
@@ -82,10 +86,14 @@ class Results:
 
     def curve(self, cut: Cut, index: int) -> tuple[Reals, Complexes]:
         """A cut in one piece, on the same turn as the corrected pattern."""
-        angles_deg, values = in_one_piece(cut.angles_at(index), cut.values[:, index])
-        if self.correction is not None:
-            angles_deg = angles_deg + 360 * round((self.correction.angles_deg.mean() - angles_deg.mean()) / 360)
-        return angles_deg, values
+        if self.correction is None:
+            return in_one_piece(cut.angles_at(index), cut.values[:, index])
+        return in_order(cut.angles_at(index), cut.values[:, index], self._lowest_deg)
+
+    @property
+    def _lowest_deg(self) -> float:
+        """Where the turn begins on which the pattern is shown."""
+        return float(self.pattern(0)[0].mean()) - 180 - 1e-6
 
     def pattern(self, index: int) -> tuple[Reals, Complexes]:
         """The corrected pattern, or without one the central cut."""

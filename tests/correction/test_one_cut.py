@@ -108,6 +108,7 @@ def test_a_load_takes_the_leakage_out():
     ok("resume", "load.h5")
     assert "-20 dB from the peak, was subtracted" in ok("correct", "c.h5", "--leakage", "load.h5").out
     assert peak_error_db(config, catrlab.open_campaign("c.h5").correction()) < -58
+    assert not catrlab.open_campaign("c.h5").correction().correctable.any()
 
     assert "its own load" in refused("correct", "c.h5", "--leakage", "c.h5")
     assert "nowhere.h5" in refused("correct", "c.h5", "--leakage", "nowhere.h5")

@@ -102,7 +102,8 @@ function drawSynthesis() {
 
 function draw() {
   const page = data.frequencies[byId("frequency").selectedIndex], x = angleSets[page.main.angles];
-  const view = { range: [page.floor_db, 3], xRange: [x[0], x.at(-1)], shapes: shading(page.blind) };
+  const highest = hundredths(page.uncorrected.level).reduce((a, b) => Math.max(a, b), 0); // leakage may exceed the peak
+  const view = { range: [page.floor_db, highest + 3], xRange: [x[0], x.at(-1)], shapes: shading(page.blind) };
   drawPattern(page, view);
   drawCuts(page, view);
   if (byId("drift-phase")) driftCharts(page.drift);
