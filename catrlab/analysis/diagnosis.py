@@ -11,6 +11,7 @@ from catrlab.correction.methods.models.modes import FitError
 from catrlab.correction.methods.models.point_sources import PointSources
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.distance import beam_slope, without_slope
+from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
 from catrlab.patterns import Complexes, CutSet, Reals, to_db
 
@@ -18,7 +19,6 @@ _ABOVE_NOISE = 20.0
 _ABOVE_SIDE_LOBES = 4.0
 _WEAKEST = 1e-3  # power, from the strongest source
 _MAX_SOURCES = 12
-_WIDE_BEAM_DEG = 20.0  # such a beam does not point sources out, but the fit of point sources does
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def diagnose(measured: CutSet, frequency_index: int, handedness: int, distance_m
     reflectivity_db = to_db(np.sqrt(spread_power(data.cuts)))
     try:
         options = Options(source_distance_mm=distance_mm)
-        fits = fit_models(data, options) if data.beam.width_deg > _WIDE_BEAM_DEG else [cheapest_fit(data, options)]
+        fits = fit_models(data, options) if data.beam.width_deg > WIDE_BEAM_DEG else [cheapest_fit(data, options)]
     except FitError:
         power = stray_power(data)
         sources = [

@@ -16,6 +16,7 @@ from catrlab.correction.methods.mvdr import mvdr
 from catrlab.correction.odd_cut import odd_cut_warnings
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.handedness import Handedness
+from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, to_db
 
@@ -82,8 +83,10 @@ def fit_models(data: Prepared, options: Options, start: Complexes | None = None)
 
 
 def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Handedness:
-    """The sign under which the cuts are likelier, where the quick test, which gave `found`, is unsure."""
-    if found.is_certain or spread_power(data.cuts).max() < 10 * data.noise_power:
+    """The sign under which the cuts are likelier, where the quick test, which gave `found`, may be wrong."""
+    # The quick test takes all stray signal to come in through one narrow beam.
+    is_narrow = len(data.beam.lobes_deg) == 1 and data.beam.width_deg < WIDE_BEAM_DEG
+    if (found.is_certain and is_narrow) or spread_power(data.cuts).max() < 10 * data.noise_power:
         return found
     signed = {sign: replace(data, handedness=sign) for sign in (found.sign, -found.sign)}
     starts = {sign: mvdr(each, options).pattern for sign, each in signed.items()}
@@ -93,13 +96,13 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Ha
     except FitError:
         return found  # the method meets the same error, and reports it
     lead = fits[1].score - fits[-1].score
-    if abs(lead) > _DECISIVE * fits[1].value_count:
+    if abs(lead) > _DECISIVE * fits[1].value_count or (found.is_certain and lead * found.sign > _CLEARLY_BETTER):
         return Handedness(int(np.sign(lead)), is_certain=True)
     is_known = options.source_distance_mm is not None
     best = {sign: all_fits(fit, starts[sign], is_distance_known=is_known)[0] for sign, fit in fits.items()}
     lead = best[1].score - best[-1].score
     # Two cuts can be explained either way round.
-    is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / 2 and len(data.cuts) > 2
+    is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / 4 and len(data.cuts) > 2
     apart_power = np.mean(np.abs(best[1].pattern - best[-1].pattern) ** 2)
     matters = apart_power > _ALIKE * spread_power(data.cuts).mean()
     return Handedness(int(np.sign(lead)) or found.sign, is_certain, bool(matters))

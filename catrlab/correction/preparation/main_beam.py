@@ -6,7 +6,8 @@ import numpy as np
 
 from catrlab.patterns import Complexes, Flags, Reals
 
-RIVAL_POWER = 0.4  # another lobe within 4 dB of the highest is a beam too
+WIDE_BEAM_DEG = 20.0  # such a beam no longer points stray sources out
+_RIVAL_POWER = 0.4  # another lobe within 4 dB of the highest is a beam too
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def find_beam(angles_deg: Reals, cuts: Complexes) -> Beam:
     samples = power >= power.max() / 4
     lobes = []
     left = power.copy()
-    while left.max() > RIVAL_POWER * power.max():
+    while left.max() > _RIVAL_POWER * power.max():
         peak = int(left.argmax())
         lobes.append(_half_power_edges(angles_deg, power, peak))
         left[lobe_around(power, peak, power.max() / 4)] = 0

@@ -51,7 +51,7 @@ def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fi
     if (len(fits) == 1 and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
         return fits
     grid = PlaneWaves.first(problem, opening)
-    state = State.first(problem, start, grid, CutErrors.first(problem.data, 1e-6))
+    state = State.first(problem, start, grid, CutErrors.first(problem.data, 1e-6).with_levels_of(flat.state.errors))
     try:
         factors = None
         if not flat.state.explains_cuts:

@@ -38,6 +38,12 @@ class CutErrors:
         variances[[_LEVEL, _PHASE]] = np.mean(values[_LEVEL] ** 2) + variance, 1.0
         return cls(data, values, variances)
 
+    def with_levels_of(self, other: "CutErrors") -> "CutErrors":
+        """Starting from the levels that another fit has found."""
+        values, variances = self.values.copy(), self.variances.copy()
+        values[_LEVEL], variances[_LEVEL] = other.values[_LEVEL], other.variances[_LEVEL] + variances[-1]
+        return replace(self, values=values, variances=variances)
+
     @cached_property
     def contrasts(self) -> Reals:
         return np.asarray(helmert(len(self.data.cuts)).T)
