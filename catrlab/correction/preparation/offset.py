@@ -86,7 +86,7 @@ def _turns(even_mm: Reals, rates: Reals) -> Complexes:
     """exp(-j x rate) for evenly spaced x, shape (x, rate), by multiplying, which is much quicker than exp."""
     factors = np.empty((len(even_mm), len(rates)), dtype=complex)
     factors[0], factors[1:] = np.exp(-1j * even_mm[0] * rates), np.exp(-1j * np.diff(even_mm)[:1, None] * rates)
-    return np.cumprod(factors, axis=0)
+    return np.asarray(np.cumprod(factors, axis=0), dtype=complex)
 
 
 def strongest_lobe(values: Complexes) -> slice:
