@@ -15,6 +15,7 @@ from support import ANGLES, QUICK_TIMEOUTS, SEVEN, SHORT, TINY, ok, refused, ser
 
 LONG = {"stage": {"limits_mm": [-55, 55]}}
 QUICK = {"correction": {"method": "uniform"}}
+TILTED = {"angle_deg": 5, "level_db": -20, "tilt_deg": 20, "across_db": -10}
 PROBED = {"simulation": {"quiet_zone": "zone.h5", "scatterers": None}}
 
 
@@ -60,7 +61,7 @@ def test_a_dry_run_matches_the_original_range_and_resumes_without_the_scan(tmp_p
     "change",
     [
         {"simulation": {"source_distance_mm": 9000}, "analyzer": {"frequency_ghz": [200, 220]}},
-        {"simulation": {"aperture_ahead_mm": 60}, "scan": {"positions_mm": [2, 9]}},
+        {"simulation": {"aperture_ahead_mm": 60, "scatterers": [TILTED]}, "scan": {"positions_mm": [2, 9]}},
     ],
 )
 def test_other_ranges_match_too(tmp_path, change):

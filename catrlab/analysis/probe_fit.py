@@ -27,6 +27,7 @@ _DYNAMIC_RANGE = 10 ** (-36 / 20)  # from the strongest source; below it lie the
 _EVIDENCE = 16.0  # the fall in the sum of squares that earns a term, in noise variances
 _RIVALS = 3  # fits carried on side by side, as the best first term is not always a true one
 _MOST_CURVATURES = 200
+_TRADED = 0.1  # more than a stray wave beside the wanted one adds to the mean of the field
 _NEAREST = 0.7  # the half-length of the scan over the least distance that is searched
 # Standard deviations. They only matter where the scan is too short to settle a parameter.
 _WANTED_PRIOR = np.array([np.inf, np.inf, np.inf, 0.02, 0.02])
@@ -246,6 +247,11 @@ def _searched(problem: _Problem, bare: _Terms) -> _Terms:
 def _described(problem: _Problem, terms: _Terms, scale: float, half_mm: float) -> FieldFit:
     wanted = np.exp(legendre.legval(0.0, [1, 1j] @ terms.wanted))
     wanted_sine = float(np.clip(terms.wanted[1, 1] / problem.k, -1, 1))
+    # Where the field falls away at the ends, terms beside the wanted wave have taken a share of it.
+    squared = problem.field * np.exp(-1j * (problem.phase_only(terms) + problem.basis[:, 1:] @ terms.wanted[1, 1:]))
+    squared *= np.exp(1j * legendre.legval(0.0, [0, *terms.wanted[1, 1:]]))
+    mean = np.average(squared, weights=np.cos(np.pi / 2 * problem.u) ** 4)
+    wanted = mean if abs(wanted / mean - 1) > _TRADED else wanted
     model, slopes = problem.model(terms)
     variance = terms.cost / (2 * len(problem.u) - len(terms.flat))
     normal = (slopes.conj().T @ slopes).real / variance + np.diag(terms.priors**-2.0)

@@ -14,7 +14,7 @@ from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.campaign.stored import StoredCampaign
 from catrlab.errors import FileError
 from catrlab.parts import Part
-from catrlab.patterns import MAX_VALUES, Correction, CutSet, NamedArray, Reals
+from catrlab.patterns import MAX_VALUES, Correction, CutSet, Kind, NamedArray, Reals
 from catrlab.version import __version__
 
 
@@ -25,7 +25,7 @@ def store_imported(
     *,
     force: bool,
     same_sweep: bool = False,
-    kind: schema.Kind = "pattern",
+    kind: Kind = "pattern",
 ) -> None:
     """A new campaign from cuts measured elsewhere. Shorter cuts are padded with points that are not done."""
     parts = {Part(): measured} if isinstance(measured, CutSet) else measured

@@ -23,7 +23,7 @@ def displacements_mm(angles_deg: Reals, wavelength: float, beamwidth_deg: float,
     moved_mm = np.minimum(wavelength / (2 * sines), reach_mm)
     in_beam = np.flatnonzero(np.abs(from_beam_deg) < edge_deg)
     moved_mm[in_beam] = np.linspace(moved_mm.max(), min(moved_mm.min(), 0.9 * moved_mm.max()), len(in_beam))
-    return moved_mm
+    return np.asarray(moved_mm)
 
 
 def can_null(turns: Complexes, *, knows_handedness: bool) -> Flags:

@@ -17,7 +17,8 @@ def has_many_positions(positions_mm: Reals | None) -> bool:
 
 def is_probe_scan(samples: Samples) -> bool:
     angles_deg = samples.angles_deg
-    return angles_deg is not None and np.ptp(angles_deg) <= ONE_ANGLE_DEG and has_many_positions(samples.positions_mm)
+    is_one_angle = angles_deg is not None and float(np.ptp(angles_deg)) <= ONE_ANGLE_DEG
+    return is_one_angle and has_many_positions(samples.positions_mm)
 
 
 def as_probe_scan(samples: Samples) -> CutSet:

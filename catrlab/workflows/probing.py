@@ -26,6 +26,7 @@ FIGURE_NAMES = {
 }
 _NOTABLE_PHASE_ONLY_DEG = 0.5
 _NOTABLE_RESIDUAL_DB = -45.0
+_PAST_THE_EDGE_DB = 4.0
 _SPECTRUM_POINTS = 8  # in each cell of the scan's resolution
 
 
@@ -141,6 +142,11 @@ class Zone:
             remarks.append(f"The scan is unfinished, so this covers only {self.length_mm:.4g} mm of it.")
         if (self.scan.limits.zone_mm or 0) > 1.02 * np.ptp(self.scan.positions_mm):
             remarks.append(f"The zone is {self.scan.limits.zone_mm:g} mm wide, but the scan covers only a part of it.")
+        if self.flatness.figures["taper_db"] > _PAST_THE_EDGE_DB:
+            remarks.append(
+                "The field falls so far that the scan seems to run past the edge of the quiet zone, which adds false "
+                "sources near 0°. Give the zone's width with --limit zone_mm=WIDTH."
+            )
         if self.has_phase_only_ripple:
             rest = Flatness.of(self.positions_mm, self.field * np.exp(-1j * fit.phase_only_rad)).figures
             remarks.append(
@@ -203,7 +209,7 @@ def load_scan(
     positions_mm, place, counts = np.unique(positions_mm, return_inverse=True, return_counts=True)
     sums = np.zeros((len(positions_mm), field.shape[1]), dtype=complex)
     np.add.at(sums, place, field)
-    return ProbeScan(campaign, positions_mm, sums / counts[:, None], chosen)
+    return ProbeScan(campaign, positions_mm, np.asarray(sums / counts[:, None], complex), chosen)
 
 
 def _drift(campaign: StoredCampaign) -> Complexes:

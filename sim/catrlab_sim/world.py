@@ -1,7 +1,7 @@
 """One simulated range, which all simulated back ends and emulators of a config share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -28,9 +28,7 @@ def scene_of(settings: Settings) -> Scene:
     table, positions_mm = settings.simulation, settings.scan.positions_mm
     size_mm, place_mm = settings.antenna.aperture_mm, (table.aperture_ahead_mm, table.aperture_aside_mm)
     antenna: Antenna
-    if settings.probe.mounted:
-        antenna = Wire("omni", size_mm)  # an ideal probe, which weakens no direction
-    elif table.antenna == "aperture" or table.antenna == "difference":
+    if table.antenna == "aperture" or table.antenna == "difference":
         share = table.cross_on_axis
         antenna = Aperture(
             size_mm, table.edge_taper_db, *place_mm, table.steer_deg, table.antenna == "difference",
@@ -46,9 +44,19 @@ def scene_of(settings: Settings) -> Scene:
         table.source_distance_mm,
         middle_mm=(min(positions_mm) + max(positions_mm)) / 2,
         leakage=_path(table.leakage, -one_way_ns),
-        standing_wave=None if settings.probe.mounted else _path(table.standing_wave, 2 * one_way_ns),
+        standing_wave=_path(table.standing_wave, 2 * one_way_ns),
     )
+    scene = _with_probe(scene) if settings.probe.mounted else scene
     return scene if table.quiet_zone is None else _in_measured_field(scene, settings)
+
+
+def _with_probe(scene: Scene) -> Scene:
+    """An ideal probe, which weakens no direction. It is vertical, so the scatterers are turned to meet it as they
+    would meet the antenna's own polarisation."""
+    probe = Wire("omni", 1.0)
+    turn_deg = probe.polarisation_deg - scene.antenna.polarisation_deg
+    scatterers = tuple(replace(each, tilt_deg=each.tilt_deg + turn_deg) for each in scene.scatterers)
+    return replace(scene, antenna=probe, scatterers=scatterers, standing_wave=None)
 
 
 def _in_measured_field(scene: Scene, settings: Settings) -> Scene:

@@ -61,6 +61,13 @@ def test_a_flexing_cable_is_no_source():
     assert [each.distance_mm for each in fit.sources[:2]] == pytest.approx([1800, 1800], rel=0.1)
 
 
+def test_levels_hold_where_the_scan_runs_past_the_edges():
+    x = np.linspace(-50, 50, 231)
+    fit = fit_field(x, noisy(np.exp(-((x / 38) ** 8)) + field_of(x, 0.967, [(6, -28, 1800)]) - 1, -60), 0.967)
+    assert any(abs(each.angle_deg - 6) < 0.3 and abs(each.level_db + 28) < 1 for each in fit.sources)
+    assert abs(fit.wanted - 1) < 0.1
+
+
 def test_noise_has_no_wanted_wave():
     with pytest.raises(CorrectionError, match="no wanted wave"):
         fit_field(np.arange(100.0), noisy(np.zeros(100), 0), 3)
