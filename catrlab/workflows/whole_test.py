@@ -23,10 +23,11 @@ _WIDEST_GAP_BEAMWIDTHS = 0.9  # about λ/D, the coarsest step that still fixes a
 
 @dataclass(frozen=True, eq=False)
 class WholeTest:
-    """`results` lacks the parts that have no points yet. `stale` says why a stored calibration is not used."""
+    """`results` lacks the `unfinished` parts. `stale` says why a stored calibration is not used."""
 
     stored: StoredFile
     results: dict[Part, Results]
+    unfinished: list[Part]
     calibration: Calibration | None
     stale: list[str]
     _cuts: dict[tuple[Part, int], BoundedCut] = field(default_factory=dict)
@@ -77,6 +78,7 @@ class WholeTest:
             for each in self.results.values()
             for text in (each.correction.warnings if each.correction else [f"Not corrected. {each.reason}"])
         ]
+        found += [f"{str(part).capitalize()} is unfinished, so it is left out." for part in self.unfinished]
         return [*found, *self.stale, *(self.calibration.warnings if self.calibration else ())]
 
     def require_calibration(self, needed_by: str, part: Part | None = None) -> Calibration:
@@ -132,11 +134,15 @@ def load_whole_test(
     for plane in planes_of(each.part for each in stored.matching(plane_deg)):
         channels = sorted((each for each in stored.matching(plane) if each.points_done), key=lambda each: each.part)
         # Where the run has not got far enough yet, it holds back nothing that came before.
-        while (found or len(channels) > 1) and channels and not (channels[-1].is_complete or channels[-1].methods):
+        while channels and not (channels[-1].is_complete or channels[-1].methods):
+            if not found and (len(channels) == 1 or channels[-1].header.same_sweep):
+                break
             channels.pop()
         if channels:
             results = load_results(channels[-1], method, effort)
             found.update({each.campaign.part: each for each in (results.co, results) if each is not None})
     if not found:
-        raise FileError(f"{stored.path} has no points yet. `catrlab resume` continues it.")
-    return WholeTest(stored, found, *calibration_for({each.campaign: each.correction for each in found.values()}))
+        raise FileError(f"{stored.select(plane_deg).name} has no points yet. `catrlab resume` continues it.")
+    unfinished = [each.part for each in stored.matching(plane_deg) if each.part not in found]
+    patterns = {each.campaign: each.correction for each in found.values()}
+    return WholeTest(stored, found, unfinished, *calibration_for(patterns))

@@ -3,7 +3,7 @@ import pytest
 
 from catrlab.parts import Part
 from exact_campaigns import ANGLES, CO, CROSS, FIRST_LOBE_DB, FIRST_LOBE_DEG, beam, exact, recorrect, verdict, written
-from support import cli, ok, refused
+from support import TINY, cli, ok, refused, write_config
 
 
 def lobes_below(level_db):
@@ -124,6 +124,14 @@ def test_what_was_not_measured_is_never_passed(mask, spans_deg):
     found = verdict(exact("c.h5", beam(), rows=abs(ANGLES + 6) > 1.99), mask)
     assert (found["verdict"], causes(found)) == ("undecided", ["not measured"])
     assert np.array(found["findings"][0]["spans_deg"]) == pytest.approx(np.array(spans_deg), abs=0.03)
+
+
+def test_an_unfinished_plane_is_never_passed(tmp_path):
+    stalls = {"simulation": {"faults": {"stall_at_s": 45}}, "correction": {"method": "uniform"}}
+    refused("run", write_config(tmp_path, TINY, stalls, example="antenna-test"), "--dry-run", "-o", "c.h5")
+    last = verdict("c.h5", "angle_deg,upper_db / 1,-5 / 3,-5")["findings"][-1]
+    assert (last["plane_deg"], last["cause"]) == (90, "not measured")
+    assert "catrlab resume" in last["remedy"]
 
 
 def test_a_failure_outweighs_what_is_undecided():
