@@ -129,6 +129,8 @@ def choose_values(
 def _candidates(table: TitledTable, free: list[Column], options: ImportOptions) -> dict[str, list[Column]]:
     wanted = options.parameter.lower() if options.parameter else None
     free = [each for each in free if not wanted or each.meaning.quantity.parameter in (None, wanted)]
+    if any(each.title == "amplitude_db" for each in free):  # our own calibrated export has the level twice
+        free = [each for each in free if each.title != "gain_dbi"]
     if wanted and any(each.meaning.quantity.parameter for each in free):
         # Once the parameter is found by name, a level without a name is something else.
         free = [each for each in free if each.meaning.quantity.parameter or each.meaning.role != "amplitude"] or free

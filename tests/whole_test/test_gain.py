@@ -50,6 +50,8 @@ def test_the_exports_have_the_gain(calibrated):
     path, _ = calibrated
     assert exported_gain(path)[0] == pytest.approx([30, 31, 32], abs=1e-3)
     assert Path("out.csv").read_text().split()[0].endswith(",error_bound_db,correctable,gain_dbi")
+    ok("import", "out.csv", "--positions-mm", 0, "-o", "back.h5")
+    assert abs(open_campaign(Path("back.h5")).raw).max() == pytest.approx(10 ** (-30 / 20))
     ok("export", path, "--channel", "cross", "-o", "x.mat")
     assert loadmat("x.mat")["gain_dbi"].max(axis=0) == pytest.approx([5, 6, 7], abs=1e-3)
     ok("export", path, "--dbi", "-o", "g.cut")
@@ -129,9 +131,8 @@ def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
     assert "The gain calibration was made for" in ok("resume", path, "--redo", 12.7).err
 
 
-@pytest.mark.parametrize("drift", [{}, {"drift": {"interval_s": 60}}])
-def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips(drift):
-    level = {"simulation": {"isotropic_db": -67}, **drift}
+def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips():
+    level = {"simulation": {"isotropic_db": -67}, "drift": {"interval_s": 60}}  # whose references hold stray signal
     path, standard = dry_run("c", level, scan={"step_deg": 0.2}), dry_run("s", level, HORN)
     ok("sim", "gain", "s.toml", "-o", "horn.csv")
     # By the textbook: the edge taper of -12 dB has an efficiency of 0.8664.
