@@ -12,14 +12,15 @@ from catrlab.correction.methods.models.fit import Fit
 from catrlab.correction.methods.models.modes import FitError
 from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
+from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Flags, Reals
 
 # These were set on random simulated ranges other than those that benchmarks/ scores.
 _DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
+_AFTER_SEARCH = 1.7  # and by this much more where it is the best of many that were tried
 _SATURATED = 0.6  # unknowns for each telling value, at which that distrust doubles
 _DOUBT = 0.15  # for each independent value, the lead in log evidence that makes a model e times as likely
-_GAP_MARGIN = 3.0  # in power: mvdr is to blame for most of a gap that the fit's own variance does not explain
 _BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
 
 
@@ -67,7 +68,8 @@ def _over_models(data: Prepared, fits: list[Fit]) -> tuple[Complexes, Reals]:
     patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
-    own = _DISTRUST * (1 + (best.saturation / _SATURATED) ** 3) * best.variance + best.misfit_power
+    distrust = _DISTRUST * (1 if len(fits) == 1 else _AFTER_SEARCH)
+    own = distrust * (1 + (best.saturation / _SATURATED) ** 3) * best.variance + best.misfit_power
     return pattern, own + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
 
 
@@ -87,7 +89,9 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
     # mvdr knows its own error poorly beside several beams or near sources, but it shows in the gap to the fit.
     gap = smoothed(data, np.abs(modes.band_limited(lead)) ** 2, 1.0)
     expected = modes.band_share * averaged.noise + averaged.leakage + best.misfit_power
-    averaged_variance = np.maximum(expected, _GAP_MARGIN * gap - fit_variance)
+    if data.beam.width_deg > WIDE_BEAM_DEG:  # the alignment has taken some stray signal for gain, unknown to mvdr
+        expected += np.mean(np.abs(best.strays) ** 2) / len(data.cuts) ** 2
+    averaged_variance = np.maximum(expected, gap - fit_variance)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, best)

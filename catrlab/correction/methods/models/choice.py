@@ -47,7 +47,8 @@ def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fi
         # A source may lie nearer to the beam than the grid goes. Where none does, such directions only do harm.
         fits.append(in_plane_fit(problem, start, _NARROW_OPENING))
         fits.sort(key=lambda fit: -fit.score)
-        flat, opening = fits[0], 1.0 if fits[0] is flat else _NARROW_OPENING
+        if fits[0].score > flat.score + _CLEARLY_BETTER:
+            flat, opening = fits[0], _NARROW_OPENING
     if (len(fits) == 1 and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
         return fits
     grid = PlaneWaves.first(problem, opening)
@@ -68,6 +69,7 @@ def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fi
 def _point_sources(state: State, grid: PlaneWaves, taper_factors: Reals | None, is_distance_known: bool) -> Fit:
     """`taper_factors` are given where the scatterers seem to lie off the plane."""
     field = PointSources.none(state.problem, max(grid.variances.max(), 1e-3), is_distance_known=is_distance_known)
+    field = replace(field, opening=0.7 * np.abs(grid.directions).min())
     places, is_small = _likely_places(field, grid), len(state.coefficients) <= FEW_MODES
     # A small antenna's steps are cheap, but it needs more searches.
     work, found = _SEARCH_WORK * (0.4 if is_small else 1.0), []

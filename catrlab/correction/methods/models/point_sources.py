@@ -55,6 +55,8 @@ class PointSources:
         κ of the wanted wave, and the standard deviation of its prior about the one that the preparation took.
     strength
         The prior variance of a source's amplitude.
+    opening
+        The angle from the wanted wave within which no source is credible.
     places
         The rows of `exponents`.
     profiles
@@ -74,6 +76,7 @@ class PointSources:
     first_freedom: Reals
     amplitudes: Complexes
     variances: Reals
+    opening: float = 0.0
     tilt_doubt: float = _USUAL_TILT
 
     name = "point sources, each with a direction and a distance"
@@ -239,6 +242,7 @@ class PointSources:
         # A source that hardly changes along the stage could be traded against the pattern, and so is held down.
         along = np.exp(1j * exponents(self.problem.data.stage_phases, self.places)[0].imag)
         variances[:, 0] = self.strength * np.clip((along.var(axis=0) / _WELL_SEEN) ** 2, 1e-4, 1)
+        variances[np.cos(self.directions) > np.cos(self.opening), 0] *= 1e-6
         if self.profiles.shape[2] == 1 or not len(self.directions):
             return replace(self, variances=variances.ravel())
         power, shares = np.abs(self.by_source[:, 1:]) ** 2, determined.reshape(variances.shape)[:, 1:]
