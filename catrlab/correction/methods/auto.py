@@ -10,6 +10,7 @@ from catrlab.correction.interference import predicted_error_power, running_maxim
 from catrlab.correction.methods.joint import fit_models, likeliest
 from catrlab.correction.methods.models.fit import Fit
 from catrlab.correction.methods.models.modes import FitError
+from catrlab.correction.methods.models.point_sources import PointSources
 from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
@@ -18,9 +19,10 @@ from catrlab.patterns import Complexes, Flags, Reals
 
 # These were set on random simulated ranges other than those that benchmarks/ scores.
 _DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
-_AFTER_SEARCH = 1.7  # and by this much more where it is the best of many that were tried
+_AFTER_SEARCH = 1.7  # and by this much more for point sources, which are the best of many sets that were tried
 _SATURATED = 0.6  # unknowns for each telling value, at which that distrust doubles
 _DOUBT = 0.15  # for each independent value, the lead in log evidence that makes a model e times as likely
+_GAP_MARGIN = 4.0  # in power: where the fit leaves only noise, a gap to mvdr is more likely mvdr's error
 _BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
 
 
@@ -68,7 +70,7 @@ def _over_models(data: Prepared, fits: list[Fit]) -> tuple[Complexes, Reals]:
     patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
-    distrust = _DISTRUST * (1 if len(fits) == 1 else _AFTER_SEARCH)
+    distrust = _DISTRUST * (_AFTER_SEARCH if isinstance(best.state.field, PointSources) else 1)
     own = distrust * (1 + (best.saturation / _SATURATED) ** 3) * best.variance + best.misfit_power
     return pattern, own + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
 
@@ -91,7 +93,7 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
     expected = modes.band_share * averaged.noise + averaged.leakage + best.misfit_power
     if data.beam.width_deg > WIDE_BEAM_DEG:  # the alignment has taken some stray signal for gain, unknown to mvdr
         expected += np.mean(np.abs(best.strays) ** 2) / len(data.cuts) ** 2
-    averaged_variance = np.maximum(expected, gap - fit_variance)
+    averaged_variance = np.maximum(expected, (_GAP_MARGIN if best.state.explains_cuts else 1) * gap - fit_variance)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, best)
