@@ -32,7 +32,9 @@ def test_apc7_is_planned_thirty_times_shorter_and_meets_its_goal_with_another_se
     own, planned = (make_plan(load_config(each)) for each in (APC7, NEW))
     assert set(re.findall("#.*", APC7.read_text(encoding="utf-8"))) <= set(re.findall("#.*", NEW.read_text("utf-8")))
     assert planned.angles_deg[[0, -1]].tolist() == [-12, 12]
-    assert all(getattr(own.settings, each) == getattr(planned.settings, each) for each in ("stage", "rotator", "timing"))
+    assert all(
+        getattr(own.settings, each) == getattr(planned.settings, each) for each in ("stage", "rotator", "timing")
+    )
     assert correctable_angles(planned).mean() >= 0.95 * correctable_angles(own).mean()
     assert re.search(r"Correctable +-\d.*\n +your config: -9.85° to -1.85°", said)
     ok("run", write_config(tmp_path, example=NEW, simulation={"seed": 77}), "--dry-run", "-o", "c.h5")
@@ -52,6 +54,7 @@ def test_every_candidate_keeps_within_tight_limits_and_the_users_travel(tmp_path
 
 def test_a_rotator_that_cannot_scan_is_stepped(tmp_path):
     rotator = {"driver": "described", "description": "velmex-vxm", "port": "COM9", "address": None}
+    rotator["options"] = {"counts_per_deg": 100}
     config = load_config(write_config(tmp_path, NARROW, rotator=rotator))
     assert {each.plan.settings.scan.mode for each in ladder(config, -65)} == {"stepped"}
 
@@ -84,10 +87,10 @@ def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_th
 
 def test_a_goal_out_of_reach_names_its_cause_and_writes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "ladder", lambda *arguments: ladder(*arguments)[:1])
-    config = write_config(tmp_path, NARROW, simulation={"leakage": {"level_db": -50}}, correction={"method": "mvdr"})
+    config = write_config(tmp_path, NARROW, simulation={"noise_db_per_hz": -75, "drift_phase_deg": 0.1})
     outcome = cli("plan", "--config", config, "--goal-db", -65, "-o", NEW)
     assert (outcome.code, NEW.exists()) == (1, False)
-    assert re.search("out of reach.*What limits it is leakage", outcome.err)
+    assert re.search("out of reach.*What limits it is the receiver's noise", outcome.err)
     assert "Range time" in outcome.out
 
 

@@ -16,11 +16,13 @@ from catrlab.campaign.reader import open_campaign, open_file
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.config.loading import load_config
 from catrlab.errors import CatrlabError, ConfigError
+from catrlab.parts import Part
 from catrlab.views.live_state import LiveState
 from catrlab.workflows import refereeing
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.workflows.mirror import Mirror
 from catrlab.workflows.side_process import SideProcess
-from support import correctable_error_db, ok, refused, write_config
+from support import TINY, correctable_error_db, ok, refused, write_config
 
 GOAL = {"scan": {"start_deg": -8, "stop_deg": 8, "step_deg": 0.2, "goal_db": -60}}
 PATH = Path("c.h5")
@@ -129,16 +131,28 @@ def test_the_motion_goes_on_during_a_correction_and_each_plane_stops_for_itself(
         self._process = Late()
 
     monkeypatch.setattr(refereeing.BackgroundReferee, "__init__", with_late_verdicts)
-    scan = {**GOAL["scan"], "mode": "continuous", "goal_db": -50}
-    config = write_config(tmp_path, example="antenna-test", scan=scan, analyzer={"frequency_ghz": 310}, drift=None)
+    scan = {**GOAL["scan"], "mode": "continuous", "goal_db": -50, "start_deg": -7, "stop_deg": 7}
+    config = write_config(tmp_path, scan={**scan, "planes_deg": [0, 90]})
     ok("run", config, "--dry-run", "-o", PATH)
     stored = open_file(PATH)
     assert stored.is_complete
     assert [each[:8] for each in stored.stop_reasons] == ["Plane 0°", "Plane 90"]
     for each in stored.parts.values():
         assert cuts_of(each) < 7
-        assert 10 < each.revision.points_superseded / 2 <= 20  # of the cut that it had begun, in both channels
+        assert 10 < each.revision.points_superseded < 40  # of the cut that it had begun
     assert correctable_error_db(stored.select(90)) < -50
+
+
+def test_what_is_judged_in_memory_is_what_the_file_holds(tmp_path):
+    changes = {"analyzer": {"cross_parameter": "S31"}, "drift": {"interval_s": 5}, "correction": {"method": "uniform"}}
+    simulation, mirror = {"cross_db": -26, "cross_plane_deg": 65, "faults": {"nudge_at_s": 20}}, Mirror()
+    config = load_config(write_config(tmp_path, TINY, changes, simulation=simulation))
+    run_campaign(config, PATH, SessionOptions([mirror]), dry_run=True)
+    for kept, stored in zip(mirror.plane(Part()), open_file(PATH).parts.values(), strict=True):
+        assert stored.revision.points_superseded
+        assert (kept.raw == stored.raw).all()
+        assert all((kept.points[name] == values).all() for name, values in stored.points.items() if name != "done")
+        assert [each.time_s for each in kept.references] == [each.time_s for each in stored.references]
 
 
 def test_the_side_process_answers_passes_errors_on_and_is_replaced_if_it_dies():

@@ -22,7 +22,9 @@ def verdict(positions_mm, goal_db, scene=STRIPS):
 
 def test_the_first_three_positions_correct_what_all_seven_do():
     assert sorted(ORDER) == SEVEN.tolist()
-    three, seven = (blind.correctable(np.array(each), wavelength_mm(310e9), ANGLES, 0.84) for each in (ORDER[:3], SEVEN))
+    three, seven = (
+        blind.correctable(np.array(each), wavelength_mm(310e9), ANGLES, 0.84) for each in (ORDER[:3], SEVEN)
+    )
     assert three[seven].all()
 
 

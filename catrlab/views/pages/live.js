@@ -39,8 +39,8 @@ function showFacts() {
 function showBounds(bounds) {
   byId("goal-fact").hidden = byId("bounds").hidden = !bounds.length;
   if (!bounds.length) return;
-  byId("goal").textContent = `${bounds.at(-1)[1].toFixed(1)} dB (goal ${state.goal_db})`;
-  byId("bounds").textContent = `Largest error bound: ${bounds.map(([cuts, db]) => `${db.toFixed(1)} dB after ${cuts} cuts`).join(", ")}.`;
+  byId("goal").textContent = `${bounds.at(-1)[1].toFixed(1)} dB`;
+  byId("bounds").textContent = `The goal is ${state.goal_db} dB. The largest error bound was ${bounds.map(([cuts, db]) => `${db.toFixed(1)} dB after ${cuts} cuts`).join(", ")}.`;
 }
 
 function showCurves() {
@@ -73,7 +73,7 @@ function showCurves() {
   const hasGoal = "goal_db" in state, middle = curves.cuts[hasGoal ? 0 : Math.floor(curves.cuts.length / 2)];
   const towardsGoal = hasGoal && bound ? [
     line("Level of the bound", angles, fromPeak(bound), "#009e73", 1.2),
-    line("Goal", xRange, [state.goal_db, state.goal_db], "#555", 1, { line: { color: "#555", width: 1, dash: "dash" } }),
+    line("Goal", xRange, [state.goal_db, state.goal_db], "#555", 1, { dash: "dash" }),
   ] : [];
   chart("corrected", [
     ...(bound ? errorBand(angles, level, fromPeak(bound)) : []),

@@ -11,7 +11,7 @@ from catrlab.acquisition.plan import Plan, make_plan
 from catrlab.acquisition.wiring import real_bench
 from catrlab.config.loading import Config
 from catrlab.errors import ConfigError
-from catrlab.workflows.planning.positions import position_sets
+from catrlab.workflows.planning.positions import PositionSet, position_sets
 
 Changes = dict[str, dict[str, Any]]  # by table and key; None removes a key
 
@@ -44,46 +44,59 @@ class Candidate:
 def ladder(config: Config, goal_db: float) -> list[Candidate]:
     """Quickest first. Every one has passed the checks that a run makes of speeds and limits."""
     own = make_plan(config)
-    candidates = sorted(_candidates(config, own, goal_db), key=lambda each: each.duration_s)
-    longest_s = max(_LONGEST[0] * estimated_duration_s(own), _LONGEST[1] * candidates[0].duration_s)
-    rungs, rung_began_s = candidates[:1], candidates[0].duration_s
-    for each in candidates:
-        if each.duration_s <= _SAME_TIME * rung_began_s:
-            rungs[-1] = min(rungs[-1], each, key=lambda rung: rung.expected_power)
-        elif each.duration_s <= longest_s and each.expected_power < _BETTER * rungs[-1].expected_power:
-            rungs.append(each)
-            rung_began_s = each.duration_s
-    return rungs
-
-
-def _candidates(config: Config, own: Plan, goal_db: float) -> Iterator[Candidate]:
-    settings, steps_deg = config.settings, _steps_deg(own)
+    sets, steps_deg = position_sets(own), _steps_deg(own)
     modes = ["stepped", *["continuous"] * real_bench(config).rotator.can_scan]
-    sweeps = {(each, 1) for each in _BANDWIDTHS_HZ} | {(_BANDWIDTHS_HZ[0], each) for each in _AVERAGES}
-    sweeps.add((settings.analyzer.if_bandwidth_hz, settings.analyzer.averages))
-    sets, refusal, is_any = position_sets(own), None, False
-    for mode, turns_back, step_deg, (bandwidth_hz, averages) in product(
-        modes, (False, True), steps_deg, sorted(sweeps)
-    ):
+    candidates: list[Candidate] = []
+    for mode, turns_back, step_deg in product(modes, (False, True), steps_deg):
         scan = {"step_deg": step_deg, "mode": mode, "back_and_forth": turns_back, "speed_deg_per_s": None}
-        scan["goal_db"] = None  # the proof holds for all of the plan's positions, in the plan's order
-        analyzer = {"if_bandwidth_hz": bandwidth_hz, "averages": averages}
-        for each in sets:
-            changes: Changes = {"scan": {"positions_mm": list(each.positions_mm), **scan}, "analyzer": analyzer}
-            tables = {name: getattr(settings, name).model_copy(update=keys) for name, keys in changes.items()}
-            if len(each.positions_mm) * tables["scan"].angle_count > _MOST_POINTS and step_deg != steps_deg[0]:
-                continue
-            try:
-                plan = make_plan(replace(config, settings=settings.model_copy(update=tables)))
-            except ConfigError as error:  # such as a run-up beyond the limits
-                refusal = error
-                continue
-            if plan.scan_speed_deg_per_s and plan.point_s < _SHORTEST_SLOT_S and step_deg != steps_deg[0]:
-                continue
-            is_any = True
-            yield Candidate(changes, plan, estimated_duration_s(plan), each.noise_gain * _cut_power(plan, goal_db))
-    if refusal is not None and not is_any:
-        raise refusal
+        is_fine = step_deg != steps_deg[0]
+        # How a cut is best made does not depend on the positions, so that is settled with one set of them.
+        cuts = _allowed(config, [{"scan": scan, "analyzer": each} for each in _sweeps(config)], sets[:1], goal_db)
+        for cut in _front([each for each in cuts if not is_fine or _is_unhurried(each.plan)]):
+            few = [each for each in sets if len(each.positions_mm) * len(cut.plan.angles_deg) <= _MOST_POINTS]
+            candidates += _allowed(config, [cut.changes], few if is_fine else sets, goal_db)
+    if not (rungs := _front(candidates)):
+        raise ConfigError(f"{config.source}: no other campaign fits within the axes' limits and the largest size.")
+    longest_s = max(_LONGEST[0] * estimated_duration_s(own), _LONGEST[1] * rungs[0].duration_s)
+    return [each for each in rungs if each.duration_s <= longest_s]
+
+
+def _front(candidates: list[Candidate]) -> list[Candidate]:
+    """Quickest first, those that should be clearly more accurate than every quicker one."""
+    front: list[Candidate] = []
+    began_s = 0.0
+    for each in sorted(candidates, key=lambda each: each.duration_s):
+        if front and each.duration_s <= _SAME_TIME * began_s:
+            front[-1] = min(front[-1], each, key=lambda kept: kept.expected_power)
+        elif not front or each.expected_power < _BETTER * front[-1].expected_power:
+            front.append(each)
+            began_s = each.duration_s
+    return front
+
+
+def _allowed(config: Config, cuts: list[Changes], sets: list[PositionSet], goal_db: float) -> Iterator[Candidate]:
+    for cut, each in product(cuts, sets):
+        # A goal in the config would reorder the positions and leave some out, which the dry runs do not prove.
+        changes = {**cut, "scan": {**cut["scan"], "positions_mm": list(each.positions_mm), "goal_db": None}}
+        tables = {name: getattr(config.settings, name).model_copy(update=keys) for name, keys in changes.items()}
+        try:
+            plan = make_plan(replace(config, settings=config.settings.model_copy(update=tables)))
+        except ConfigError:  # such as a run-up beyond the limits
+            continue
+        yield Candidate(changes, plan, estimated_duration_s(plan), each.noise_gain * _cut_power(plan, goal_db))
+
+
+def _is_unhurried(plan: Plan) -> bool:
+    return not plan.scan_speed_deg_per_s or plan.point_s >= _SHORTEST_SLOT_S
+
+
+def _sweeps(config: Config) -> list[dict[str, float]]:
+    own = config.settings.analyzer
+    pairs = {(each, 1) for each in _BANDWIDTHS_HZ} | {(_BANDWIDTHS_HZ[0], each) for each in _AVERAGES}
+    return [
+        {"if_bandwidth_hz": bandwidth_hz, "averages": averages}
+        for bandwidth_hz, averages in sorted({*pairs, (own.if_bandwidth_hz, own.averages)})
+    ]
 
 
 def _steps_deg(own: Plan) -> list[float]:
