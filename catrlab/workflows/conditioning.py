@@ -25,7 +25,7 @@ _Runs = dict[tuple[int, int], DriftRun]  # by cut and session
 class Conditioned:
     """The complete cuts, and a record of what was done to them. The stored data is not touched.
 
-    `level` is what the drift references of all cuts were brought to, if there are any.
+    `level` is what the drift references of all cuts were brought to, where that ties two channels together.
     """
 
     measured: CutSet
@@ -151,7 +151,9 @@ def _usable_runs(campaign: StoredCampaign, cuts: list[int], result: Conditioned,
     # References taken across may be strong too, as with circular polarisation, but they do not give co's level.
     is_across = beam is not campaign and campaign.header.instruments.get("feed", {}).get("driver") == BY_HAND
     if is_usable and not is_across:
-        result.level = _common_level(runs) if co is None or co.level is None else co.level
+        # Else each cut keeps its own level: in a wide beam, how that varies tells the fit of the stray signal.
+        if len(campaign.header.plane_of(campaign.part)) > 1 and not campaign.header.same_sweep:
+            result.level = _common_level(runs) if co is None or co.level is None else co.level
     elif beam is not campaign:  # taken with the feed left across
         is_usable = judge_references(list(runs.values()), _peaks(campaign, cuts))[0]
         warnings = [] if is_usable else ["Drift was not removed: the references lie in a null of this channel."]
