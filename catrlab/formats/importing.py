@@ -97,12 +97,17 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
         raise FileError("Positions and frequencies must be finite numbers.")
     files, warnings = _files_with_coordinates(inputs, options)
     understood: Counter[str] = Counter()
-    read = []
-    for path, given in files.items():
-        own = replace(options, frequencies_ghz=[given["frequency_ghz"]]) if "frequency_ghz" in given else options
-        read.append(_completed(read_file(path, own), path, given, own, len(files)))
-        understood.update(read[-1].understood)
-        warnings += read[-1].warnings
+    own_options = [
+        replace(options, frequencies_ghz=[given["frequency_ghz"]]) if "frequency_ghz" in given else options
+        for given in files.values()
+    ]
+    read = [read_file(path, own) for path, own in zip(files, own_options, strict=True)]
+    if not any("position_mm" in given for given in files.values()):
+        warnings += _weigh_unnamed_lengths(read)
+    for index, (path, given) in enumerate(files.items()):
+        read[index] = _completed(read[index], path, given, own_options[index], len(files))
+        understood.update(read[index].understood)
+        warnings += read[index].warnings
     samples = joined(read)
     sentences = [f"{count} file{'s' * (count > 1)}: {text}." for text, count in understood.items()]
     if is_probe_scan(samples):
@@ -207,6 +212,21 @@ def _give_positions(files: dict[Path, dict[str, float]], positions_mm: Sequence[
         raise FileError(f"The position {value:g} mm is repeated in --positions-mm.")
     for index, coordinates in enumerate(files.values()):
         coordinates["position_mm"] = positions_mm[0 if is_one_cut else index]
+
+
+def _weigh_unnamed_lengths(read: Sequence[Samples]) -> list[str]:
+    """A length that is constant in each file is the position if it tells the files apart. Returns warnings."""
+    lengths = [each.unnamed_length for each in read if each.unnamed_length]
+    is_one_column = len(lengths) == len(read) and len({each.title for each in lengths}) == 1
+    if not is_one_column or len({each.length_mm for each in lengths}) == 1:
+        return [
+            f"'{each.title}' was not taken for the position. If it is, add --column position={each.number}."
+            for each in lengths
+        ]
+    for samples, length in zip(read, lengths, strict=True):
+        samples.positions_mm = np.full(len(samples.values), length.length_mm)
+        samples.understood[-1] += f"; position = '{length.title}', which differs between the files"
+    return []
 
 
 def _completed(

@@ -6,6 +6,7 @@ from typing import Literal
 
 from catrlab.errors import FileError
 from catrlab.formats.nsi import TITLES as NSI_TITLES
+from catrlab.formats.table_titles import VALUE_ROLES, meaning
 from catrlab.formats.touchstone import is_touchstone
 
 Format = Literal[
@@ -41,7 +42,7 @@ _UNREAD_MAGIC = {
 _UNREAD_TEXT = {
     r"\A\s*TRXV\d": ("a Satimo (MVG) .trx file", _AS_TABLE),
     r"^##File Type:(?!\s*Far ?field)": ("a Feko result other than a far field", "Export the far field as .ffe."),
-    r"\A\s*Near-field amplitude": ("an NSI2000 near-field listing", "Export the far field's listing."),
+    r"\A\s*Near-field amplitude(?s:.*)^NSI2000 V": ("an NSI2000 near-field listing", "Export the far field's listing."),
     r"\A\s*CITIFILE\b": ("a CITIfile", "Save the sweeps as Touchstone files."),
     r"NUMERICAL ELECTROMAGNETICS? CODE": ("the output of NEC", _AS_TABLE),
     r"^HORIZONTAL\s+360\b": ("an MSI Planet pattern", "It has no phase; as a table it can serve as a reference."),
@@ -76,8 +77,12 @@ def recognise(path: Path, *, has_named_columns: bool = False) -> Format:
         # The signatures are ASCII, and this leaves them whole in any encoding.
         text = head.replace(b"\0", b"").decode("ascii", errors="ignore").replace("\r", "\n")
         unread = next((each for signature, each in _UNREAD_TEXT.items() if _has(signature, text)), None)
-        if unread is None and (found := _text_format(text) or _SUFFIXES.get(suffix)):
+        if unread is None and (found := _text_format(text)):
             return found
+        if unread is None and suffix in {*_SUFFIXES, *_UNREAD_SUFFIXES} and _is_titled_table(text):
+            return "table"  # labs choose suffixes of their own
+        if unread is None and suffix in _SUFFIXES:
+            return _SUFFIXES[suffix]
     if unread := _UNREAD_SUFFIXES.get(suffix, unread):
         raise FileError(f"{path} is {unread[0]}, which catrlab does not read. {unread[1]}")
     return "table"
@@ -87,6 +92,16 @@ def _text_format(text: str) -> Format | None:
     if _has("NSI2000|-pol Data", text) and any(NSI_TITLES.match(line.strip()) for line in text.split("\n")):
         return "nsi"
     return next((name for name, signature in _SIGNATURES.items() if _has(signature, text)), None)
+
+
+def _is_titled_table(text: str) -> bool:
+    """Whether a line names an angle or a frequency beside a value. CST's titles, after //, do not count."""
+    for line in text.split("\n"):
+        for parting in () if line.lstrip().startswith("//") else (r"[,;|\t]", r"\s+(?![\s\[(])"):
+            roles = {meaning(each).role for each in re.split(parting, line[:1000]) if re.search("[A-Za-z]", each)}
+            if roles & {"angle", "frequency"} and roles & set(VALUE_ROLES):
+                return True
+    return False
 
 
 def _has(signature: str, text: str) -> bool:

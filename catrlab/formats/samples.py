@@ -40,12 +40,22 @@ class ImportOptions:
     same_sweep: bool = False
 
 
+@dataclass(frozen=True)
+class UnnamedLength:
+    """A column of a table, and its one value."""
+
+    title: str
+    number: int
+    length_mm: float
+
+
 @dataclass(eq=False)
 class Samples:
     """One file's values, one a row. A coordinate that the file does not hold is `None`.
 
     `channels` holds indices into `parts.CHANNELS`. `co_component` is set where one of two components was chosen.
-    `unit_v` is what a value of 1 stands for, where the file gives a unit such as mV.
+    `unit_v` is what a value of 1 stands for, where the file gives a unit such as mV. `unnamed_length` is a
+    constant column that may be the position.
     """
 
     values: Complexes
@@ -58,6 +68,7 @@ class Samples:
     channels: Reals | None = None
     co_component: int | None = None
     unit_v: float = 1.0
+    unnamed_length: UnnamedLength | None = None
 
     def rows(self, chosen: Flags | NDArray[np.intp] | slice) -> Self:
         arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.formats.samples import ImportOptions, Samples
+from catrlab.formats.samples import ImportOptions, Samples, UnnamedLength
 from catrlab.formats.table_blocks import by_block, sole_frequency_hz, statements
 from catrlab.formats.table_choice import NO_PHASE, Choice, choose, named_columns
 from catrlab.formats.table_columns import Column, find_column
@@ -44,7 +44,7 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
             coordinates[role] = numbers
             described.append(f"{role} from the title of each block")
             title_lines |= {each.line for each in said if each.role == role}
-    check_cuts(table, choice, coordinates)
+    choice.warnings += check_cuts(table, choice, coordinates, options)
     if "frequency" not in coordinates and len(choice.values) == 1 and "angle" in coordinates:
         check_one_frequency(table, [each.line for each in said if each.role == "frequency"], coordinates["angle"])
 
@@ -56,6 +56,9 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     samples.planes_deg, samples.channels = spread.get("plane"), spread.get("channel")
     samples.co_component, samples.unit_v = choice.component, unit_v
     samples.warnings += choice.warnings
+    if (length := choice.unnamed_length) and "position" not in coordinates:
+        unit_mm = UNITS["position"].get(length.meaning.unit_as("position") or "", 1.0)
+        samples.unnamed_length = UnnamedLength(length.title, length.number, float(table.reals(length)[0]) * unit_mm)
     if count > 1:
         samples.frequencies_hz = np.tile([_titled_hz(each, options) for each in choice.values], len(table.lines))
         described.append("frequencies across the header")

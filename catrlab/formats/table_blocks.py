@@ -12,7 +12,7 @@ from catrlab.formats.table_titles import NUMBER, UNITS, meaning, unit_named, wor
 from catrlab.patterns import Reals
 
 # Words that may stand beside the one frequency of a file: "CW frequency" is the data's, and "Cut-off frequency" not.
-_PLAIN_WORDS = {"cw", "rf", "test", "measurement", "measured", "operating", "carrier", "signal", "at"}
+_PLAIN_WORDS = {"cw", "rf", "test", "measurement", "measured", "operating", "carrier", "signal", "at", "set"}
 _NUMBER = re.compile(rf"(?<![\w.])[+-]?{NUMBER}")
 
 
@@ -69,7 +69,7 @@ def sole_frequency_hz(said: list[Statement], first_line: int) -> float | None:
 
 def _is_plain(wording: tuple[str, ...]) -> bool:
     rest = [each for each in wording if each not in _PLAIN_WORDS]
-    return len(rest) == 1 and meaning(rest[0]).role == "frequency"
+    return len(rest) == 1 and (rest[0].startswith("freq") or meaning(rest[0]).role == "frequency")
 
 
 def by_block(table: TitledTable, said: list[Statement], role: str, options: ImportOptions) -> Reals | None:

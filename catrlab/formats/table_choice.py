@@ -14,17 +14,22 @@ from catrlab.patterns import Reals
 
 NO_PHASE = "The phase is missing, and without it stray signals cannot be told from the antenna."
 _NONE = "none"
+_LEAST_UNNAMED_HZ = 1e9  # below this, a column with an unknown title may be a bandwidth or a clock
 
 
 @dataclass(eq=False)
 class Choice:
-    """The column of each coordinate, the values, and the unit of each role that needs one."""
+    """The column of each coordinate, the values, and the unit of each role that needs one.
+
+    `unnamed_length` is a constant column that only its unit suggests as the position.
+    """
 
     values: Family
     component: int | None
     coordinates: dict[str, Column] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    unnamed_length: Column | None = None
 
     @property
     def columns(self) -> list[Column]:
@@ -69,6 +74,11 @@ def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool
     values = choice.values[0]
     if found.doubt:
         question.add(found.doubt, *(f"--column {role}={each.number}" for role, each in values.parts.items()))
+    if found.passed_over:
+        naming = " ".join(f"--column {role}={each.number}" for role, each in found.passed_over.parts.items())
+        choice.warnings.append(
+            f"{table.where}: {values} was taken, and {found.passed_over} differs from it. For that, add {naming}."
+        )
     if values.is_mixed:
         choice.warnings.append(f"{table.where}: you joined {values}, which seem to be parts of different quantities.")
     titled = {each.meaning.frequency for each in table.columns if each.meaning.role in VALUE_ROLES} - {None}
@@ -109,6 +119,8 @@ def _coordinate(
     free = [each for each in free if not each.meaning.is_aside]
     if role == "channel":  # an analyser's channel number is something else
         return next((each for each in free if {"co", "cross"} & set(map(str.lower, table.texts(each)))), None)
+    if role == "plane":
+        free = [each for each in free if _may_hold_planes(table, each, options)]
     candidates = [each for each in free if each.meaning.is_named]
     if role == "position":
         candidates = [each for each in candidates if each.meaning.units or not _counts_rows(table, each)]
@@ -134,6 +146,14 @@ def _coordinate(
         *(f"--where {each.number}={min(table.known(each), key=abs):.12g}" for each in stepped),
     )
     return best
+
+
+def _may_hold_planes(table: TitledTable, column: Column, options: ImportOptions) -> bool:
+    """Not a mere label, which has no unit and one value, nor the read-back of an axis that stands still."""
+    if not column.meaning.units and "plane" not in options.units:
+        return table.varies(column) and not _counts_rows(table, column)
+    numbers = np.unique(table.known(column))
+    return column.meaning.unit_as("plane") != "deg" or len(numbers) < 5 or bool(np.ptp(numbers) > 1)
 
 
 def _is_other_axis(table: TitledTable, swept: Column, other: Column) -> bool:
@@ -163,8 +183,11 @@ def _weigh_hints(
 ) -> None:
     """A column with only the unit of a coordinate is taken if the rows need it to form cuts."""
     hinted = [each for each in table.columns if each.meaning.role == role and each not in taken]
+    # Where no other frequency is logged, a sweep's start is the one frequency.
+    is_start = role == "frequency" and len(hinted) == 1 and "start" in hinted[0].meaning.words
     # A lone M is a counter more often than it is metres.
-    hinted = [each for each in hinted if not each.meaning.is_aside and len(each.title) > 1 and len(table.known(each))]
+    hinted = [each for each in hinted if len(each.title) > 1 and len(table.known(each))]
+    hinted = [each for each in hinted if is_start or not each.meaning.is_aside]
     if not hinted or (role == "frequency" and has_frequency):
         return
     others = [each for name, each in choice.coordinates.items() if name != "channel"]
@@ -174,13 +197,19 @@ def _weigh_hints(
     first = (needed or bare or hinted)[0]
     if len(needed or bare) == 1:
         choice.coordinates[role] = first
+    elif role == "frequency" and len(hinted) == 1 and not options.frequencies_ghz and _is_carrier(table, first):
+        choice.coordinates[role] = first
+        choice.warnings.append(f"{first} was taken for the frequency. If it is not, give --frequency-ghz.")
     elif needed or (role == "frequency" and not options.frequencies_ghz):
         other_way = " (if it does not, give --frequency-ghz)" if role == "frequency" else ""
         question.add(f"only its unit says that {first} holds the {role}{other_way}", f"--column {role}={first.number}")
     elif role == "position" and not table.varies(first) and not options.positions_mm:
-        choice.warnings.append(
-            f"{first} was not taken for the position. If it is, add --column position={first.number}."
-        )
+        choice.unnamed_length = first
+
+
+def _is_carrier(table: TitledTable, column: Column) -> bool:
+    unit_hz = UNITS["frequency"].get(column.meaning.unit_as("frequency") or "", 0.0)
+    return not table.varies(column) and bool(table.known(column)[0] * unit_hz >= _LEAST_UNNAMED_HZ)
 
 
 def _tells_cuts_apart(table: TitledTable, column: Column, others: list[Column]) -> bool:

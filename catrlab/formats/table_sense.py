@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.errors import FileError
-from catrlab.formats.samples import ONE_ANGLE_DEG
+from catrlab.formats.samples import ONE_ANGLE_DEG, ImportOptions
 from catrlab.formats.table_blocks import block_of_rows
 from catrlab.formats.table_choice import Choice
 from catrlab.formats.table_rows import TitledTable
@@ -14,15 +14,18 @@ from catrlab.formats.table_titles import VALUE_ROLES
 from catrlab.patterns import Reals
 
 _SAME_POSITION_MM = 0.1
+_REPEAT_SHARE = 0.02  # of the peak: blocks that differ by more may be at other positions or frequencies
 _REPEAT_WORDS = {"repeat", "repetition", "rep", "run", "pass", "sweep", "direction", "trial", "iteration", "sample"}
 
 
-def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:
-    """Judged by the cut that the first row belongs to. `coordinates` has a number for each row, by role."""
+def check_cuts(
+    table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals], options: ImportOptions
+) -> list[str]:
+    """Judged by the cut that the first row belongs to. `coordinates` has a number for each row. Returns warnings."""
     if "angle" not in coordinates or (
         "position" in coordinates and 0 < np.ptp(coordinates["angle"]) <= ONE_ANGLE_DEG  # a probe scan
     ):
-        return
+        return []
     in_cut = np.ones(len(table.lines), dtype=bool)
     for role, numbers in coordinates.items():
         if role != "angle":
@@ -32,11 +35,16 @@ def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Rea
     angles_deg = coordinates["angle"][rows]
     if angles_deg[0] == angles_deg[-1]:
         _check_position(table, choice, coordinates)
-        return
+        return []
     gaps = np.diff(angles_deg)
     is_twin = gaps < 0.2 * np.quantile(gaps[gaps > 0], 0.9, method="higher")
     if is_twin.mean() < 0.3:
-        return
+        return []
+    values = choice.values[0].values(table, options)[rows]
+    is_same_cut = (gaps > 0).mean() > 0.9 and np.abs(np.diff(values))[is_twin].max() <= _REPEAT_SHARE * abs(
+        values
+    ).max()
+    repeats = [f"{table.where}: the angles come again with the same values, and were taken as repeats of one cut."]
 
     def separates(labels: NDArray[np.generic]) -> bool:
         """Whether rows at nearly one angle have different labels, and each label has a cut of its own."""
@@ -55,6 +63,8 @@ def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Rea
         numbers = table.reals(column)[rows]
         labels = numbers if np.isfinite(numbers).all() else np.array(table.texts(column, table.lines[rows]))
         if separates(labels):
+            if is_same_cut and column.meaning.role is None:
+                return repeats
             kinds = [str(each).removesuffix(".0") for each in dict.fromkeys(labels[np.argsort(rows)].tolist())]
             raise FileError(
                 f"{table.where}: the rows hold a cut for each value of {column} ({', '.join(kinds[:6])}). Choose one "
@@ -64,10 +74,13 @@ def check_cuts(table: TitledTable, choice: Choice, coordinates: Mapping[str, Rea
     steps = np.diff(table.lines)
     starts = table.lines[1:][steps > steps.min()].tolist()
     if starts and separates(block_of_rows(table.lines[rows] + 1, starts)):
+        if is_same_cut:
+            return repeats
         raise FileError(
             f"{table.text.source}, line {starts[0]}: another block over the same angles begins. Keep one block in a "
             "file, or put a line such as 'Frequency: 10 GHz' or 'Position: 5 mm' above each."
         )
+    return []
 
 
 def check_one_frequency(table: TitledTable, stating_lines: list[int], angles_deg: Reals) -> None:

@@ -62,7 +62,8 @@ _ROLE_WORDS = {
 _WORDS_WITH_UNIT = {
     "frequency": "rf cw stimulus carrier tone fc nu ν sweep center centre source signal",
     "angle": "turntable scan roll tilt pan yaw pitch aut positioner",
-    "position": "carriage slide slider rail offset shift translation lateral linear axis y",
+    "position": "carriage slide slider rail offset shift translation lateral linear axis y dx travel location table "
+    "verschiebung weg tisch schlitten desplazamiento deplacement spostamento",
 }
 # The words of what is logged beside a pattern.
 _ASIDE = (
@@ -204,6 +205,8 @@ def meaning(title: str) -> Meaning:
 def _is_aside(title: str, words: set[str], role: str | None) -> bool:
     if role == "angle" and re.search(r"(?i)(°|deg)[ _]?[cf]\b|/s\b", title):  # a temperature, or a speed
         return True
+    if {"tx", "rx"} <= words:  # the path between them, not the transmitter's setting
+        words = words - {"tx"}
     if {"transmit", "transmitted", "transmitter"} & words and "power" in words:
         return True
     return not words.isdisjoint(_ASIDE_FOR.get(role or "", _ASIDE_FOR_VALUES).split())

@@ -87,11 +87,15 @@ Family = list[ValueSet]
 
 @dataclass(frozen=True, eq=False)
 class ValueChoice:
-    """The likeliest family first. `doubt` says why the user must choose; `component` is set if there were two."""
+    """The likeliest family first. `doubt` says why the user must choose; `component` is set if there were two.
+
+    `passed_over` is another whole value, of which the user should be told.
+    """
 
     families: list[Family]
     doubt: str = ""
     component: int | None = None
+    passed_over: ValueSet | None = None
 
 
 def choose_values(
@@ -123,7 +127,22 @@ def choose_values(
         return ValueChoice([])
     if len(families) == 1:
         return ValueChoice(families, _better_but_incomplete(table, families[0][0], parts, options))
+    if len(families) == 2 and _is_derived(families[1][0], families[0][0]):
+        return ValueChoice(families, passed_over=families[1][0])
     return _by_component(table, families, options)
+
+
+def _is_derived(polar: ValueSet, cartesian: ValueSet) -> bool:
+    """Whether the real and imaginary parts are plainly the reading, and the level and phase something beside it."""
+    reading, beside = cartesian.quantity, polar.quantity
+    return (
+        "real" in cartesian.parts
+        and "amplitude" in polar.parts
+        and reading in (Quantity(), Quantity("s21"))
+        and beside.parameter is None
+        and beside.component in (None, "cross")
+        and cartesian.frequency == polar.frequency
+    )
 
 
 def _candidates(table: TitledTable, free: list[Column], options: ImportOptions) -> dict[str, list[Column]]:

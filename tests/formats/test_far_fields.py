@@ -244,7 +244,7 @@ def test_a_matlab_file_with_a_short_cut_and_one_frequency():
         ("a.ffe", b"##File Type: Electric near field\n", "other than a far field"),
         ("a.ffe", b'##File Type: Far field\n#Frequency: 1e9\n# "U" "V"\n0 0\n', "spherical coordinates"),
         ("a.ffs", b"// CST Farfield Source File\n3.0\nMultipoles\n", "Multipoles"),
-        ("a.txt", b"Near-field amplitude of a horn\n1 2 3 4\n", "NSI2000 near-field"),
+        ("a.txt", b"Near-field amplitude of a horn\nNSI2000 V4.9\n1 2 3 4\n", "NSI2000 near-field"),
         ("a.msi", b"NAME x\r\nHORIZONTAL 360\r\n0 0\r\n", "MSI Planet"),
         ("a.dat", b"Field\r\n++++\r\n1\r\n 1 3 2 1\r\n", "GRASP grid"),
         ("a.cst", b"\0\1\2", "CST project"),

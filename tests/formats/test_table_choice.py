@@ -121,7 +121,7 @@ def test_the_columns_are_chosen_as_a_set(titles, letters):
         ("Freq,Angle,Magnitude,Phase", "zadp", "the phase, 'Phase', has no unit"),
         ("f_GHz,Set angle (deg),Read angle (deg),Re,Im", "fajri", "the angle could be"),
         ("f_GHz,X (mm),Angle (deg),Re,Im", "fnari", "'X (mm)' changes with every angle"),
-        ("Marker (GHz),Angle (deg),Re,Im", "fari", "only its unit says"),
+        ("Marker (GHz),Pad (MHz),Angle (deg),Re,Im", "fhari", "only its unit says"),
     ],
 )
 def test_the_advice_names_a_whole_right_set_at_once(titles, letters, doubt):
@@ -323,3 +323,53 @@ def test_any_table_gives_titled_columns_of_numbers():
         "angle_deg": [-1.5, 0],
         "upper_db": [-20, 0.5],
     }
+
+
+@pytest.mark.parametrize("suffix", [".trx", ".grd", ".sph", ".ffd", ".ffs", ".ffe", ".mdf", ".cst"])
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_a_table_is_read_under_the_suffix_of_another_format(suffix, delimiter):
+    titles = delimiter.join(["Freq (GHz)", "Azimuth (°)", "Amp (dB)", "Phase (°)"])
+    Path(f"t{suffix}").write_text(f"Near-field amplitude, horn\n{titles}\n{rows('fadp', delimiter)}", encoding="utf-8")
+    assert_right(read_inputs([Path(f"t{suffix}")], ImportOptions()).measured)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (table("Marker (GHz),Az (deg),Re,Im", "fari"), "'Marker (GHz)' was taken for the frequency"),
+        (table("Start frequency (Hz),Az (deg),Re,Im", "zari"), "was taken for the frequency"),
+        (table("f_GHz,Az (deg),S21 re,S21 im,Gain (dBi),Phase (deg)", "fariDP"), "amplitude=5 --column phase=6"),
+        (table("f_GHz,Az (deg),I,Q,Cross (dB),Cross phase (deg)", "fariDP"), "differs from it"),
+        (table("f_GHz,Az (deg),Tx-Rx (dB),Phase (deg),Plane", "fadph"), "one position"),
+        (table("f_GHz,Az (deg),Re,Im,Plane (deg)", "fariw"), "one position"),
+        ("FrequencySet: 8 GHz\n" + table("Az (deg),Re,Im", "ari"), "one position"),
+    ],
+)  # fmt: skip
+def test_a_table_with_one_plain_reading_needs_no_option(text, warning):
+    assert_right(read(text))
+    assert warning in " ".join(read_inputs([Path("t.csv")], ImportOptions()).warnings)
+
+
+@pytest.mark.parametrize(
+    "titles", ["Bandbreite (kHz),Az (deg),Re,Im", "Start (GHz),Stop (GHz),Az (deg),Re,Im", "LO (GHz),Az (deg),Re,Im"]
+)
+def test_a_setting_is_not_taken_for_the_frequency(titles):
+    assert "--frequency-ghz" in advice(table(titles, "ari".rjust(titles.count(",") + 1, "h")))[0]
+
+
+def test_an_unnamed_length_is_the_position_if_it_tells_files_apart():
+    def imported(*lengths_cm):
+        paths = [Path(f"{n}.csv") for n in range(len(lengths_cm))]
+        for path, length_cm in zip(paths, lengths_cm, strict=True):
+            path.write_text(table("f_GHz,Z (cm),Az (deg),Re,Im", "fhari", h=length_cm))
+        return read_inputs(paths, ImportOptions())
+
+    assert imported(-1, 2).measured.positions_mm == pytest.approx([-10, 20])
+    assert "--column position=2" in imported(2).warnings[0]
+    with pytest.raises(FileError, match="--positions-mm"):
+        imported(2, 2)
+
+
+def test_blocks_with_the_same_values_are_repeats():
+    assert len(read(table("f_GHz,Az (deg),Re,Im", "fari") + "\n" + rows("fjri")).cuts[0].values) == 12
+    assert "repeats of one cut" in read_inputs([Path("t.csv")], ImportOptions()).warnings[0]
