@@ -210,7 +210,7 @@ def import_cuts(
 
 def correct(
     campaign: Campaign | PathLike,
-    method: str | None = None,
+    method: str | None = "auto",
     *,
     handedness: int | None = None,
     noise_db: float | None = None,
@@ -227,7 +227,8 @@ def correct(
 ) -> Correction:
     """Correct a campaign and store the result, as `catrlab correct` does. `executor` shares out frequencies.
 
-    What is not given comes from the campaign's stored [correction] settings, unless `ignore_config` is set.
+    Options that are not given come from the campaign's stored [correction] settings, unless `ignore_config` is
+    set. The method does so only if it is `None`.
     `gate` is "auto", or (start, stop) in ns. `leakage` is a campaign taken with a load in the antenna's place.
     Every plane is corrected, unless `campaign` has one selected. The result is that of its plane and channel.
     """

@@ -6,7 +6,7 @@ zero offset are catrlab's job, the same for every driver. See docs/writing-a-dri
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any, Literal, Self
@@ -253,23 +253,21 @@ class Axis(_Instrument):
         raise InstrumentError(self.name, "this driver cannot home. Use the controller's own panel.")
 
 
+@dataclass(frozen=True)
 class Bench:
-    """The instruments of a range: the analyser, and each axis under the name of its role."""
+    """The instruments of a range. An axis that it lacks is `None`."""
 
-    def __init__(
-        self, analyzer: Analyzer, stage: Axis | None = None, rotator: Axis | None = None, **others: Axis
-    ) -> None:
-        self.analyzer = analyzer
-        given = {"stage": stage, "rotator": rotator, **others}
-        self.axes = {role: axis for role, axis in given.items() if axis is not None}
-
-    @property
-    def stage(self) -> Axis:
-        return self.axes["stage"]
+    analyzer: Analyzer
+    stage: Axis | None
+    rotator: Axis
+    roll: Axis | None = None
+    feed: Axis | None = None
 
     @property
-    def rotator(self) -> Axis:
-        return self.axes["rotator"]
+    def axes(self) -> dict[str, Axis]:
+        """Those that it has, by role."""
+        found = {each.name: getattr(self, each.name) for each in fields(Bench)[1:]}
+        return {role: axis for role, axis in found.items() if axis is not None}
 
 
 def find_plugin(group: Literal["analyzers", "axes", "simulators"], name: str) -> Any:

@@ -40,7 +40,8 @@ def real_bench(config: Config, wiring: Wiring | None = None) -> Bench:
     )  # fmt: skip
     try:
         analyzer = find_plugin("analyzers", table.driver).from_setup(setup, shared)
-        bench = Bench(analyzer, **{role: axis(role, each) for role, each in settings.axes.items()})
+        axes = {role: axis(role, each) for role, each in settings.axes.items()}
+        bench = Bench(analyzer, axes.pop("stage", None), **axes)
         if settings.scan.mode == "continuous" and not bench.rotator.can_scan:
             raise ConfigError('the rotator cannot both set a speed and be read while it turns. Use mode = "stepped".')
     except ConfigError as error:
@@ -79,7 +80,7 @@ def build_rig(
     clock = VirtualClock(pace, start_s)
     simulated = find_plugin("simulators", "range")(settings, clock)
     rig = Rig(simulated, settings, clock, log, stop, AddressLocks({}))
-    rig.mimic_turn = simulated.turn_by_hand
+    rig.mimic_turn = getattr(simulated, "turn_by_hand", rig.mimic_turn)  # a plain Bench has none
     for role, positioner in rig.axes.items():
         positioner.count_size = bench.axes[role].count_size()
     return rig

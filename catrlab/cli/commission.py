@@ -21,9 +21,10 @@ from catrlab.cli.terminal import (
 from catrlab.clocks import duration
 from catrlab.errors import CatrlabError, ConfigError
 
+_ROLES = ("stage", "rotator", "roll", "feed")
 _TRAVELS = {
     "stage_travel_mm": "stage {:g} to {:g} mm",
-    **{f"{role}_travel_deg": role + " {:.4g}° to {:.4g}°" for role in ("rotator", "roll", "feed")},
+    **{f"{role}_travel_deg": role + " {:.4g}° to {:.4g}°" for role in _ROLES[1:]},
 }
 
 
@@ -128,6 +129,8 @@ def move(
     from catrlab.config.loading import load_config
     from catrlab.workflows.commissioning import Jog, jog
 
+    if axis not in (None, *_ROLES):
+        raise typer.BadParameter(f"'{axis}' is not one of {', '.join(_ROLES)}.", param_hint="AXIS")
     if to is not None and by is not None:
         raise ConfigError("Give --to or --by, not both.")
     if axis is None and (home or enable or to is not None or by is not None):

@@ -49,7 +49,7 @@ def simulated_bench(settings: Settings, clock: Clock) -> Bench:
 class _SimulatedBench(Bench):
     def __init__(self, world: World) -> None:
         axes: dict[str, Axis] = {role: SimulatedAxis(world, each) for role, each in world.axes.items()}
-        super().__init__(SimulatedAnalyzer(world), **axes)
+        super().__init__(SimulatedAnalyzer(world), axes.pop("stage", None), **axes)
         self.turn_by_hand = world.turn_by_hand
         self.true_pattern = partial(true_pattern, world.settings)  # what a plan's dry runs are held against
 
