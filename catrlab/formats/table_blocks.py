@@ -7,8 +7,9 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.samples import ImportOptions
+from catrlab.formats.table_choice import likely_unit
 from catrlab.formats.table_rows import Lines, TitledTable
-from catrlab.formats.table_titles import NUMBER, UNITS, meaning, unit_named, words_in
+from catrlab.formats.table_titles import NUMBER, SYMBOLS, UNITS, meaning, unit_named, words_in
 from catrlab.patterns import Reals
 
 # Words that may stand beside the one frequency of a file: "CW frequency" is the data's, and "Cut-off frequency" not.
@@ -85,9 +86,11 @@ def by_block(table: TitledTable, said: list[Statement], role: str, options: Impo
         for each in titles:
             unit = each.unit or unit_named(options.units.get(role, ""))
             if unit not in UNITS[role]:
+                likely = likely_unit(role, np.array([title.number for title in titles]))
+                others = ", ".join(SYMBOLS.get(name, name) for name in UNITS[role] if name != likely.lower())
                 raise FileError(
                     f"{table.text.source}, line {each.line}: the {role} of this block has no unit. "
-                    f"Add --unit {role}=UNIT, with one of {', '.join(UNITS[role])}."
+                    f"Add --unit {role}={likely} (or {others})."
                 )
             values.append(each.number * UNITS[role][unit])
         return np.array(values)[block_of_rows(lines, [each.line for each in titles]) - 1]

@@ -241,10 +241,10 @@ def _find_units(table: TitledTable, choice: Choice, options: ImportOptions, ques
         elif UNITS[role]:
             is_gain = role == "amplitude" and "linear" in column.meaning.units
             question.add(f"{column} may be a field or a power" if is_gain else f"the {role}, {column}, has no unit")
-            unknown[role] = "power" if is_gain else _likely_unit(role, table.known(column))
+            unknown[role] = "power" if is_gain else likely_unit(role, table.known(column))
     if values.frequency and not values.frequency[1] and "frequency" not in options.units:
         question.add("the frequencies in the header have no unit")
-        unknown["frequency"] = _likely_unit("frequency", np.array(values.frequency[:1]))
+        unknown["frequency"] = likely_unit("frequency", np.array(values.frequency[:1]))
     for role, unit in unknown.items():
         others = ", ".join(SYMBOLS.get(each, each) for each in UNITS[role] if each != unit.lower())
         question.options.append(f"--unit {role}={unit}" + (f" (or {others})" if len(unknown) == 1 else ""))
@@ -252,7 +252,7 @@ def _find_units(table: TitledTable, choice: Choice, options: ImportOptions, ques
         question.options.append("(if those are the units)")
 
 
-def _likely_unit(role: str, numbers: Reals) -> str:
+def likely_unit(role: str, numbers: Reals) -> str:
     """For the advice only."""
     top = np.abs(numbers).max(initial=0)
     if role == "frequency":

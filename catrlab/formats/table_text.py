@@ -19,6 +19,7 @@ _REAL = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:([+-]?{_REAL})(?=[+-]))?\+?([+-]?{_REAL})[ij]\)?")
 _COMPLEX_SPELLINGS = {
     re.compile(rf"(?<=\d) *([+-]) *(-?{_REAL}) ?\*?(?:im|[ijI])(?![\w.])"): r"\1\2j",  # MATLAB, LabVIEW, Julia
+    re.compile(rf"(?<=\d) *([+-]) *[ij] ?\*?({_REAL})(?![\w.])"): r"\1\2j",  # as engineers write it
     re.compile(r"np\.complex\d+\("): "(",
     re.compile(r"(?<![\w])\((?=[^)]*\.)(-?[\d.]+(?:e[+-]?\d+)?),(-?[\d.]+(?:e[+-]?\d+)?)\)"): r"(\1+\2j)",  # C++
 }

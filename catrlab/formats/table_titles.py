@@ -161,6 +161,7 @@ def words_in(title: str) -> list[str]:
     title = re.sub(r"(?<![A-Za-z])rE(?=[A-Z]|theta|phi)", "E", title)  # HFSS's field times distance
     title = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower()
     title = re.sub(r"(?<![a-z])e[_ ]?ph(?![a-z])", "e phi", title)
+    title = re.sub(r"(?<![a-z])e_?v(?![a-z])", "e vpol", title)
     title = re.sub(rf"(?<![a-z])e({'|'.join(_COMPONENTS)})(?![a-z])", r"e \1", title)
     title = re.sub(r"(?<![a-z])([xvh])[-_ ]pol", r"\1pol", title)
     title = re.sub(r"^v(?=[_ ]+[a-z(\[])|(?<=[a-z][_ ])v(?=[_ ]*(?:[(\[]|db|deg))", "vpol", title)  # not volts
@@ -242,6 +243,8 @@ def _role(title: str, words: list[str], units: set[str]) -> tuple[str | None, bo
             return "amplitude", is_signal or re.match(r"dB\w*\(", title) is not None
         if "linear" in units and (is_field or is_parameter):
             return "amplitude", True
+        if is_parameter and re.fullmatch(r"\s*\|.*\|\s*", title):
+            return "amplitude", False
         if is_signal and (is_turn or not {"ang", "angle"}.isdisjoint(words)):
             return "phase", True
     if role == "position" and is_turn:

@@ -14,6 +14,7 @@ from catrlab.formats.table_titles import COMPONENT_PAIRS, POWER_WORDS, VALUE_ROL
 from catrlab.patterns import Complexes, Reals
 
 _FORMS = (("complex",), ("real", "imaginary"), ("amplitude", "phase"))
+_MAYBE_REFLECTION = {"refl", "gamma", "γ", "rl"}
 _SAME_VALUES = 0.02  # of the peak: what rounding to a few digits leaves
 
 
@@ -308,8 +309,11 @@ def _by_component(table: TitledTable, families: list[Family], options: ImportOpt
             raise FileError(f"{table.where}: there are 2 components, so --component {options.component} is none.")
         number = options.component or (2 if peak(by_name[pair[1]]) > 1.001 * peak(by_name[pair[0]]) else 1)
         return ValueChoice([by_name[pair[number - 1]]], component=number)
-    if all(by_name):
+    # Channels that only a number or a letter tells apart are likelier two polarisations than anything else.
+    quantities = {each[0].quantity for each in families}
+    if all(by_name) or (len(quantities) > 1 and len({replace(each, tags=frozenset()) for each in quantities}) == 1):
         families = sorted(families, key=peak, reverse=True)
+    families = sorted(families, key=lambda each: bool(each[0].quantity.words & _MAYBE_REFLECTION))
     families = sorted(families, key=lambda each: each[0].quantity.parameter != "s21")
     return ValueChoice(families, f"the value could be {', or '.join(str(each[0]) for each in families[:4])}")
 

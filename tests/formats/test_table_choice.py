@@ -103,6 +103,8 @@ def assert_right(measured, values=V):
         ("Pol angle (deg),Z (m),E (V/m),Phase (deg)", "ahmp"),
         ("Angle (deg),S21 re,S21 im,Gain (dBi),Phase (deg)", "arigp"),
         ("Angle(Azimuth) (deg),LogMag 8GHz,Phase (deg)", "adp"),
+        ("Az (deg),Total (dBi),Eh (dBi),Eh phase (deg),Ev (dBi),Ev phase (deg)", "atDPdp"),
+        ("Az (deg),|S21|,Amp (dB),Phase (deg)", "amdp"),
         ("角度 (deg),幅度 (dB),相位 (deg)", "adp"),
         ("plane_deg,channel,angle_deg,amplitude_db,phase_deg", "0hadp"),
     ],
@@ -121,6 +123,10 @@ def test_the_columns_are_chosen_as_a_set(titles, letters):
         ("Freq,Angle,Magnitude,Phase", "zadp", "the phase, 'Phase', has no unit"),
         ("f_GHz,Set angle (deg),Read angle (deg),Re,Im", "fajri", "the angle could be"),
         ("f_GHz,X (mm),Angle (deg),Re,Im", "fnari", "'X (mm)' changes with every angle"),
+        ("f_GHz,Az (deg),Pol 1 re,Pol 1 im,Pol 2 re,Pol 2 im", "faRIri", "the value could be"),
+        ("f_GHz,Az (deg),|S21|,∠S21 (deg)", "famp", "'|S21|', has no unit"),
+        ("f_GHz,az_deg,Refl_re,Refl_im,Trans_dB,Trans_deg", "faRIdp", "the value could be"),
+        ("f_GHz,az_deg,Gamma re,Gamma im,Gain (dB),Phase (deg)", "faRIdp", "the value could be"),
         ("Marker (GHz),Pad (MHz),Angle (deg),Re,Im", "fhari", "only its unit says"),
     ],
 )
@@ -373,3 +379,13 @@ def test_an_unnamed_length_is_the_position_if_it_tells_files_apart():
 def test_blocks_with_the_same_values_are_repeats():
     assert len(read(table("f_GHz,Az (deg),Re,Im", "fari") + "\n" + rows("fjri")).cuts[0].values) == 12
     assert "repeats of one cut" in read_inputs([Path("t.csv")], ImportOptions()).warnings[0]
+
+
+def test_complex_cells_with_j_before_the_number():
+    cells = (f"{a:g},{v.real:.9f}{'+-'[int(v.imag < 0)]}j{abs(v.imag):.9f}\n" for a, v in zip(A, V, strict=True))
+    assert_right(read("az_deg,S21\n" + "".join(cells), frequencies_ghz=[8]))
+
+
+def test_the_advice_names_the_likely_unit_of_blocks():
+    text = f"Az (deg),Re,Im\nFrequency 8000\n{rows('ari')}Frequency 10500\n{rows('jRI')}"
+    assert_two_frequencies(read(text, **advice(text)[1]))
