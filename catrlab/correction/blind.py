@@ -41,7 +41,8 @@ def on_grating_lobe(positions_mm: Reals, wavelength_mm: float, directions_deg: R
     sines = np.abs(np.sin(np.radians(directions_deg)))
     count = len(positions_mm)
     half_width = _BLIND_SHARE * wavelength_mm * (count - 1) / (count * np.ptp(positions_mm))
-    blind = (sines < half_width) & (np.cos(np.radians(directions_deg)) < 0)
+    # The stage cannot tell θ from 180° − θ, so it is as blind behind as eq. (2) says it is ahead.
+    blind = (sines < wavelength_mm / np.ptp(positions_mm)) & (np.cos(np.radians(directions_deg)) < 0)
     for lobe in grating_sines(positions_mm, wavelength_mm, float(sines.max())):
         blind |= np.abs(sines - lobe) < half_width
     return np.asarray(blind)
