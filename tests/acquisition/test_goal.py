@@ -144,8 +144,8 @@ def test_the_motion_goes_on_during_a_correction_and_each_plane_stops_for_itself(
 
 
 def test_what_is_judged_in_memory_is_what_the_file_holds(tmp_path):
-    changes = {"analyzer": {"cross_parameter": "S31"}, "drift": {"interval_s": 5}, "correction": {"method": "uniform"}}
-    simulation, mirror = {"cross_db": -26, "cross_plane_deg": 65, "faults": {"nudge_at_s": 20}}, Mirror()
+    changes = {"analyzer": {"cross_parameter": "S31"}, "drift": {"interval_s": 20}, "correction": {"method": "uniform"}}
+    simulation, mirror = {"cross_db": -26, "cross_plane_deg": 65, "faults": {"retune_at_s": 12}}, Mirror()
     config = load_config(write_config(tmp_path, TINY, changes, simulation=simulation))
     run_campaign(config, PATH, SessionOptions([mirror]), dry_run=True)
     for kept, stored in zip(mirror.plane(Part()), open_file(PATH).parts.values(), strict=True):
