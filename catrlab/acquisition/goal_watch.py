@@ -70,7 +70,7 @@ class GoalWatch:
 
     def cut_done(self) -> None:
         """Nothing is judged while an earlier cut is missing, nor after the last, which is corrected anyway."""
-        is_whole = self._ledger.done.all(axis=1)
+        is_whole = np.asarray(self._ledger.done.all(axis=1))
         cuts = int(is_whole.sum())
         if self._part in self._referee.goals_db and self._fewest_cuts <= cuts < len(is_whole) and is_whole[:cuts].all():
             self._referee.consider(self._part)

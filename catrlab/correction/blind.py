@@ -22,7 +22,7 @@ def array_factor(positions_mm: Reals, wavelength_mm: float, sines: Reals) -> Rea
 
 def nulling_gain(factors: Reals) -> Reals:
     """By how much the noise power rises when a wave is nulled at which the array factor has this magnitude."""
-    return 1 / (1 - np.minimum(factors, _NEARLY_BLIND) ** 2)
+    return np.asarray(1 / (1 - np.minimum(factors, _NEARLY_BLIND) ** 2))
 
 
 def grating_sines(positions_mm: Reals, wavelength_mm: float, up_to: float = 1.0) -> Reals:

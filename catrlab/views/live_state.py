@@ -173,9 +173,8 @@ class LiveState:
         }
         assert self._header is not None
         # While a run goes on, only a few frequencies are corrected.
-        found = np.flatnonzero(correction.frequencies_hz == self._header.frequencies_hz[index]) if correction else ()
-        if correction is not None and len(found):
-            index = int(found[0])
+        if correction is not None and self._header.frequencies_hz[index] in correction.frequencies_hz:
+            index = correction.frequencies_hz.tolist().index(self._header.frequencies_hz[index])
             curves["corrected"] = {
                 "method": correction.method,
                 "angles": floats(correction.angles_deg),

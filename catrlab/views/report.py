@@ -64,7 +64,8 @@ def setup_rows(campaign: StoredCampaign) -> dict[str, str]:
         if len(header.angles_deg) > 1
         else f"{header.angles_deg[0]:g}°",
         "Frequencies": f"{listed(header.frequencies_hz / 1e9)} GHz",
-        "Points": f"{campaign.points_done} of {campaign.points_total}",
+        "Points": f"{campaign.points_done} of {campaign.points_total}"
+        + ", as the goal was met" * bool(campaign.stop_reason),
         "Range time": duration(campaign.elapsed_s) if campaign.elapsed_s else "",
     }
     for role, instrument in header.instruments.items():

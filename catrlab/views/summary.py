@@ -122,7 +122,8 @@ def _setup_rows(test: WholeTest) -> dict[str, str]:
     stored, parts = test.stored, test.header.parts
     channels = " and ".join(f"{each}-polar" for each in channels_of(parts))
     rows = {
-        "Points": f"{stored.points_done} of {stored.points_total}",
+        "Points": f"{stored.points_done} of {stored.points_total}"
+        + ", as the goal was met" * bool(stored.stop_reasons),
         "Planes": ", ".join(f"{each:zg}°" for each in planes_of(parts)),
         "Channels": channels.capitalize() + ", in the same sweeps" * test.header.same_sweep,
         "Correction": test.method,

@@ -77,4 +77,5 @@ def _quickest_way(own: Plan, ascending_mm: Reals) -> Reals:
     if own.settings.simulation.source_distance_mm or own.settings.correction.source_distance_mm:
         lowest_mm[:] = (low_mm + high_mm - length_mm) / 2
     upwards, downwards = (np.round(ascending_mm - ascending_mm[0] + each, 6) + 0.0 for each in lowest_mm)
-    return min(upwards, downwards[::-1], key=lambda each: estimated_duration_s(replace(own, positions_mm=each)))
+    ways: list[Reals] = [upwards, downwards[::-1]]
+    return min(ways, key=lambda each: estimated_duration_s(replace(own, positions_mm=each)))

@@ -154,10 +154,11 @@ class _Search:
             for cause, keys in _CAUSES.items()
             if any(getattr(table, key) for key in keys)
         }
+        without[_STRAYS] = best.error_db - _CLEARLY_DB  # unless another cause clearly matters
         cause = min(without, key=lambda each: without[each])
         return (
             f"The best that was found is a peak error of {best.error_db:.1f} dB, and a plan keeps {MARGIN_DB:g} dB in "
-            f"hand. What limits it is {cause if without[cause] < best.error_db - _CLEARLY_DB else _STRAYS}."
+            f"hand. What limits it is {cause}."
         )
 
     def _stride_from(self, index: int) -> int:
