@@ -26,7 +26,7 @@ def test_the_stored_settings_are_the_start_and_choices_override_them(tmp_path):
     assert _newest() == ("window", options)
     ok("correct", "c.h5", "--window", "hamming", "--common-error-db", -40, "--source-distance-mm", 8e7)
     assert _newest() == ("window", {"window": "hamming", "common_error_db": -40, "source_distance_mm": 8e7})
-    catrlab.correct("c.h5", common_error_db=-45)
+    catrlab.correct("c.h5", None, common_error_db=-45)
     assert _newest() == ("window", {**options, "common_error_db": -45})
     catrlab.correct("c.h5", "uniform")
     assert _newest() == ("uniform", {"source_distance_mm": 9e7, "common_error_db": -50})
