@@ -1,7 +1,7 @@
 """Measured and corrected patterns: the plain data that passes between all layers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,8 @@ Kind = Literal["pattern", "probe", "virtual-array"]
 Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
+BEAM_FACTOR = 1.15  # a usual aperture's half-power width in radians, times its size in wavelengths
+SIGMAS_FOR_95 = 3**0.5  # so many σ hold 95 % of a complex Gaussian
 
 # Complex values in one campaign (1.6 GB). Seven cuts of 3601 angles at 201 frequencies hold 5 million.
 MAX_VALUES = 100_000_000
@@ -31,6 +33,16 @@ def wavelength_mm(frequency_hz: float) -> float:
 def to_db(values: ArrayLike) -> Reals:
     """20 log10 of the magnitude; an exact zero gives -400 dB, so that tables and plots stay finite."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-20)), dtype=float)
+
+
+def wrapped_deg(angles_deg: Reals | float) -> Reals:
+    """The same directions, from -180° up to 180°."""
+    return np.asarray((angles_deg + 180) % 360 - 180)
+
+
+def middle_of(positions_mm: ArrayLike) -> float:
+    """The middle of the travel: halfway between its ends, wherever the other positions lie."""
+    return float(np.max(positions_mm) + np.min(positions_mm)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,12 @@ class CutSet:
     def positions_mm(self) -> Reals:
         """The stage position of each cut."""
         return np.array([cut.position_mm for cut in self.cuts], dtype=float)
+
+    def at_frequencies(self, indices: list[int]) -> "CutSet":
+        """The same cuts, at only these of their frequencies."""
+        cuts = (replace(cut, values=cut.values[:, indices]) for cut in self.cuts)
+        cuts = (c if c.angles_deg.ndim == 1 else replace(c, angles_deg=c.angles_deg[:, indices]) for c in cuts)
+        return CutSet(self.frequencies_hz[indices], tuple(cuts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from catrlab.errors import ConfigError
 from catrlab.instruments import SweepRequest
 from catrlab.kinematics import ramp_distance
 from catrlab.parts import Part
-from catrlab.patterns import MAX_VALUES, Reals, wavelength_mm
+from catrlab.patterns import BEAM_FACTOR, MAX_VALUES, Reals, wavelength_mm
 
 MAX_POINTS = 2_000_000
 _SMEAR_BEAMWIDTHS = 0.05  # turned during one sweep; lowers the widest-angle detail by 0.01 dB
@@ -198,7 +198,7 @@ def make_plan(config: Config, sweep_s: float | None = None) -> Plan:
     if sweep_s is None:
         sweep_s = sweep.averages * len(sweep.frequencies_hz) / sweep.if_bandwidth_hz
     wavelengths = settings.antenna.aperture_mm / wavelength_mm(sweep.frequencies_hz[-1])
-    beamwidth_deg = math.degrees(1.15 / max(wavelengths, 1.0))  # even the shortest dipole has a beam of only 90°
+    beamwidth_deg = math.degrees(BEAM_FACTOR / max(wavelengths, 1.0))  # even the shortest dipole has a beam of only 90°
     angles_deg = np.round(scan.start_deg + step_deg * np.arange(scan.angle_count, dtype=np.float64), 9) + 0.0
     positions_mm = scan.positions_mm
     if scan.goal_db is not None:

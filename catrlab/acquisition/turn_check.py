@@ -10,7 +10,7 @@ from catrlab.acquisition.revisits import Revisits
 from catrlab.acquisition.signal_watch import SignalWatch, level_of
 from catrlab.acquisition.tying import usual_shift_deg
 from catrlab.parts import Part
-from catrlab.patterns import Reals, to_db
+from catrlab.patterns import Reals, to_db, wrapped_deg
 
 SWAPPED = 2.0  # a cross-polar level this far above the co-polar peak means that the two are swapped
 _ON_AXIS_DB = {"hand": 2.0, "motor": 6.0}  # a feed 45° off costs 3 dB; a motor with the wrong sign costs far more
@@ -53,7 +53,7 @@ def doubt_about_turn(plan: Plan, signals: Mapping[Part, SignalWatch], revisits: 
 
 def _on_axis_change_db(plan: Plan, signal: SignalWatch, revisits: Revisits, cut: int) -> float | None:
     """All planes meet on the roll axis. `None` where the level there is as before, or too low to tell."""
-    off_axis_deg = np.abs((plan.angles_deg + 180) % 360 - 180)
+    off_axis_deg = np.abs(wrapped_deg(plan.angles_deg))
     index = int(off_axis_deg.argmin())
     before = signal.levels[:, index]
     if off_axis_deg[index] > plan.beamwidth_deg / 4 or before[cut] < signal.peak / 2:

@@ -8,14 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample, unwrapped
+from catrlab.correction.preparation.angles import finer, in_order, lowest_angle_deg, resample, unwrapped
 from catrlab.correction.preparation.main_beam import is_full_turn, lobe_around
-from catrlab.patterns import Complexes, Flags, Reals, to_db
+from catrlab.patterns import Complexes, Flags, Reals, to_db, wrapped_deg
 
 Shape = Literal["one beam", "shaped", "difference", "several beams", "omnidirectional", "flat"]
 Doubt = Literal["uncorrectable", "swamped"]
 
-_FINER = 8
 _HALF_POWER_DB = -10 * np.log10(2)
 _LOBE_PROMINENCE_DB = 1.0  # less than this is ripple or noise on a slope
 _MAIN_LOBE_DB = -4.0  # a lobe this high is a beam, and no side lobe
@@ -71,7 +70,7 @@ def beam_figures(
     shape, readings = _read(curve)
     doubts: dict[str, list[Doubt]] = {}
     for name, reading in readings.items():
-        nearest = [int(np.abs(_from_zero(angles_deg - each)).argmin()) for each in reading.angles_deg]
+        nearest = [int(np.abs(wrapped_deg(angles_deg - each)).argmin()) for each in reading.angles_deg]
         if correctable is not None and not correctable[nearest].all():
             doubts.setdefault(name, []).append("uncorrectable")
         if bound is not None and to_db(bound[nearest].max() / _SWAMPED) > curve.peak_db + reading.level_db:
@@ -80,13 +79,9 @@ def beam_figures(
     return BeamFigures(**figures, shape=shape, doubts=doubts)
 
 
-def _from_zero(angles_deg: Reals | float) -> Reals:
-    return np.asarray((angles_deg + 180) % 360 - 180)
-
-
 def _off_boresight_deg(angle_deg: float) -> float:
     """Leaning to the positive side, so that of a symmetric pair the same one is taken before and after correction."""
-    offset_deg = float(_from_zero(angle_deg))
+    offset_deg = float(wrapped_deg(angle_deg))
     return max(offset_deg, -1.3 * offset_deg)
 
 
@@ -102,8 +97,7 @@ class _Curve:
             angles_deg, values = (angles_deg[once] + [[-360], [0], [360]]).ravel(), np.tile(values[once], 3)
             near = np.abs(angles_deg - top_deg) <= 360
             angles_deg, values = angles_deg[near], values[near]
-        rows = np.arange(_FINER * (len(values) - 1) + 1) / _FINER
-        self.angles_deg = np.interp(rows, np.arange(len(values)), angles_deg)
+        self.angles_deg = finer(angles_deg)
         self.values = resample(angles_deg, values, self.angles_deg)
         offsets_deg = self.angles_deg - top_deg - 1e-6  # so that rounding cannot lose or double a back lobe
         self.turn = ((offsets_deg > -180) & (offsets_deg <= 180)) | (not self.is_closed)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from catrlab.correction.preparation.angles import finer
 from catrlab.correction.preparation.main_beam import is_full_turn
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
-_FINER = 8
 _OVERLAP = 6  # samples by which a full turn runs on, so that the splines are sound at its seam
 _CUT_OFF_DB = 0.05
 _FLAT_DB = 1.0
@@ -82,8 +82,7 @@ class BoundedCut:
     def fine_deg(self) -> Reals:
         """Angles so close that no lobe's top falls between them."""
         coarse = np.append(self.angles_deg[self.angles_deg < self._span_deg[1]], self._span_deg[1:] * self.is_closed)
-        rows = np.arange(_FINER * (len(coarse) - 1) + 1) / _FINER
-        return np.asarray(np.interp(rows, np.arange(len(coarse)), coarse))
+        return finer(coarse)
 
     def angles_between(self, first_deg: float, last_deg: float) -> Reals:
         """The fine angles on whichever turn lies between the two, and one just inside each unmeasured span."""

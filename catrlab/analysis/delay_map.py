@@ -6,7 +6,7 @@ import numpy as np
 
 from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, strongest_within
 from catrlab.correction.preparation.gating.gate import gate_cuts
-from catrlab.patterns import Cut, CutSet, Reals, to_db
+from catrlab.patterns import Cut, CutSet, Reals, to_db, wrapped_deg
 
 _MOST_ANGLES, _MOST_DELAYS = 360, 600
 
@@ -25,7 +25,7 @@ class DelayMap:
 
     def echo_from(self, angle_deg: float, within_deg: float) -> Echo | None:
         """The strongest echo that the antenna meets at about this angle."""
-        near = (each for each in self.echoes if abs((each.angle_deg - angle_deg + 180) % 360 - 180) < within_deg)
+        near = (each for each in self.echoes if abs(wrapped_deg(each.angle_deg - angle_deg)) < within_deg)
         return next((each for each in near if not each.is_leakage), None)
 
 

@@ -13,7 +13,7 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.distance import beam_slope, without_slope
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
-from catrlab.patterns import Complexes, CutSet, Reals, to_db
+from catrlab.patterns import BEAM_FACTOR, Complexes, CutSet, Reals, middle_of, to_db, wrapped_deg
 
 _ABOVE_NOISE = 20.0
 _ABOVE_SIDE_LOBES = 4.0
@@ -82,14 +82,14 @@ def diagnose(measured: CutSet, frequency_index: int, handedness: int, distance_m
         return Diagnosis(data.frequency_hz, data.angles_deg, reflectivity_db, tuple(sources))
 
     # The aperture sweeps over more than the stage's travel, but sees little with its dim edges.
-    aperture_mm = 1.15 * data.wavelength_mm / np.radians(data.beam.width_deg)
+    aperture_mm = BEAM_FACTOR * data.wavelength_mm / np.radians(data.beam.width_deg)
     half_mm = (np.ptp(data.positions_mm) + aperture_mm / 2) / 2
     fit = next((each for each in fits if isinstance(each.state.field, PointSources)), fits[0])
     directions, at_middle = fit.state.field.waves(np.zeros(1))
     fringes = 2 * half_mm / data.wavelength_mm * np.abs(np.sin(directions)).max(initial=0)
     across_mm = np.linspace(-half_mm, half_mm, int(np.clip(16 * fringes, 201, 2001)))
     waves = fit.state.field.waves(handedness * 2 * np.pi / data.wavelength_mm * across_mm)[1]
-    middle_mm = (data.positions_mm.max() + data.positions_mm.min()) / 2
+    middle_mm = middle_of(data.positions_mm)
     return Diagnosis(
         data.frequency_hz, data.angles_deg, reflectivity_db, _sources(data, fit, np.degrees(directions), waves),
         middle_mm + across_mm, 1 + waves.sum(axis=1), np.degrees(directions), at_middle[0],
@@ -121,7 +121,7 @@ def _sources(data: Prepared, fit: Fit, directions_deg: Reals, waves: Complexes) 
         peaks_deg = directions_deg[powers > max(data.noise_power, _WEAKEST * powers.max(initial=0))]
     else:
         peaks_deg = data.directions_deg[_peaks(data, smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 0.3))]
-    apart_deg = np.abs((directions_deg[:, None] - peaks_deg + 180) % 360 - 180)
+    apart_deg = np.abs(wrapped_deg(directions_deg[:, None] - peaks_deg))
     sources = []
     for index, peak_deg in enumerate(peaks_deg):
         members = (apart_deg.argmin(axis=1) == index) & (apart_deg[:, index] < 3 * data.beam.width_deg)

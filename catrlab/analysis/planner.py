@@ -7,7 +7,7 @@ import numpy as np
 
 from catrlab.correction import blind
 from catrlab.errors import ConfigError
-from catrlab.patterns import Flags, Reals, wavelength_mm
+from catrlab.patterns import BEAM_FACTOR, Flags, Reals, wavelength_mm
 
 _STEPS_A_BEAMWIDTH = 8
 _GOOD_LOBE = 0.8  # of the uniform array factor; the joint fit resolves a source on such a lobe well
@@ -35,7 +35,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
     if not 2 <= count <= 50:
         raise ConfigError("There must be 2 to 50 positions.")
     longest, shortest = wavelength_mm(low_hz), wavelength_mm(high_hz)
-    beamwidth_deg = min(180.0, math.degrees(1.15 * shortest / aperture_mm))
+    beamwidth_deg = min(180.0, math.degrees(BEAM_FACTOR * shortest / aperture_mm))
     # Fringes a mm, for a source at the end of the span at the highest frequency.
     densest = math.sin(math.radians(min(90.0, span_deg + beamwidth_deg))) / shortest
     # A range beyond the aperture's size would only resolve angles inside the main beam.

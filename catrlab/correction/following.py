@@ -9,7 +9,7 @@ where no null can be made, the stage runs through all its displacements, and the
 
 import numpy as np
 
-from catrlab.patterns import Complexes, Flags, Reals
+from catrlab.patterns import Complexes, Flags, Reals, wrapped_deg
 
 LEAST_CONTRAST = 0.5  # |a₁ − a₂|, of at most 2; below it the null costs more than 9 dB of noise
 _BEAM_EDGE = 0.7  # beamwidths from the peak, about 6 dB down
@@ -18,7 +18,7 @@ _MOST_LEFT = 0.15  # of the stray wave, in the plain mean
 
 def displacements_mm(angles_deg: Reals, wavelength: float, beamwidth_deg: float, reach_mm: float) -> Reals:
     """How far to move the stage at each angle, for a beam at 0°. At most `reach_mm`."""
-    from_beam_deg, edge_deg = (angles_deg + 180) % 360 - 180, min(_BEAM_EDGE * beamwidth_deg, 60.0)
+    from_beam_deg, edge_deg = wrapped_deg(angles_deg), min(_BEAM_EDGE * beamwidth_deg, 60.0)
     sines = np.maximum(np.abs(np.sin(np.radians(angles_deg))), np.sin(np.radians(edge_deg)))
     moved_mm = np.minimum(wavelength / (2 * sines), reach_mm)
     in_beam = np.flatnonzero(np.abs(from_beam_deg) < edge_deg)
@@ -34,4 +34,4 @@ def can_null(turns: Complexes, *, knows_handedness: bool) -> Flags:
 def stray_turns(moved_mm: Reals, from_beam_deg: Reals, wavelength: float, beamwidth_deg: float) -> Complexes:
     """For a handedness of +1. Within the main beam it is 1, as no null can be made there."""
     turns = np.exp(2j * np.pi / wavelength * moved_mm * np.sin(np.radians(from_beam_deg)))
-    return np.where(np.abs((from_beam_deg + 180) % 360 - 180) < _BEAM_EDGE * beamwidth_deg, 1, turns)
+    return np.where(np.abs(wrapped_deg(from_beam_deg)) < _BEAM_EDGE * beamwidth_deg, 1, turns)

@@ -11,10 +11,10 @@ from catrlab.correction.preparation.gating.gate import Gated, gate_cuts
 from catrlab.correction.preparation.leakage import Subtracted
 from catrlab.correction.preparation.prepared import checked_and_sorted
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Correction, CutSet, Reals
+from catrlab.patterns import SIGMAS_FOR_95, Correction, CutSet, Reals
 
 _NOISY = 1e-3  # power, from the peak
-_BOUND_IN_SIGMAS = 1.3 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
+_BOUND_IN_SIGMAS = 1.3 * SIGMAS_FOR_95  # with a margin, as the gate's σ is itself estimated
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,10 +87,7 @@ def largest_bound_db(corrections: Sequence[Correction], wanted: Flags | bool = F
 
 def _band_samples(measured: CutSet) -> CutSet:
     count = len(measured.frequencies_hz)
-    indices = sorted({0, count // 2, count - 1})
-    cuts = (replace(cut, values=cut.values[:, indices]) for cut in measured.cuts)
-    cuts = (cut if cut.angles_deg.ndim == 1 else replace(cut, angles_deg=cut.angles_deg[:, indices]) for cut in cuts)
-    return CutSet(measured.frequencies_hz[indices], tuple(cuts))
+    return measured.at_frequencies(sorted({0, count // 2, count - 1}))
 
 
 def _prepared(measured: CutSet, correction: Correction, options: Options) -> list[Prepared]:

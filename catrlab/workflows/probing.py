@@ -14,6 +14,7 @@ from catrlab.campaign.reader import StoredCampaign
 from catrlab.config.loading import parse_config
 from catrlab.config.probe import LEAST_POINTS, ZoneLimits
 from catrlab.config.table import validated
+from catrlab.correction.preparation.drift import log_gain
 from catrlab.errors import CorrectionError, FileError
 from catrlab.patterns import Complexes, Reals, to_db, wavelength_mm
 from catrlab.workflows.frequencies import frequency_index
@@ -218,7 +219,7 @@ def _drift(campaign: StoredCampaign) -> Complexes:
     for session in {each.session for each in campaign.references}:
         own = [each for each in campaign.references if each.session == session]
         changes = np.array([each.values for each in own]) / campaign.references[0].values
-        logarithms = np.log(np.abs(changes)) + 1j * np.unwrap(np.angle(changes), axis=0)
+        logarithms = log_gain(changes)
         rows, times_s = campaign.points["session"][:, 0] == session, [each.time_s for each in own]
         gain[rows] = np.exp([np.interp(campaign.points["time_s"][rows, 0], times_s, each) for each in logarithms.T]).T
     return gain

@@ -12,12 +12,13 @@ from catrlab.config.campaign import Settings
 from catrlab.config.loading import QUIET_ZONE, Config, parse_config
 from catrlab.config.probe import ZoneLimits
 from catrlab.errors import CatrlabError, ConfigError, FileError
+from catrlab.formats.gain_table import SAME_FREQUENCY
 from catrlab.formats.samples import listed
 from catrlab.input_files import note_input
+from catrlab.patterns import middle_of
 from catrlab.stray_field import PlaneWaves, StrayField
 from catrlab.workflows.probing import Zone, load_scan
 
-_SAME_FREQUENCY = 1e-6
 _FURTHEST = 0.6  # from the middle, in a campaign's own travels
 _SLACK = 1e-3  # of the length needed, so that an end that was read back a little short still counts
 
@@ -45,7 +46,7 @@ def _frequency_indices(campaign: StoredCampaign, wanted_hz: Sequence[float]) -> 
     present_hz = campaign.header.frequencies_hz
     indices = [int(np.abs(present_hz - each).argmin()) for each in wanted_hz]
     for index, each in zip(indices, wanted_hz, strict=True):
-        if abs(present_hz[index] / each - 1) > _SAME_FREQUENCY:
+        if abs(present_hz[index] / each - 1) > SAME_FREQUENCY:
             raise FileError(
                 f"{campaign.path} has no field at {each / 1e9:.10g} GHz, only at {listed(present_hz / 1e9)} GHz. "
                 "Measure the range at the frequencies of this config, or rehearse at those."
@@ -86,7 +87,7 @@ def _stray_waves(zone: Zone, middle_mm: float, settings: Settings) -> PlaneWaves
     field = squared_up(zone.positions_mm, zone.field, zone.wavelength_mm, zone.fit)
     wanted, k = np.ones(len(field), dtype=complex), 2 * np.pi / zone.wavelength_mm
     if (distance_mm := settings.simulation.source_distance_mm) is not None:
-        aside_mm = middle_mm - (min(settings.scan.positions_mm) + max(settings.scan.positions_mm)) / 2
+        aside_mm = middle_mm - middle_of(settings.scan.positions_mm)
         u_mm = zone.positions_mm - zone.positions_mm[[0, -1]].mean()
         range_mm, at_middle_mm = np.hypot(distance_mm, u_mm + aside_mm), np.hypot(distance_mm, aside_mm)
         wanted = distance_mm / range_mm * np.exp(-1j * k * (range_mm - distance_mm))
@@ -115,7 +116,7 @@ def _fitted(campaign: StoredCampaign, indices: list[int], settings: Settings) ->
             "Name such a campaign, or a probe scan."
         )
     own_mm, planned_mm, warnings = results.conditioned.positions_mm, settings.scan.positions_mm, []
-    middle_mm, planned_middle_mm = (float(np.min(each) + np.max(each)) / 2 for each in (own_mm, planned_mm))
+    middle_mm, planned_middle_mm = middle_of(own_mm), middle_of(planned_mm)
     if abs(planned_middle_mm - middle_mm) > np.ptp(own_mm) / 2:
         middle_mm = planned_middle_mm
         warnings.append(f"The middle of the travel in {campaign.path} is taken to lie at {middle_mm:g} mm.")

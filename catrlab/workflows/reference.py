@@ -15,7 +15,7 @@ from catrlab.formats.recognition import recognise
 from catrlab.formats.samples import ImportOptions, as_cuts, listed
 from catrlab.formats.samples_by_part import rows_by_part
 from catrlab.parts import SAME_PLANE_DEG, Part, planes_of
-from catrlab.patterns import Complexes, Cut, CutSet, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Reals, middle_of
 from catrlab.workflows.results import load_results
 
 _SAME_FREQUENCY = 1e-3
@@ -96,7 +96,7 @@ def _from_file(path: Path, options: ImportOptions, campaign_hz: Reals) -> Refere
         frequencies_hz = np.full(len(samples.values), given_hz[0])
     positions_mm = np.zeros(len(samples.values)) if samples.positions_mm is None else samples.positions_mm
     measured, warnings = as_cuts(frequencies_hz, positions_mm, samples.angles_deg, samples.values)
-    middle_mm = (positions_mm.min() + positions_mm.max()) / 2
+    middle_mm = middle_of(positions_mm)
     cut = min(measured.cuts, key=lambda each: (each.track_mm is not None, abs(each.position_mm - middle_mm)))
     if len(measured.cuts) > 1:
         warnings.append(f"{path} holds {len(measured.cuts)} cuts. That at {cut.position_mm:g} mm is the reference.")

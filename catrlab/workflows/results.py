@@ -15,7 +15,7 @@ from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.correction.preparation.angles import in_order, unwrapped
 from catrlab.errors import CorrectionError, FileError
-from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, to_db
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, middle_of, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
 from catrlab.workflows.correcting import correct_plane, name_of
 from catrlab.workflows.frequencies import frequency_index
@@ -76,7 +76,7 @@ class Results:
         indices = self.campaign.cut_indices(complete_only=True) or self.campaign.cut_indices(complete_only=False)
         indices = sorted(set(indices) - set(excluded_cuts(self.campaign, self.recipe)))
         positions_mm = self.campaign.header.positions_mm
-        middle_mm = (positions_mm.max() + positions_mm.min()) / 2
+        middle_mm = middle_of(positions_mm)
         return self.campaign.cut(
             min(indices, key=lambda at: (self.campaign.is_moving(at), abs(positions_mm[at] - middle_mm)))
         )
@@ -147,17 +147,8 @@ class Results:
     def by_method(self, method: str, indices: list[int]) -> Correction:
         """Another method at some frequencies, with the same options and handedness; made now, and not stored."""
         assert self.correction is not None
-        cuts = (
-            replace(
-                c,
-                angles_deg=c.angles_deg[:, indices] if c.angles_deg.ndim == 2 else c.angles_deg,
-                values=c.values[:, indices],
-            )
-            for c in self.conditioned.cuts
-        )
-        some = CutSet(self.conditioned.frequencies_hz[indices], tuple(cuts))
         options = replace(self.recipe.options, handedness=self.correction.parameters["handedness"])
-        return correct_cuts(some, method, options)
+        return correct_cuts(self.conditioned.at_frequencies(indices), method, options)
 
 
 def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = ALONE) -> Results:

@@ -15,7 +15,7 @@ from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_w
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import Complexes, Flags, Reals
+from catrlab.patterns import SIGMAS_FOR_95, Complexes, Flags, Reals
 
 # These were set on random simulated ranges other than those that benchmarks/ scores.
 _DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
@@ -23,7 +23,7 @@ _AFTER_SEARCH = 1.7  # and by this much more for point sources, which are the be
 _SATURATED = 0.6  # unknowns for each telling value, at which that distrust doubles
 _DOUBT = 0.15  # for each independent value, the lead in log evidence that makes a model e times as likely
 _GAP_MARGIN = 4.0  # in power: where the fit leaves only noise, a gap to mvdr is more likely mvdr's error
-_BOUND_IN_SIGMAS = 1.5 * np.sqrt(3)  # √3 σ holds 95 % of a complex Gaussian, and σ is itself estimated
+_BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # with a margin, as the fit's σ is itself estimated
 
 
 @dataclass(frozen=True, eq=False)

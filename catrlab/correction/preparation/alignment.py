@@ -4,7 +4,7 @@ import numpy as np
 
 from catrlab.correction.preparation.main_beam import Beam
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Flags, Reals, to_db
+from catrlab.patterns import Complexes, Flags, Reals, middle_of, to_db
 
 _MAX_GAIN_STEP_DB = 10.0
 _ALIKE = 0.9  # correlation of two cuts
@@ -72,6 +72,6 @@ def cut_gains(cuts: Complexes, positions_mm: Reals, beam: Beam) -> Complexes:
                 f"The cut at {position_mm:g} mm has no main beam like the others at {beam.centre_deg:.4g}°: "
                 f"{found}. {advice}"
             )
-    from_middle_mm = np.abs(positions_mm - (positions_mm.max() + positions_mm.min()) / 2)
+    from_middle_mm = np.abs(positions_mm - middle_of(positions_mm))
     middle = gains[from_middle_mm <= from_middle_mm.min() + 1e-9]
     return np.asarray(gains / np.abs(gains).mean() * np.exp(-1j * np.angle(middle.sum())))

@@ -13,7 +13,7 @@ from catrlab.correction.preparation import angles
 from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.prepared import Layout, on_grid, one_frequency, sample_indices
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, CutSet, Reals
+from catrlab.patterns import Complexes, CutSet, Reals, middle_of
 
 _LEAST_SHIFT = 0.005  # beamwidths from end to end of the stage
 _BY_CHANCE = 0.005
@@ -58,7 +58,7 @@ def shifted_copies_deg(cuts: Complexes, step_deg: float, beam: Beam) -> float:
 
 def _from_middle_mm(measured: CutSet) -> Reals:
     positions_mm = measured.positions_mm
-    return np.asarray(positions_mm - (positions_mm.max() + positions_mm.min()) / 2)
+    return np.asarray(positions_mm - middle_of(positions_mm))
 
 
 def _turns_deg(positions_mm: Reals, slope: float) -> Reals:

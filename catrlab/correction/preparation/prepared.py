@@ -13,7 +13,7 @@ from catrlab.correction.preparation.alignment import cut_gains, require_turning_
 from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.noise import cut_to_cut_noise, sample_to_sample_noise
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Cut, CutSet, Reals, wavelength_mm
+from catrlab.patterns import Complexes, Cut, CutSet, Reals, middle_of, wavelength_mm
 
 _QUIETEST = 1e-13  # noise power from the peak; noise-free data would make every matrix singular
 _SAME_POSITION_MM = 1e-3
@@ -64,7 +64,7 @@ class Prepared:
     @cached_property
     def stage_phases(self) -> Reals:
         """k x for each position, from the middle of the travel, with the sign of the handedness."""
-        centred_mm = self.positions_mm - (self.positions_mm.max() + self.positions_mm.min()) / 2
+        centred_mm = self.positions_mm - middle_of(self.positions_mm)
         return np.asarray(self.handedness * 2 * np.pi / self.wavelength_mm * centred_mm)
 
     def steering(self, directions_deg: Reals) -> Complexes:

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from catrlab.correction.preparation.gating.delays import METRES_PER_NS, DelayAxis
 from catrlab.correction.preparation.gating.profile import PATHS_PER_CELL, Profile
 from catrlab.correction.preparation.offset import phase_centre, strongest_lobe
-from catrlab.patterns import Complexes, Reals
+from catrlab.patterns import Complexes, Reals, wrapped_deg
 
 _SMOOTHING_CELLS = 0.55  # the learnt profile is a row of spikes, even where the response is not
 _NEW_ARRIVAL = 3.0  # a rise by this factor is another path, since ringing only decays
@@ -66,7 +66,7 @@ def geometric_limits_ns(
     axis comes from the phase of this cut, and its size, unless given, from the width of the beam.
     """
     # Counted from the beam, so that one across the 0/360 seam is in one piece.
-    turned_deg = (angles_deg - angles_deg[np.abs(values).argmax()] + 180) % 360 - 180
+    turned_deg = wrapped_deg(angles_deg - angles_deg[np.abs(values).argmax()])
     turned_deg, rows = np.unique(turned_deg, return_index=True)
     if len(rows) < 5:
         return 0.0, 0.0
