@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 
 
 def read_text(path: Path, *, limit_bytes: int) -> tuple[str, str]:
@@ -43,6 +44,11 @@ def read_text(path: Path, *, limit_bytes: int) -> tuple[str, str]:
             text = text.rstrip("\x1a").replace("\ufeff", "")
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
     raise FileError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.")
+
+
+def plain_lines(text: str) -> list[str]:
+    """With plain minus signs and spaces in place of those that a word processor writes."""
+    return (text if text.isascii() else text.translate(_PLAIN)).split("\n")
 
 
 def _candidate_encodings(data: bytes) -> tuple[str, ...]:

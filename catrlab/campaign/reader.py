@@ -17,7 +17,7 @@ from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES
 
-__all__ = ["StoredCampaign", "StoredFile", "damage_error", "open_campaign", "open_file", "reading"]
+__all__ = ["StoredCampaign", "StoredFile", "damage_error", "empty_error", "open_campaign", "open_file", "reading"]
 
 
 def open_campaign(path: Path, plane_deg: float | None = None, channel: str | None = None) -> StoredCampaign:
@@ -52,6 +52,10 @@ def damage_error(campaign: StoredCampaign) -> FileError:
         f"{campaign.name} is damaged: the {cuts} at {', '.join(positions)} mm changed after being stored. Fetch "
         f"another copy, or go on with the sound cuts with `catrlab correct {campaign.path} {excluding}`{again}."
     )
+
+
+def empty_error(campaign: StoredCampaign) -> FileError:
+    return FileError(f"{campaign.name} has no points yet. `catrlab resume` continues it.")
 
 
 def _read_file(path: Path) -> StoredFile:

@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 from filelock import FileLock, Timeout
 
-from catrlab.campaign.reader import open_file
+from catrlab.campaign.reader import open_file, reading
 from catrlab.errors import FileError
 from catrlab.output_files import check_output, rename, replacing
 
@@ -43,6 +43,15 @@ def exclusive(path: Path) -> Iterator[None]:
                 Path(lock.lock_file).unlink(missing_ok=True)
         finally:
             lock.release()
+
+
+@contextmanager
+def exclusive_campaign(path: Path) -> Iterator[None]:
+    """The same for a file that must exist. It is looked at first, so that no lock is made beside anything else."""
+    with reading(path):
+        pass
+    with exclusive(path):
+        yield
 
 
 @contextmanager

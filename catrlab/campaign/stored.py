@@ -225,6 +225,10 @@ class StoredFile:
             )
         return found
 
+    def channels_in(self, plane_deg: float) -> list[StoredCampaign]:
+        """The parts of one plane, the co-polar one first."""
+        return sorted(self.matching(plane_deg), key=lambda each: each.part)
+
     def select(self, plane_deg: float | None = None, channel: str | None = None) -> StoredCampaign:
         """One part: by default of the first plane, and the co-polar channel."""
         found = self.matching(plane_deg, channel)

@@ -1,7 +1,6 @@
 """`check`, `move` and `align`: getting the range ready."""
 
 import json
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +11,7 @@ from catrlab.cli.terminal import (
     DryRun,
     Force,
     Transcript,
+    has_terminal,
     log_event,
     say,
     say_rows,
@@ -148,7 +148,7 @@ def _warn_of_winding(role: str, *, ask: bool) -> None:
         f"Homing pays no heed to the limits. If the {role} has no end stops, it may turn nearly a full circle to find "
         "its sensor, and wind the cables up. Free them first."
     )
-    if ask and sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty():
+    if ask and has_terminal():
         try:
             is_wanted = typer.confirm("Home it now?", err=True)
         except typer.Abort:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from catrlab.cli.exchange import conditions
-from catrlab.cli.terminal import say, warn
+from catrlab.cli.terminal import given_options, say, warn
 from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def say_zone(campaign: "StoredCampaign", limits: Mapping[str, float | str], freq
 def _scan(campaign: "StoredCampaign", limit: list[str] | None, for_patterns: Mapping[str, object]) -> "ProbeScan":
     from catrlab.workflows.probing import load_scan
 
-    if given := [name for name, value in for_patterns.items() if value is not None and value is not False]:
+    if given := given_options(for_patterns):
         raise CatrlabError(f"{campaign.path} is a probe scan, and {given[0]} is for a pattern. Leave it out.")
     return load_scan(campaign, zone_limits(campaign, limit))
 

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -58,9 +59,18 @@ def say_rows(rows: dict[str, str]) -> None:
             say(f"{label:<{width}}  {value}".replace("\n", "\n" + " " * (width + 2)))
 
 
+def has_terminal() -> bool:
+    """Whether somebody can be asked."""
+    return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def given_options(options: Mapping[str, object]) -> list[str]:
+    return [name for name, value in options.items() if value is not None and value is not False]
+
+
 def one_of(options: dict[str, object]) -> None:
     """Refuse more than one of these options."""
-    given = [name for name, value in options.items() if value is not None and value is not False]
+    given = given_options(options)
     if len(given) > 1:
         raise CatrlabError(f"{' and '.join(given)} do not go together. Leave one out.")
 

@@ -8,7 +8,7 @@ import time
 
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.turning import Answer, Operator, Turn
-from catrlab.cli.terminal import tell
+from catrlab.cli.terminal import has_terminal, tell
 from catrlab.clocks import duration
 
 _POLL_S = 0.1
@@ -16,8 +16,7 @@ _POLL_S = 0.1
 
 def terminal_operator(*, is_trusted: bool) -> Operator:
     """Whoever sits at the terminal. Without one, to resume is to say that the turn has been made."""
-    has_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
-    return Operator(_ask if has_terminal else None, has_turned=True, is_trusted=is_trusted)
+    return Operator(_ask if has_terminal() else None, has_turned=True, is_trusted=is_trusted)
 
 
 def _ask(turn: Turn, stop: StopRequest) -> Answer:

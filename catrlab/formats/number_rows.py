@@ -9,11 +9,11 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.samples import MAX_INPUT_BYTES
+from catrlab.formats.table_titles import UNITS
 from catrlab.patterns import Complexes, Reals
-from catrlab.text_files import read_text
+from catrlab.text_files import plain_lines, read_text
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
+HERTZ = UNITS["frequency"]
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
@@ -25,7 +25,7 @@ class Line(NamedTuple):
 def read_lines(path: Path, comment: str | None = None) -> list[Line]:
     """The lines that hold anything, trimmed, and without what follows the mark of a comment."""
     text = read_text(path, limit_bytes=MAX_INPUT_BYTES)[0]
-    lines = (text if text.isascii() else text.translate(_TIDY)).split("\n")
+    lines = plain_lines(text)
     bare = ((line.partition(comment)[0] if comment else line).strip(" \t,;") for line in lines)
     return [Line(number, line) for number, line in enumerate(bare, start=1) if line]
 

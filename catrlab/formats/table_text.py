@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from catrlab.errors import FileError
 from catrlab.formats.table_titles import meaning
+from catrlab.text_files import plain_lines
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|N/V|NV\b|VALUE|DIV|NUM|REF|#{3,}\s*[,;\t])|!|%|//)""")
@@ -23,7 +24,6 @@ _COMPLEX_SPELLINGS = {
     re.compile(r"np\.complex\d+\("): "(",
     re.compile(r"(?<![\w])\((?=[^)]*\.)(-?[\d.]+(?:e[+-]?\d+)?),(-?[\d.]+(?:e[+-]?\d+)?)\)"): r"(\1+\2j)",  # C++
 }
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
 _SAMPLED_LINES = 400
 _RUN = 3  # so many like rows are data, not settings
 
@@ -113,7 +113,7 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
     """Work the layout out from the rows themselves."""
     if decimal not in (None, "point", "comma"):
         raise FileError(f"The decimal mark is 'point' or 'comma', not '{decimal}'.")
-    lines = (text if text.isascii() else text.translate(_TIDY)).split("\n")
+    lines = plain_lines(text)
     if max(map(len, lines)) > csv.field_size_limit():
         raise FileError(
             f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."

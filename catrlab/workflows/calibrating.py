@@ -11,8 +11,8 @@ from catrlab.acquisition.sweeper import differences
 from catrlab.analysis.beam import beam_figures
 from catrlab.campaign.additions import store_calibration, store_corrections
 from catrlab.campaign.calibration import Calibration, fingerprints
-from catrlab.campaign.reader import StoredCampaign, open_file, reading
-from catrlab.campaign.storage import exclusive
+from catrlab.campaign.reader import StoredCampaign, open_file
+from catrlab.campaign.storage import exclusive_campaign
 from catrlab.config.table import parse_toml
 from catrlab.errors import FileError
 from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
@@ -39,9 +39,7 @@ def calibrate(
 ) -> WholeTest:
     """Store the calibration, and the correction that it is made for if that is new. The standard is left alone."""
     table = read_gain_table(table_path, decimal)
-    with reading(path):
-        pass  # so that no lock file is made beside what is not a campaign
-    with exclusive(path):
+    with exclusive_campaign(path):
         stored, standard_file = open_file(path), open_file(standard_path)
         antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
         for each in (antenna, standard):

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from catrlab.campaign.additions import store_corrections
-from catrlab.campaign.reader import StoredCampaign, open_file, reading
-from catrlab.campaign.storage import exclusive
+from catrlab.campaign.reader import StoredCampaign, open_file
+from catrlab.campaign.storage import exclusive_campaign
 from catrlab.correction.engine import correct_channels
 from catrlab.correction.gated import with_gate, with_load
 from catrlab.errors import CatrlabError, CorrectionError
@@ -78,13 +78,11 @@ def correct_file(
     path: Path, choices: Choices, effort: Effort = ALONE, *, ignore_config: bool = False, plane_deg: float | None = None
 ) -> Correction:
     """Correct every plane of a campaign, or one, and store the results beside the raw data. Returns the first."""
-    with reading(path):
-        pass  # so that no lock file is made beside what is not a campaign
-    with exclusive(path):
+    with exclusive_campaign(path):
         stored = open_file(path, allow_damage=True)  # conditioning refuses a damaged cut that is not excluded
         corrections: dict[StoredCampaign, Correction] = {}
         for plane in planes_of(each.part for each in stored.matching(plane_deg)):
-            channels = sorted(stored.matching(plane), key=lambda each: each.part)
+            channels = stored.channels_in(plane)
             # Where the run has not got far enough yet, it holds back nothing that came before.
             while (corrections or len(channels) > 1) and channels and _is_barely_begun(channels[-1]):
                 channels.pop()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from catrlab.campaign.calibration import calibration_for, not_calibrated
-from catrlab.campaign.reader import StoredCampaign, damage_error
+from catrlab.campaign.reader import StoredCampaign, damage_error, empty_error
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.moving_stage import has_moving_cut
 from catrlab.correction.options import METHODS, check_choice
@@ -112,7 +112,7 @@ def _export_corrected(
 def _export_raw(parts: Sequence[StoredCampaign], path: Path, *, force: bool) -> Exported:
     measured = {each.part: each.cuts() for each in parts if each.points_done}
     if not measured:
-        raise FileError(f"{parts[0].name} has no points yet. `catrlab resume` continues it.")
+        raise empty_error(parts[0])
     warnings = [f"Only the sound cuts are exported. {damage_error(each)}" for each in parts if each.damaged]
     warnings += [
         each.labelled(f"The campaign is unfinished: {each.points_done} of {each.points_total} points.")

@@ -68,7 +68,7 @@ def _settle(stored: StoredFile, co: StoredCampaign, goal_db: float, journal: Jou
     if co.damaged or len(whole) < FEWEST_CUTS or whole[-1] >= len(whole):
         return False
     try:
-        verdict = assess(sorted(stored.matching(co.part.plane_deg), key=lambda each: each.part), goal_db)
+        verdict = assess(stored.channels_in(co.part.plane_deg), goal_db)
     except CorrectionError as error:
         journal.log("warning", co.labelled(f"The stored cuts could not be held against the goal. {error}"))
         return False
@@ -90,7 +90,7 @@ def tell_outcome(stored: StoredFile, journal: Journal, new_goal_db: float | None
             continue
         from catrlab.correction.good_enough import largest_bound_db
 
-        channels = sorted(stored.matching(co.part.plane_deg), key=lambda each: each.part)
+        channels = stored.channels_in(co.part.plane_deg)
         bound_db = largest_bound_db([each.correction("auto") for each in channels])
         goal_db = co.goal.db if new_goal_db is None else new_goal_db
         which = "the cuts that were measured" if co.stop_reason else f"all {len(co.done)} positions"

@@ -9,12 +9,12 @@ from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
 from catrlab.analysis.delay_map import DelayMap, delay_map
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
-from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.reader import StoredCampaign, empty_error
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.correction.preparation.angles import in_order, unwrapped
-from catrlab.errors import CorrectionError, FileError
+from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, middle_of, to_db
 from catrlab.workflows.conditioning import condition, excluded_cuts
 from catrlab.workflows.correcting import correct_plane, name_of
@@ -154,7 +154,7 @@ class Results:
 def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = ALONE) -> Results:
     """The stored correction, by default the newest. One that is not stored is made, and the file left alone."""
     if not campaign.points_done:
-        raise FileError(f"{campaign.name} has no points yet. `catrlab resume` continues it.")
+        raise empty_error(campaign)
     channels = [campaign.co, campaign] if campaign.co and campaign.co.points_done else [campaign]
     corrections, reason = _corrections(channels, method, effort)
     results = None

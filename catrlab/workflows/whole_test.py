@@ -8,7 +8,7 @@ from catrlab.analysis.beam import beam_figures
 from catrlab.analysis.bounded_cut import BoundedCut, holes_deg
 from catrlab.analysis.compliance import Offset
 from catrlab.campaign.calibration import Calibration, Patterns, calibration_for, not_calibrated
-from catrlab.campaign.reader import StoredFile
+from catrlab.campaign.reader import StoredFile, empty_error
 from catrlab.campaign.schema import Header
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.errors import FileError
@@ -132,7 +132,7 @@ def load_whole_test(
     method = method or (next(reversed(stored.methods), None) if plane_deg is None else None)
     found: dict[Part, Results] = {}
     for plane in planes_of(each.part for each in stored.matching(plane_deg)):
-        channels = sorted((each for each in stored.matching(plane) if each.points_done), key=lambda each: each.part)
+        channels = [each for each in stored.channels_in(plane) if each.points_done]
         # Where the run has not got far enough yet, it holds back nothing that came before.
         while channels and not (channels[-1].is_complete or channels[-1].methods):
             if not found and (len(channels) == 1 or channels[-1].header.same_sweep):
@@ -142,7 +142,7 @@ def load_whole_test(
             results = load_results(channels[-1], method, effort)
             found.update({each.campaign.part: each for each in (results.co, results) if each is not None})
     if not found:
-        raise FileError(f"{stored.select(plane_deg).name} has no points yet. `catrlab resume` continues it.")
+        raise empty_error(stored.select(plane_deg))
     unfinished = [each.part for each in stored.matching(plane_deg) if each.part not in found]
     patterns = {each.campaign: each.correction for each in found.values()}
     return WholeTest(stored, found, unfinished, *calibration_for(patterns))
