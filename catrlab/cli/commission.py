@@ -38,7 +38,7 @@ def check(
     """Validate a config, and show what its plan will cost and give."""
     from catrlab.acquisition.wiring import recorded
     from catrlab.config.loading import load_config
-    from catrlab.workflows.commissioning import check_config, check_instruments
+    from catrlab.workflows.checking import check_config, check_instruments
 
     loaded = load_config(config)
     facts, findings = check_config(loaded), {}
