@@ -176,10 +176,9 @@ def test_an_axis_that_takes_no_speed_before_homing_still_homes(tmp_path, monkeyp
      (False, "", [], True)],
 )  # fmt: skip
 def test_homing_a_rotator_warns_and_asks_on_a_terminal(tmp_path, monkeypatch, is_terminal, typed, flags, homes):
-    stream = SimpleNamespace(isatty=lambda: is_terminal)
     with emulated_range(tmp_path, {"simulation": {"homed": False}}, example="cmt-zaber") as bench:
         monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
-        monkeypatch.setattr(commission, "sys", SimpleNamespace(stdin=stream, stderr=stream), raising=False)
+        monkeypatch.setattr(commission, "has_terminal", lambda: is_terminal)
         outcome = cli("move", bench.copy, "rotator", "--home", *flags)
         assert "wind the cables" in outcome.err
         assert (bench.world.rotator.is_homed, outcome.code) == (homes, 0 if homes else 1)
