@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import tomlkit
 
-from catrlab.clocks import WallClock
+from catrlab.clocks import VirtualClock, WallClock
 from catrlab.config.loading import Config, find_description
 from catrlab.errors import ConfigError
 from catrlab.workflows.quiet_zone import with_quiet_zone
@@ -100,7 +100,9 @@ def emulate(config: Config, pace: float, *, use_ptys: bool = False) -> Iterator[
         raise ConfigError(f"{config.source} is already a copy for the emulators. Serve the original config.")
     if settings.scan.mode == "continuous" and pace == 0:
         raise ConfigError("Continuous sweeps need time to pass. Use a --pace above 0; 1 is real time.")
-    world = World(with_quiet_zone(config).settings, WallClock(pace), is_instant=pace == 0)
+    # At pace 0 only moves and sweeps take time, so that a fault falls on the same point however busy the PC is.
+    clock = WallClock(pace) if pace else VirtualClock()
+    world = World(with_quiet_zone(config).settings, clock, is_instant=pace == 0)
     devices: dict[str, Device] = {"analyzer": _maker(ANALYZERS, settings.analyzer.driver, "analyser")(world)}
     ports: dict[str, Mounted] = {}
     for role, table in settings.axes.items():
