@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 from catrlab.acquisition.wiring import real_bench
 from catrlab.config.loading import load_config
-from support import ROOT, served, write_config
+from support import ROOT, UNIFORM, served, write_config
 
 RELEASED = ROOT / "tests" / "data" / "descriptions-0.1"
-FEW = {"scan": {"positions_mm": [-20, 10, 40], "start_deg": -6, "stop_deg": 6, "step_deg": 1}}
+FEW = {"scan": {"positions_mm": [-20, 10, 40], "start_deg": -6, "stop_deg": 6, "step_deg": 1}, **UNIFORM}
 QUICK = {role: {"timeout_s": 0.15} for role in ("stage", "rotator")}
 
 
@@ -22,7 +22,7 @@ def described(name, role="rotator", **options):
 
 @contextmanager
 def emulated_range(folder, *changes, example="described", pace=0.0):
-    """On ptys where there are any, as closing a TCP port takes pyserial 0.3 s."""
+    """On ptys, where there are any."""
     config = write_config(folder, *changes, example=example)
     with served(config, pace, use_ptys=sys.platform != "win32") as (emulated, copy):
         bench = real_bench(load_config(copy))

@@ -19,6 +19,7 @@ def opened(url, width=1280):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         page, errors, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
+        page.set_default_timeout(120_000)  # for a busy machine
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))

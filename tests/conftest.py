@@ -1,7 +1,9 @@
 import shutil
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+from serial.urlhandler import protocol_socket
 
 pytest.register_assert_rewrite("support", "kills", "scripted", "browsing")
 
@@ -14,6 +16,12 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _no_pause_after_closing(monkeypatch):
+    """pyserial gives a device server 0.3 s to recover from each closed port, which the emulators do not need."""
+    monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(sleep=lambda seconds: None))
 
 
 @pytest.fixture(scope="session")

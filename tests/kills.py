@@ -1,12 +1,24 @@
 """Killing a dry run at random moments and resuming it, with a check after each kill."""
 
 import random
+import subprocess
+import sys
 import time
 
 import numpy as np
 
 from catrlab.campaign.reader import open_campaign
 from support import ok, points_done, started, wait_until, worst_raw_error
+
+# The command, which says when it begins to store a correction, and then cannot finish before the kill comes.
+_SLOW_TO_STORE = """
+import time
+from catrlab.campaign import additions
+from catrlab.cli.main import main
+add = additions._add_correction
+additions._add_correction = lambda *arguments: (print(flush=True), add(*arguments), time.sleep(60))
+main()
+"""
 
 
 def kill_and_resume(config, path, kills, seed):
@@ -43,10 +55,10 @@ def assert_nothing_lost(before, after):
 def kill_while_storing(path):
     """Kill `correct` as soon as it begins to write. Returns whether its scratch file was left behind."""
     before = open_campaign(path)
-    with started("correct", path, "--method", "mvdr") as process:
-        deadline = time.monotonic() + 60
-        while process.poll() is None and not list(path.parent.glob(".*.part")):
-            assert time.monotonic() < deadline
+    command = [sys.executable, "-c", _SLOW_TO_STORE, "correct", path, "--method", "mvdr"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        process.stdout.readline()
+        process.kill()
     was_hit = bool(list(path.parent.glob(".*.part")))
     assert_nothing_lost(before, open_campaign(path))
     assert set(before.methods) <= set(open_campaign(path).methods)

@@ -36,7 +36,9 @@ ZONE = (np.abs(ANGLES) >= 1.8) & (np.abs(ANGLES) <= 9)
 STRIPS = Scene(Aperture(76.2), (Scatterer("strip", -4.6, -22, phase_deg=70), Scatterer("strip", 6.2, -26)))
 
 SHORT = {"scan": {"positions_mm": [-12.7, -8.5, 12.7], "start_deg": -8, "stop_deg": 8, "step_deg": 0.2}}
-TINY = {"scan": {"positions_mm": [-12.7, -8.5, 12.7], "start_deg": -3, "stop_deg": 3, "step_deg": 0.25}}
+UNIFORM = {"correction": {"method": "uniform"}}  # where the correction is not what is tested
+# This span does not hold the scatterers, so auto would search for seconds.
+TINY = {"scan": {"positions_mm": [-12.7, -8.5, 12.7], "start_deg": -3, "stop_deg": 3, "step_deg": 0.25}, **UNIFORM}
 QUICK_TIMEOUTS = {role: {"timeout_s": 0.3} for role in ("analyzer", "stage", "rotator")}
 
 
@@ -116,7 +118,7 @@ def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.005)
+        time.sleep(0.02)
 
 
 def points_done(path):

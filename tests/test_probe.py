@@ -13,7 +13,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.config.loading import load_config
 from catrlab.config.probing import for_probe
 from catrlab.workflows.probing import load_scan
-from support import QUICK_TIMEOUTS, ROOT, cli, ok, refused, served, write_config
+from support import ROOT, cli, ok, refused, served, write_config
 
 STRIPS = [(-4.2, -20), (5.3, -24), (-6.1, -27)]
 BRIEF = {"probe": {"start_mm": -8, "stop_mm": 8, "step_mm": 0.4}}
@@ -148,7 +148,7 @@ def test_a_damaged_point_is_measured_again(scan, tmp_path):
 def test_over_the_emulators(tmp_path):
     from catrlab_sim.emulators.bench import emulate
 
-    config = write_config(tmp_path, BRIEF, QUICK_TIMEOUTS)
+    config = write_config(tmp_path, BRIEF)
     with emulate(for_probe(load_config(config)), 0) as emulated:
         (tmp_path / "copy.toml").write_text(emulated.config_copy(config), encoding="utf-8")
         assert "Warning" not in ok("probe", tmp_path / "copy.toml", "-o", tmp_path / "wire.h5").err

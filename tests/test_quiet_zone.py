@@ -11,10 +11,9 @@ from catrlab.workflows.quiet_zone import with_quiet_zone
 from catrlab_sim.measured_field import MeasuredScene
 from catrlab_sim.physics import Aperture, Scatterer, Scene, Wire
 from catrlab_sim.world import scene_of
-from support import ANGLES, QUICK_TIMEOUTS, SEVEN, SHORT, TINY, ok, refused, served, write_config
+from support import ANGLES, SEVEN, SHORT, TINY, UNIFORM, ok, refused, served, write_config
 
 LONG = {"stage": {"limits_mm": [-55, 55]}}
-QUICK = {"correction": {"method": "uniform"}}
 TILTED = {"angle_deg": 5, "level_db": -20, "tilt_deg": 20, "across_db": -10}
 PROBED = {"simulation": {"quiet_zone": "zone.h5", "scatterers": None}}
 
@@ -41,12 +40,12 @@ def test_a_plane_wave_is_received_as_the_integral_has_it(antenna):
 
 def test_a_dry_run_matches_the_original_range_and_resumes_without_the_scan(tmp_path):
     probe(tmp_path, LONG)
-    ok("run", write_config(tmp_path, SHORT, QUICK), "--dry-run", "-o", tmp_path / "original.h5")
-    config = write_config(tmp_path, SHORT, QUICK, PROBED, simulation={"faults": {"stall_at_s": 40}})
+    ok("run", write_config(tmp_path, SHORT, UNIFORM), "--dry-run", "-o", tmp_path / "original.h5")
+    config = write_config(tmp_path, SHORT, UNIFORM, PROBED, simulation={"faults": {"stall_at_s": 40}})
     assert "catrlab resume" in refused("run", config, "--dry-run", "-o", tmp_path / "rehearsed.h5")
     ok("check", config)
     ok("align", config, "--dry-run")
-    with served(write_config(tmp_path, TINY, QUICK, PROBED, QUICK_TIMEOUTS)) as (_, copy):
+    with served(write_config(tmp_path, TINY, PROBED)) as (_, copy):
         ok("run", copy, "-o", tmp_path / "emulated.h5")
     (tmp_path / "zone.h5").unlink()
     ok("resume", tmp_path / "rehearsed.h5")

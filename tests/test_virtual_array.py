@@ -9,7 +9,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.patterns import to_db, wavelength_mm
 from catrlab.workflows.results import load_results
 from catrlab_sim.world import scene_of, true_pattern
-from support import QUICK_TIMEOUTS, campaign_accuracy, cli, ok, refused, served, settings_of, write_config
+from support import campaign_accuracy, cli, ok, refused, served, settings_of, write_config
 
 FOLLOWING = {
     "scan": {"positions_mm": [6, -12], "virtual_array": True, "start_deg": -7, "stop_deg": 7, "step_deg": 0.1},
@@ -115,9 +115,7 @@ def test_faults_and_resumes_leave_the_result_as_it_was(measured, tmp_path, chang
 
 
 def test_over_the_emulators_with_a_second_receiver(tmp_path):
-    config = write_config(
-        tmp_path, FOLLOWING, QUICK_TIMEOUTS, scan={"stop_deg": 1}, analyzer={"cross_parameter": "S31"}
-    )
+    config = write_config(tmp_path, FOLLOWING, scan={"stop_deg": 1}, analyzer={"cross_parameter": "S31"})
     with served(config) as (_, copy):
         ok("run", copy, "-o", tmp_path / "va.h5")
     assert left_db(tmp_path / "va.h5") < -60

@@ -13,11 +13,11 @@ from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from support import TINY, ok, refused, served, worst_raw_error, write_config
 
 PATH = Path("c.h5")
-NO_STAGE = {"stage": None, "scan": {"positions_mm": None}}
+NO_STAGE = {"stage": None, "scan": {"positions_mm": None}, "correction": {"method": "auto"}}
 
 
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
-@pytest.mark.parametrize("one_cut", [NO_STAGE, {"scan": {"positions_mm": [4]}}])
+@pytest.mark.parametrize("one_cut", [NO_STAGE, {"scan": {"positions_mm": [4]}, "correction": {"method": "auto"}}])
 def test_one_cut_is_forecast_and_run(tmp_path, one_cut, mode):
     config = write_config(tmp_path, TINY, one_cut, scan={"mode": mode})
     assert "Warning" not in ok("check", config).err

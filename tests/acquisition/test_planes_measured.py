@@ -292,15 +292,23 @@ def test_at_a_terminal_it_waits_for_the_word_and_not_for_ever():
             shown.extend(os.read(master, 4096))
         return words.encode() in shown
 
-    with served(config(BY_HAND, recovery={"turn_wait_s": 2})) as (_, copy):
+    with served(config(BY_HAND)) as (_, copy):
         os.write(master, b"\n")  # pressed long before
         with started("run", copy, "-o", PATH, stdin=slave, stderr=slave) as process:
             wait_until(lambda: has_shown('Type "done"'))
             time.sleep(0.2)
             assert open_file(PATH).points_done == 0
             os.write(master, b"Done\n")
-            wait_until(lambda: has_shown("No answer came within 2 s"))
+            wait_until(lambda: has_shown("leave the antenna's roll at 0° and set the feed to 90°"))
+            os.write(master, b"stop\n")
+            wait_until(lambda: has_shown("Stopped for a turn by hand"))
             assert process.wait(30) == 5
+    with (
+        served(config(BY_HAND, recovery={"turn_wait_s": 1})) as (_, copy),
+        started("run", copy, "-o", "unanswered.h5", stdin=slave, stderr=slave) as process,
+    ):
+        wait_until(lambda: has_shown("No answer came within 1 s"))
+        assert process.wait(30) == 5
     os.close(master), os.close(slave)
     assert open_file(PATH).points_done == 50
 

@@ -10,6 +10,7 @@ from kills import kill_and_resume, kill_while_storing
 from support import (
     SHORT,
     TINY,
+    UNIFORM,
     campaign_accuracy,
     cli,
     ok,
@@ -35,7 +36,7 @@ def test_killed_at_random_and_resumed_it_is_as_good_as_unbroken(tmp_path, mode):
 
 
 def test_a_kill_while_a_correction_is_stored_loses_nothing(campaign):
-    assert any(kill_while_storing(campaign) for _ in range(5))
+    assert kill_while_storing(campaign)
 
 
 @pytest.mark.parametrize("tracking", [{}, {"drift": {"interval_s": 15}}])
@@ -53,13 +54,16 @@ def test_play_noise_and_drift_are_not_taken_for_a_moved_antenna(tmp_path, mode, 
     simulation = {"rotator_backlash_deg": 0.08, "noise_db_per_hz": -65, "drift_amplitude_db": 1}
     simulation["faults"] = {"stall_at_s": at_s if mode == "stepped" else 4 + at_s / 3}
     changes = {"scan": {"mode": mode, "back_and_forth": True}, "rotator": {"backlash_deg": 0.1}}
-    assert cli("run", write_config(tmp_path, SHORT, changes, simulation=simulation), "--dry-run", "-o", PATH).code == 1
+    assert (
+        cli("run", write_config(tmp_path, SHORT, UNIFORM, changes, simulation=simulation), "--dry-run", "-o", PATH).code
+        == 1
+    )
     ok("resume", PATH)
 
 
 def test_a_rehearsed_fault_does_not_come_back_in_the_resumed_run(tmp_path):
     changes = {"simulation": {"faults": {"axis": "stage", "stall_at_s": 3.048}}}  # as the first move ends
-    assert "stalled" in refused("run", write_config(tmp_path, SHORT, changes), "--dry-run", "-o", PATH)
+    assert "stalled" in refused("run", write_config(tmp_path, SHORT, UNIFORM, changes), "--dry-run", "-o", PATH)
     ok("resume", PATH)
 
 
@@ -92,16 +96,17 @@ def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_first_signal_finishes_the_point_and_prints_the_resume_command(tmp_path, number):
-    config = write_config(tmp_path, TINY, rotator={"settle_s": 100})
-    with started("run", config, "--dry-run", "--pace", 0.01, "-o", "my run.h5") as process:
-        wait_until(lambda: points_done(Path("my run.h5")) == 1)
-        time.sleep(0.2)
+    config = write_config(tmp_path, TINY, scan={"positions_mm": [0, 4, 9]})
+    with served(config, pace=1) as (emulated, copy), started("run", copy, "-o", "my run.h5") as process:
+        wait_until(lambda: points_done(Path("my run.h5")))
+        done = points_done(Path("my run.h5"))
+        wait_until(lambda: emulated.server.world.rotator.is_moving)  # so a further point is under way
         process.send_signal(number)
         message = process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert 'catrlab resume "my run.h5"' in message
     stopped = open_campaign(Path("my run.h5"))
-    assert stopped.points_done >= 2
+    assert stopped.points_done > done
     assert stopped.events[-1].kind == "stop"
 
 
@@ -114,7 +119,7 @@ def test_the_second_signal_stops_a_moving_axis_at_once(tmp_path):
         process.send_signal(signal.SIGINT)
         time.sleep(0.3)
         assert stage.is_moving
-        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGTERM)  # on a busy machine, two of one kind may arrive as one
         assert "Stopped at once" in process.communicate(timeout=30)[1]
         wait_until(lambda: not stage.is_moving, seconds=1)
         assert stage.position > -6

@@ -13,7 +13,7 @@ from catrlab.errors import CatrlabError
 from catrlab.instruments import CommunicationError
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
-from support import SHORT, TINY, campaign_accuracy, cli, ok, refused, worst_raw_error, write_config
+from support import SHORT, TINY, UNIFORM, campaign_accuracy, cli, ok, refused, worst_raw_error, write_config
 
 PATH = Path("c.h5")
 
@@ -202,13 +202,15 @@ def test_a_signal_lost_where_the_pattern_is_weak_is_still_caught(tmp_path, at_s)
 
 
 def test_a_deep_clean_pattern_is_not_taken_for_a_collapse(tmp_path):
-    campaign = dry_run(tmp_path, SHORT, simulation={"edge_taper_db": -45, "scatterers": []}, scan={"step_deg": 0.35})
+    campaign = dry_run(
+        tmp_path, SHORT, UNIFORM, simulation={"edge_taper_db": -45, "scatterers": []}, scan={"step_deg": 0.35}
+    )
     assert campaign.is_complete
 
 
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_link_faults_are_retried_and_logged(tmp_path, mode):
-    campaign = dry_run(tmp_path, SHORT, scan={"mode": mode}, simulation={"faults": {"exchange_rate": 0.03}})
+    campaign = dry_run(tmp_path, SHORT, UNIFORM, scan={"mode": mode}, simulation={"faults": {"exchange_rate": 0.03}})
     assert sum(each.kind == "retry" for each in campaign.events) > 10
     assert worst_raw_error(PATH) < 5e-3
 

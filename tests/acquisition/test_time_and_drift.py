@@ -8,7 +8,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.config.loading import load_config
 from catrlab.workflows.conditioning import drift_runs
 from catrlab_sim.backends import SimulatedAnalyzer
-from support import ROOT, SHORT, campaign_accuracy, ok, worst_raw_error, write_config
+from support import ROOT, SHORT, UNIFORM, campaign_accuracy, ok, worst_raw_error, write_config
 
 CONTINUOUS = {"example": "apc3-continuous"}
 
@@ -57,7 +57,7 @@ def test_a_gap_is_measured_again(tmp_path, monkeypatch):
         return fetch(analyzer)
 
     monkeypatch.setattr(SimulatedAnalyzer, "fetch", held_up)
-    ok("run", write_config(tmp_path, SHORT, **CONTINUOUS), "--dry-run", "-o", "c.h5")
+    ok("run", write_config(tmp_path, SHORT, UNIFORM, **CONTINUOUS), "--dry-run", "-o", "c.h5")
     campaign = open_campaign(Path("c.h5"))
     assert [each.kind for each in campaign.events] == ["start", "gap", "complete"]
     assert np.abs(campaign.points["angle_readback_deg"] - campaign.header.angles_deg).max() < 0.01
@@ -83,12 +83,14 @@ def test_tracking_works_between_continuous_passes(tmp_path):
 
 
 def test_a_reference_off_the_beam_is_not_used(tmp_path):
-    config = write_config(tmp_path, SHORT, drift={"interval_s": 15, "reference_deg": 2})
+    config = write_config(tmp_path, SHORT, UNIFORM, drift={"interval_s": 15, "reference_deg": 2})
     assert "Drift was not removed" in ok("run", config, "--dry-run", "-o", "c.h5").err
 
 
 def test_a_reference_on_the_flank_and_a_rotator_with_no_overshoot_are_warned_of(tmp_path):
-    config = write_config(tmp_path, SHORT, drift={"interval_s": 15, "reference_deg": 0.3}, rotator={"backlash_deg": 0})
+    config = write_config(
+        tmp_path, SHORT, UNIFORM, drift={"interval_s": 15, "reference_deg": 0.3}, rotator={"backlash_deg": 0}
+    )
     warnings = ok("run", config, "--dry-run", "-o", "c.h5").err
     assert "on the flank of the beam" in warnings
     assert "rotator.backlash_deg is 0" in warnings

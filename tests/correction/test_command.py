@@ -6,7 +6,7 @@ import pytest
 
 import catrlab
 from catrlab.workflows import workers
-from support import SHORT, ok, refused, write_config
+from support import SHORT, UNIFORM, ok, refused, write_config
 
 STORED = {"method": "window", "window": "hann", "source_distance_mm": 9e7, "common_error_db": -50.0}
 
@@ -37,7 +37,7 @@ def test_the_stored_settings_are_the_start_and_choices_override_them(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_excluded_cut_is_left_out_and_recorded(tmp_path):
-    config = write_config(tmp_path, SHORT, scan={"positions_mm": [-12.7, -8.5, 0.0, 3.1, 12.7]})
+    config = write_config(tmp_path, SHORT, UNIFORM, scan={"positions_mm": [-12.7, -8.5, 0.0, 3.1, 12.7]})
     campaign = catrlab.run(config, "c.h5", dry_run=True)
     assert "the cuts at -8.5, 0 mm" in ok("correct", "c.h5", "--exclude", 0, "--exclude", -8.5).out
     assert campaign.correction().positions_mm == pytest.approx([-12.7, 3.1, 12.7], abs=0.01)

@@ -2,6 +2,7 @@ import json
 import re
 import socket
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from support import (
     ROOT,
     SHORT,
     TINY,
+    UNIFORM,
     campaign_accuracy,
     ok,
     refused,
@@ -38,7 +40,8 @@ def shorter(example):
             "start_deg": -20 * step,
             "stop_deg": 20 * step,
             "step_deg": step,
-        }
+        },
+        **UNIFORM,
     }
 
 
@@ -46,14 +49,16 @@ def test_the_papers_campaign_through_the_drivers_is_as_accurate_as_the_dry_run(t
     config, copy = ROOT / "configs" / "apc7.toml", tmp_path / "emu.toml"
     with started("sim", "serve", config, "--pace", 0, "--write-config", copy) as server:
         wait_until(copy.exists)
+        began_s = time.monotonic()
         ok("run", copy, "-o", PATH)
+        real_s = time.monotonic() - began_s  # which counts as range time too
         server.terminate()
         assert server.wait(30) == 0 or sys.platform == "win32"
     ok("run", config, "--dry-run", "-o", "dry.h5")
     emulated, dry = open_campaign(PATH), open_campaign(Path("dry.h5"))
     assert (emulated.header.simulated, emulated.header.origin) == (True, "emulated")
     assert load_config(copy).settings.rotator.settle_s == 0
-    assert emulated.elapsed_s == pytest.approx(dry.elapsed_s, rel=0.1)
+    assert emulated.elapsed_s - real_s == pytest.approx(dry.elapsed_s, rel=0.1)
     assert campaign_accuracy(PATH).peak_db <= campaign_accuracy(Path("dry.h5")).peak_db + 3
 
 
@@ -101,7 +106,7 @@ def test_continuous_cuts_work_through_each_driver(tmp_path, example):
         text = (ROOT / "configs" / "controllers" / "velmex-vxm.toml").read_text(encoding="utf-8")
         (tmp_path / "mine.toml").write_text("position_while_moving = true\n" + text, encoding="utf-8")
         changes["rotator"]["description"] = "mine.toml"
-    with served(write_config(tmp_path, changes, example=example), pace=1) as (_, copy):
+    with served(write_config(tmp_path, changes, UNIFORM, example=example), pace=1) as (_, copy):
         ok("run", copy, "-o", PATH)
     assert (open_campaign(PATH).points["angle_rate_deg_per_s"] > 0.1).all()
     assert worst_raw_error(PATH) < 0.02

@@ -1,7 +1,12 @@
 import http.client
+import itertools
 import json
 import os
+import queue
 import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -14,7 +19,8 @@ from catrlab.config.loading import load_config
 from catrlab.patterns import to_db
 from catrlab.views.live import live_page
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
-from support import SHORT, TINY, ok, started, write_config
+from catrlab_sim.backends import SimulatedAnalyzer
+from support import SHORT, TINY, ok, write_config
 
 needs_browser = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on the PATH")
 HOSTILE = "</script><img src=x onerror=alert(1)> <b>{{ 7*7 }}</b> $x$ & é"
@@ -60,14 +66,24 @@ def test_users_text_stays_text_and_201_frequencies_stay_usable(tmp_path):
 
 
 @needs_browser
-def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path):
+def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path, monkeypatch):
     changes = {"analyzer": {"frequency_ghz": [300, 320]}, "drift": {"interval_s": 15}, "campaign": {"title": HOSTILE}}
-    with (
-        started(
-            "run", write_config(tmp_path, SHORT, changes), "--dry-run", "--pace", 0.15, "--live", "-o", "c.h5"
-        ) as process,
-        opened(process.stderr.readline().split()[-1]) as page,
-    ):
+    fetches, fetch, told, was_seen = itertools.count(), SimulatedAnalyzer.fetch, queue.Queue(), threading.Event()
+
+    def held_within_the_first_cut(analyzer):
+        if next(fetches) == 60:
+            told.put("held")
+            assert was_seen.wait(200)
+        return fetch(analyzer)
+
+    monkeypatch.setattr(SimulatedAnalyzer, "fetch", held_within_the_first_cut)
+    monkeypatch.setattr("catrlab.cli.acquire.tell", told.put)
+    monkeypatch.setattr("catrlab.views.live._FAREWELL_S", 60)
+    with ThreadPoolExecutor(1) as pool, ExitStack() as stack:
+        stack.callback(was_seen.set)
+        run = pool.submit(ok, "run", write_config(tmp_path, SHORT, changes), "--dry-run", "--live", "-o", "c.h5")
+        url, _ = told.get(timeout=60).split()[-1], told.get(timeout=60)
+        page = stack.enter_context(opened(url))
         assert max(each for each in drawn(page, "level")["-12.7 mm"] if each is not None) == 0
         first = drawn(page, "phase")["-12.7 mm"]
         assert page.inner_text("#status") == "Measuring"
@@ -76,8 +92,9 @@ def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path):
         page.select_option("#frequency", index=0)
         page.wait_for_function(f"document.getElementById('phase').data[0].y[0] !== {first[0]}")
         assert drawn(page, "phase")
+        was_seen.set()
         page.wait_for_selector("#result", timeout=120_000)
-        assert process.wait(60) == 0
+        run.result(60)
         assert drawn(page, "drift-phase")
         page.select_option("#frequency", index=1)  # the server has gone by now
         shown = drawn(page, "corrected")["Corrected (auto)"]

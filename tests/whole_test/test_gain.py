@@ -115,15 +115,13 @@ def dry_run(name, *changes, **tables):
     ],
 )
 def test_other_analyser_settings_are_refused(analyzer, cause):
-    quick = TINY, {"correction": {"method": "uniform"}}
-    path, standard = dry_run("c", *quick), dry_run("s", *quick, analyzer=analyzer)
+    path, standard = dry_run("c", TINY), dry_run("s", TINY, analyzer=analyzer)
     table = written("frequency_ghz,gain_dbi / 300,20 / 320,20")
     assert cause in refused("gain", path, "--standard", standard, "--standard-gain", table)
 
 
 def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
-    quick = TINY, {"correction": {"method": "uniform"}}
-    path, standard, table = dry_run("c", *quick), dry_run("s", *quick), written("frequency_ghz,gain_dbi / 310,20")
+    path, standard, table = dry_run("c", TINY), dry_run("s", TINY), written("frequency_ghz,gain_dbi / 310,20")
     assert "the same isotropic_db" in " ".join(gain(path, standard, table)["warnings"])
     assert "gain calibration" not in ok("correct", path).err  # the same correction again
     assert "The gain calibration was made for" in ok("correct", path, "--exclude", -8.5).err

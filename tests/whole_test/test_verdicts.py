@@ -127,7 +127,7 @@ def test_what_was_not_measured_is_never_passed(mask, spans_deg):
 
 
 def test_an_unfinished_plane_is_never_passed(tmp_path):
-    stalls = {"simulation": {"faults": {"stall_at_s": 45}}, "correction": {"method": "uniform"}}
+    stalls = {"simulation": {"faults": {"stall_at_s": 45}}}
     refused("run", write_config(tmp_path, TINY, stalls, example="antenna-test"), "--dry-run", "-o", "c.h5")
     last = verdict("c.h5", "angle_deg,upper_db / 1,-5 / 3,-5")["findings"][-1]
     assert (last["plane_deg"], last["cause"]) == (90, "not measured")
