@@ -1,5 +1,6 @@
 """What a run stores, one at a time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from catrlab.patterns import Complexes
@@ -51,3 +52,12 @@ class Event:
     utc: str
     kind: str
     message: str
+
+
+def drift_references(references: Iterable[Reference]) -> dict[tuple[int, int], list[Reference]]:
+    """By cut and session."""
+    groups: dict[tuple[int, int], list[Reference]] = {}
+    for each in references:
+        if each.angle_index == DRIFT_REFERENCE:
+            groups.setdefault((each.position_index, each.session), []).append(each)
+    return groups

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from catrlab.campaign import schema
 from catrlab.campaign.calibration import calibration_for
 from catrlab.campaign.opening import reading
-from catrlab.campaign.records import Event, Reference
+from catrlab.campaign.records import CHECKED_EVENT, Event, Reference
 from catrlab.errors import FileError
 from catrlab.parts import SAME_PLANE_DEG, Part, channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray
@@ -74,6 +74,11 @@ class StoredCampaign:
     def labelled(self, sentence: str) -> str:
         """The sentence, with the plane and channel in front where the campaign has several."""
         return f"{self.part_label.capitalize()}: {sentence}" if self.part_label else sentence
+
+    @property
+    def news(self) -> list[Event]:
+        """The events that people are shown."""
+        return [each for each in self.events if each.kind != CHECKED_EVENT]
 
     @property
     def points_done(self) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import Flags, Reals
+from catrlab.patterns import Flags, Reals, wrapped_deg
 
 _GRATING_LEVEL = 0.9  # a lobe of the array factor this high rejects next to nothing
 _BLIND_SHARE = 0.8  # of the distance from a grating lobe's peak to its first null
@@ -50,7 +50,7 @@ def on_grating_lobe(positions_mm: Reals, wavelength_mm: float, directions_deg: R
 
 def near_main_beam(positions_mm: Reals, wavelength_mm: float, directions_deg: Reals, beamwidth_deg: float) -> Flags:
     """Directions within eq. (2), or within the antenna's own beam, where the cuts are aligned."""
-    from_beam_deg = np.abs((directions_deg + 180) % 360 - 180)
+    from_beam_deg = np.abs(wrapped_deg(directions_deg))
     return np.asarray(from_beam_deg < max(smallest_angle_deg(positions_mm, wavelength_mm), beamwidth_deg))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from catrlab.acquisition.events import Assessed, Corrected, Measured, Referenced, Started, Update, Withdrawn
 from catrlab.acquisition.turning import ASKED, TURNED
-from catrlab.campaign.records import DRIFT_REFERENCE, Event, Reference
+from catrlab.campaign.records import Event, Reference, drift_references
 from catrlab.campaign.schema import Header
 from catrlab.clocks import duration
 from catrlab.correction.blind import spans
@@ -151,12 +151,8 @@ class LiveState:
                 self._corrections.get(part),
             )
             bounds_db = list(self._bounds_db.get(part, {}).items())
-        runs: dict[tuple[int, int], list[Reference]] = {}
-        for each in references:
-            if each.angle_index == DRIFT_REFERENCE:
-                runs.setdefault((each.position_index, each.session), []).append(each)
         drift = []
-        for run in runs.values():
+        for run in drift_references(references).values():
             change = np.array([each.values[index] / run[0].values[index] for each in run])
             minutes = [each.time_s / 60 for each in run]
             drift.append(

@@ -2,6 +2,7 @@
 
 import base64
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
+from catrlab.output_files import new_output
 from catrlab.version import __version__
 
 _MISSING = -32768
@@ -44,3 +46,8 @@ def render(template: str, **values: Any) -> str:
         )
 
     return environment.get_template(template).render(asset=asset, version=__version__, **values)
+
+
+def save_page(page: str, path: Path, *, force: bool) -> None:
+    with new_output(path, force=force) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from catrlab.campaign.reader import StoredCampaign
-from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.clocks import duration
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.formats.samples import listed
-from catrlab.output_files import check_output, new_output
-from catrlab.views.page import render
+from catrlab.output_files import check_output
+from catrlab.views.page import render, save_page
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
 from catrlab.workflows.conditioning import drift_figures
@@ -31,7 +30,7 @@ def write_report(
     """`results` is the part whose range and correction are shown in detail."""
     check_output(path, force=force)
     campaign, header = results.campaign, results.campaign.header
-    events = [each for each in campaign.events if each.kind != CHECKED_EVENT]
+    events = campaign.news
     page = render(
         "report.html",
         title=header.title or campaign.path.name,
@@ -48,8 +47,7 @@ def write_report(
         events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
         events_left_out=max(0, len(events) - _MAX_EVENTS),
     )
-    with new_output(path, force=force) as scratch:
-        scratch.write_text(page, encoding="utf-8", errors="replace")
+    save_page(page, path, force=force)
 
 
 def setup_rows(campaign: StoredCampaign) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign, damage_error
-from catrlab.campaign.records import DRIFT_REFERENCE, Reference
+from catrlab.campaign.records import DRIFT_REFERENCE, drift_references
 from catrlab.campaign.schema import BY_HAND
 from catrlab.correction.gated import Gating, apply_gate
 from catrlab.correction.preparation.directions import direction_offset_deg, is_ascending, without_offset
@@ -122,17 +122,13 @@ def _gain_source(campaign: StoredCampaign) -> StoredCampaign:
 
 
 def _runs(campaign: StoredCampaign) -> _Runs:
-    groups: dict[tuple[int, int], list[Reference]] = {}
-    for each in campaign.references:
-        if each.angle_index == DRIFT_REFERENCE:
-            groups.setdefault((each.position_index, each.session), []).append(each)
     return {
         (cut, session): DriftRun(
             float(campaign.header.positions_mm[cut]),
             np.array([each.time_s for each in group]),
             np.array([each.values for each in group]),
         )
-        for (cut, session), group in groups.items()
+        for (cut, session), group in drift_references(campaign.references).items()
         if session in campaign.points["session"][cut, campaign.done[cut]]  # else its points were withdrawn
     }
 

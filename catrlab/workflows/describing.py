@@ -5,7 +5,6 @@ from typing import Any
 
 from catrlab.campaign.calibration import stored_calibration
 from catrlab.campaign.reader import StoredCampaign, StoredFile
-from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.config.probe import LEAST_POINTS
 from catrlab.correction.bound_scope import bound_scope
 from catrlab.correction.preparation.drift import largest_drift
@@ -48,7 +47,7 @@ def describe(
         "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
         "gain_calibration": _calibration(stored),
         "quiet_zone": _quiet_zone(campaign, limits, frequency_ghz),
-        "events": [vars(event) for event in campaign.events if event.kind != CHECKED_EVENT],
+        "events": [vars(event) for event in campaign.news],
     }
 
 
