@@ -1,3 +1,4 @@
+import math
 import shutil
 from types import SimpleNamespace
 
@@ -22,6 +23,14 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 def _no_pause_after_closing(monkeypatch):
     """pyserial gives a device server 0.3 s to recover from each closed port, which the emulators do not need."""
     monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(sleep=lambda seconds: None))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_unasked_workers():
+    """Whether they start depends on how slow the machine is. The tests of the workers set this again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("catrlab.workflows.workers._WARM_S", math.inf)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -70,14 +70,16 @@ def test_correcting_leaves_the_raw_data_alone_and_stores_its_parameters(campaign
     assert after.correction().details["mask_db"].dimensions == ("angle", "frequency")
 
 
-def test_one_bad_file_does_not_stop_the_others(campaign, tmp_path):
+def test_one_bad_file_does_not_stop_the_others(campaign, tmp_path, monkeypatch):
+    for name in ("_WARM_S", "_WORTH_WORKERS_S"):  # so that real workers do it
+        monkeypatch.setattr(f"catrlab.workflows.workers.{name}", 0)
     (tmp_path / "bad.h5").write_text("no campaign")
     ok("import", SCENES / "strips" / "cuts.csv", "-o", "strips.h5")
     outcome = cli("correct", "bad.h5", campaign, "strips.h5", "--method", "mvdr", "--jobs", 2)
     assert (outcome.code, outcome.err.count("Error: bad.h5")) == (1, 1)
     spread = open_campaign(campaign).correction("mvdr").pattern
     assert open_campaign(tmp_path / "strips.h5").methods == ["mvdr"]
-    ok("correct", campaign, "--method", "mvdr")
+    ok("correct", campaign, "--method", "mvdr", "--jobs", 1)
     assert open_campaign(campaign).correction("mvdr").pattern == pytest.approx(spread)
 
 
