@@ -21,13 +21,11 @@ if TYPE_CHECKING:
 _NO_LIVE_PROBE = "The live page shows patterns, and this is a probe scan. `catrlab plot` draws it while it runs."
 
 Pace = Annotated[
-    float | None, typer.Option(help="For a dry run: seconds spent on each second of range time [default: 0].")
+    float | None, typer.Option(help="Slow a dry run down: 1 is real time, and the default of 0 never waits.")
 ]
 Load = Annotated[
     bool,
-    typer.Option(
-        "--load", help="A load is in the antenna's place: measure the leakage briefly, for `correct --leakage`."
-    ),
+    typer.Option("--load", help="Measure the leakage, with a load in the antenna's place, for `correct --leakage`."),
 ]
 Live = Annotated[bool, typer.Option("--live", help="Serve a live page on this machine.")]
 LivePort = Annotated[int, typer.Option(min=0, max=65535, help="The live page's port; 0 takes a free one.")]
@@ -79,7 +77,7 @@ def run(
     transcript: Transcript = None,
     force: Force = False,
 ) -> None:
-    """Acquire a campaign, store it and correct it.
+    """Measure the pattern at each position, and correct it.
 
     The first Ctrl-C finishes the point and stops; a second stops the axes at once.
     """
@@ -105,7 +103,7 @@ def probe(
     transcript: Transcript = None,
     force: Force = False,
 ) -> None:
-    """Scan the quiet zone with a probe on the stage, and find the stray sources.
+    """Scan the quiet zone, and find the stray sources.
 
     Mount a small antenna in place of the one under test. By default the scan covers the stage's whole travel;
     the config's [probe] table changes that.
@@ -135,7 +133,7 @@ def resume(
         typer.Option(help="A new error goal, for a campaign that has one. A stricter one takes more cuts."),
     ] = None,
     trust_turn: Annotated[
-        bool, typer.Option("--trust-turn", help="Antenna and feed stand as asked, though the data suggests not.")
+        bool, typer.Option("--trust-turn", help="Go on even if a turn by hand seems not to have been made.")
     ] = False,
     analyzer_resource: Annotated[str | None, typer.Option(help="The analyser's new VISA resource.")] = None,
     stage_port: Annotated[str | None, typer.Option(help="The stage's new port.")] = None,
@@ -144,7 +142,7 @@ def resume(
         Path | None, typer.Option(metavar="CONFIG", help="Take all addresses from this config.")
     ] = None,
     at_start_position: Annotated[
-        bool, typer.Option("--at-start-position", help="Axes with no read-back are at their start.")
+        bool, typer.Option("--at-start-position", help="Confirm that axes with no read-back are at their start.")
     ] = False,
     pace: Pace = None,
     live: Live = False,

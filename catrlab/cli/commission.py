@@ -30,12 +30,12 @@ _TRAVELS = {
 
 def check(
     config: ConfigFile,
-    connect: Annotated[bool, typer.Option("--connect", help="Also ask each instrument. Nothing moves.")] = False,
+    connect: Annotated[bool, typer.Option("--connect", help="Also check the instruments. Nothing moves.")] = False,
     as_json: AsJson = False,
     transcript: Transcript = None,
     force: Force = False,
 ) -> None:
-    """Validate a config, and show what its plan will cost and give."""
+    """Check a config, and show its range time and correctable angles."""
     from catrlab.acquisition.wiring import recorded
     from catrlab.config.loading import load_config
     from catrlab.workflows.checking import check_config, check_instruments
@@ -63,7 +63,7 @@ def check(
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
     speed, positions = facts["scan_speed_deg_per_s"], facts["positions"]
     grid = f"{positions} position{'s' * (positions > 1)}, {facts['angles']} angles"
-    times = f", {len(facts['order'])} times" if len(facts["order"]) > 1 else ""
+    times = f", for each of {len(facts['order'])} set-ups" if len(facts["order"]) > 1 else ""
     pauses = facts["pauses_for_turning"]
     return {
         "Points": f"{facts['points_total']} ({grid}{times})",
@@ -168,7 +168,7 @@ def align(
     transcript: Transcript = None,
     force: Force = False,
 ) -> None:
-    """Find the beam peak, and report the zero offset and the signal-to-noise ratio."""
+    """Find the beam peak and the signal-to-noise ratio."""
     from catrlab.acquisition.wiring import recorded
     from catrlab.config.loading import load_config
     from catrlab.workflows.commissioning import find_beam

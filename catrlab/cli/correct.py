@@ -22,7 +22,7 @@ def correct(
         ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="Processes to spread frequencies and files over; by default one a core.")
+        int | None, typer.Option(min=1, help="How many processes to use; by default one for each core.")
     ] = None,
     gate: Annotated[
         str | None,
@@ -32,18 +32,23 @@ def correct(
         Path | None, typer.Option(metavar="LOAD.h5", help="Subtract this measurement of a load (`run --load`).")
     ] = None,
     source_distance_mm: Annotated[
-        float | None, typer.Option(help="From the rotator's axis to the source, in a far-field chamber.")
+        float | None, typer.Option(help="The distance from the rotator's axis to the source, in a far-field chamber.")
     ] = None,
     common_error_db: Annotated[
         float | None,
-        typer.Option(help="Errors that all cuts share, in dB from the peak, to add to the bound."),
+        typer.Option(help="The level of errors such as leakage, in dB from the peak, to add to the error bound."),
     ] = None,
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="POSITION_MM", help="Leave this cut out. May be repeated.")
     ] = None,
     plane_deg: OnlyPlane = None,
-    handedness: Annotated[int | None, typer.Option(help="1 or -1, in place of the detected sign.")] = None,
-    noise_db: Annotated[float | None, typer.Option(help="Noise from the peak, in place of the estimate.")] = None,
+    handedness: Annotated[
+        int | None,
+        typer.Option(help="The sign of a stray wave's phase along the stage, 1 or -1. It is normally detected."),
+    ] = None,
+    noise_db: Annotated[
+        float | None, typer.Option(help="The noise level in dB from the peak. It is normally estimated.")
+    ] = None,
     aperture_mm: Annotated[
         float | None,
         typer.Option(help="The aperture's size, in place of the estimate. For modal, the antenna's largest dimension."),
@@ -56,7 +61,9 @@ def correct(
         bool, typer.Option("--ignore-config", help="Do not start from the campaign's [correction] settings.")
     ] = False,
 ) -> None:
-    """Store a correction beside the raw data, in place of an earlier one by the same method.
+    """Remove the stray signals from a campaign.
+
+    The result is stored beside the raw data, and replaces an earlier one by the same method.
 
     What is not given here comes from the [correction] table of the config that the campaign was measured with.
     """

@@ -17,7 +17,7 @@ def demo(
     ),
     force: Force = False,
 ) -> None:
-    """Run the paper's experiment on the simulated range, end to end."""
+    """Measure and correct a simulated reflector at 310 GHz."""
     import numpy as np
 
     from catrlab.analysis.accuracy import accuracy

@@ -32,7 +32,7 @@ def conditions(option: str, texts: Repeated, example: str = "phi=90") -> dict[st
 def import_(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Tables, far fields, or with --pattern a folder.", show_default=False),
+        typer.Argument(metavar="INPUT...", help="The files, or a folder for --pattern.", show_default=False),
     ],
     output: Output,
     positions_mm: Annotated[
@@ -40,23 +40,23 @@ def import_(
     ] = None,
     frequency_ghz: Annotated[
         Repeated,
-        typer.Option(metavar="GHZ,...", help="The frequencies, where the files do not state them; else those to take."),
+        typer.Option(metavar="GHZ,...", help="The files' frequencies, or which of their stated ones to take."),
     ] = None,
     column: Annotated[
         Repeated,
         typer.Option(
             metavar="QUANTITY=COLUMN",
-            help="By title or number: frequency, position, angle, amplitude, phase, real, imaginary, complex, plane"
-            " or channel.",
+            help="Name a column by title or number. QUANTITY is frequency, position, angle, amplitude, phase, real,"
+            " imaginary, complex, plane or channel.",
         ),
     ] = None,
     unit: Annotated[
         Repeated,
-        typer.Option(metavar="QUANTITY=UNIT", help="Such as frequency=Hz, angle=deg or amplitude=linear."),
+        typer.Option(metavar="QUANTITY=UNIT", help="Give a unit, such as frequency=Hz or amplitude=linear."),
     ] = None,
     where: Annotated[
         Repeated,
-        typer.Option(metavar="COLUMN=VALUE", help="Take only these rows; of a far field, theta=90 or request=NAME."),
+        typer.Option(metavar="COLUMN=VALUE", help="Take only this part, such as theta=90 or request=NAME."),
     ] = None,
     decimal: Decimal = None,
     pattern: Annotated[
@@ -69,17 +69,17 @@ def import_(
         typer.Option(min=1, max=3, help="Which field component; by default the stronger."),
     ] = None,
     near_field_angles: Annotated[
-        bool, typer.Option("--near-field-angles", help="A near-field .cut file sweeps an angle.")
+        bool, typer.Option("--near-field-angles", help="Confirm that a near-field .cut file sweeps an angle.")
     ] = False,
     all_planes: Annotated[
         bool, typer.Option("--all-planes", help="Take every plane of a far field, with both components (Ludwig 3).")
     ] = False,
     same_sweep: Annotated[
-        bool, typer.Option("--same-sweep", help="A table's co and cross rows come from the same sweeps.")
+        bool, typer.Option("--same-sweep", help="Confirm that a table's co and cross rows come from the same sweeps.")
     ] = False,
     force: Force = False,
 ) -> None:
-    """Make a campaign from cuts measured elsewhere, or a probe scan from many positions at one angle."""
+    """Import cuts or a probe scan that were measured elsewhere."""
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.exchanging import import_files
 
@@ -109,7 +109,7 @@ def export(
     output: Output,
     method: Annotated[
         str | None,
-        typer.Option(help="A stored correction, by default the newest; or raw for the measured cuts."),
+        typer.Option(help="Which stored correction; by default the newest. Give raw for the measured cuts."),
     ] = None,
     plane_deg: OnlyPlane = None,
     channel: Annotated[str | None, typer.Option(metavar="co|cross", help="Only this channel; by default both.")] = None,

@@ -30,7 +30,9 @@ def gain(
     standard_gain: Annotated[
         Path,
         typer.Option(
-            metavar="TABLE.csv", help="Its frequency_ghz, gain_dbi and, if known, uncertainty_db.", show_default=False
+            metavar="TABLE.csv",
+            help="The standard's frequency_ghz, gain_dbi and, if known, uncertainty_db.",
+            show_default=False,
         ),
     ],
     method: Method = None,
@@ -75,7 +77,10 @@ def verify(
     decimal: Decimal = None,
     as_json: AsJson = False,
 ) -> None:
-    """Hold every plane, channel and frequency against a mask. Exits with 0 for pass, 3 for fail, 4 for undecided."""
+    """Check every plane, channel and frequency against a mask.
+
+    The exit code is 0 for pass, 3 for fail and 4 for undecided.
+    """
     from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
     from catrlab.formats.mask_table import read_mask

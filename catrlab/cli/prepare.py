@@ -52,10 +52,10 @@ def plan(
         int | None, typer.Option("--positions", "-n", help="How many positions; 7 if not given.")
     ] = None,
 ) -> None:
-    """Write the quickest campaign that meets an error goal, or advise positions and angle step.
+    """Plan to an error goal, or advise positions and angle step.
 
-    For the first, give --config, --goal-db and -o. For advice as TOML to paste, give --frequency-ghz, --aperture-mm
-    and --span-deg, with --travel-mm if there is a stage.
+    To write the quickest config that meets a goal, give --config, --goal-db and -o. For advice as TOML to paste, give
+    --frequency-ghz, --aperture-mm and --span-deg, with --travel-mm if there is a stage.
     """
     to_goal = {"--config": config, "--goal-db": goal_db, "--output": output}
     for_advice = {"--frequency-ghz": frequency_ghz, "--aperture-mm": aperture_mm, "--span-deg": span_deg}

@@ -38,7 +38,7 @@ ReferenceFrequency = Annotated[
 ]
 ReferencePhi = Annotated[float | None, typer.Option(help="Which plane of the reference; by default the one shown.")]
 ReferenceWhere = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Which part of the reference, as --where of import.")
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Which part of the reference; see `import --where`.")
 ]
 MaskFile = Annotated[Path | None, typer.Option(metavar="MASK.csv", help="The limits to draw, as for verify.")]
 
@@ -170,7 +170,10 @@ def report(
     limit: ZoneLimit = None,
     force: Force = False,
 ) -> None:
-    """Write one HTML page that works offline. With --mask, it leads with the verdict on every plane and channel."""
+    """Write a report, as one HTML file that works offline.
+
+    With --mask, it begins with the verdict on every plane and channel.
+    """
     from catrlab.campaign.reader import open_file
     from catrlab.formats.mask_table import read_mask
     from catrlab.output_files import check_output

@@ -17,7 +17,7 @@ def serve(
     write_config: Annotated[
         Path, typer.Option(metavar="COPY", help="Where to write the config that points at the emulators.")
     ],
-    pace: Annotated[float, typer.Option(help="Seconds spent on each second of range time; 0 never waits.")] = 1.0,
+    pace: Annotated[float, typer.Option(help="1 is real time, 0.1 is ten times faster, and 0 never waits.")] = 1.0,
     load: Annotated[bool, typer.Option("--load", help="Put a load in the antenna's place, for `run --load`.")] = False,
     probe: Annotated[bool, typer.Option("--probe", help="Put a probe in the antenna's place, for `probe`.")] = False,
     force: Force = False,
