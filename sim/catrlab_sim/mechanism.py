@@ -109,8 +109,10 @@ class Mechanism:
         now, origin = self._clock.now(), self.position
         ends_s = now + move_time_s(target - origin, self.speed, self.acceleration)
         self._disarm()
+        # A fault in the last moments would leave it within tolerance, and go unseen. That one waits for the next move.
+        latest_s = ends_s - 2 * math.sqrt(self.motion.tolerance / self.acceleration)
         for kind, at_s in list(self._faults_at_s.items()):
-            if at_s < ends_s and ends_s > now and self._fault is None:
+            if at_s <= max(now, latest_s) and ends_s > now and self._fault is None:
                 ends_s = at_s if at_s > now else (now + ends_s) / 2
                 self._fault = kind, ends_s
                 del self._faults_at_s[kind]

@@ -40,6 +40,18 @@ def test_a_move_takes_its_time_and_brakes_when_stopped(tmp_path):
     assert (world.rotator.is_moving, world.rotator.position) == (False, pytest.approx(5.625))
 
 
+@pytest.mark.parametrize("early_s", [0.001, 0.03, 0.2])
+def test_a_stall_always_leaves_the_axis_short_of_a_target(tmp_path, early_s):
+    world = make_world(tmp_path, faults={"stall_at_s": 2.25 - early_s})  # the first move takes 2.25 s
+    for target in (10, 11):
+        world.rotator.start_move(target)
+        world.clock.sleep(5)
+        if world.rotator.fault:
+            break
+    assert world.rotator.fault == "stall"
+    assert target - world.rotator.position > 2 * world.rotator.motion.tolerance
+
+
 def test_backlash_makes_the_antenna_lag_in_each_direction(tmp_path):
     world = make_world(tmp_path, rotator_backlash_deg=0.04)
     found = []
