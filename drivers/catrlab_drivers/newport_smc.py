@@ -48,7 +48,7 @@ class NewportSmc100(SerialAxis):
         super().__init__(link, setup)
         self._gap_s = read_options(SmcOptions, setup).command_gap_s
         self._faults = 0
-        self._is_conex = False
+        self._is_conex = self._was_unreferenced = False
 
     @classmethod
     def port_settings(cls, setup: AxisSetup) -> PortSettings:
@@ -88,7 +88,12 @@ class NewportSmc100(SerialAxis):
         return state in _MOVING
 
     def position(self) -> float:
-        return float(self._query("TP", NUMBER))
+        try:
+            return float(self._query("TP", NUMBER))
+        except CommunicationError:
+            if self._was_unreferenced:  # it need not answer in that state, and the cable is not to blame
+                raise MotionFault(self.name, "it is not homed, or has lost its homing, as after a reset.") from None
+            raise
 
     def stop(self) -> None:
         self._tell(f"{self._address}ST")
@@ -158,6 +163,7 @@ class NewportSmc100(SerialAxis):
         faults, state = int(status[:4], 16) & (_END_SWITCHES if self._is_conex else 0x3FF), int(status[4:], 16)
         if not any(state in known for known in (_NOT_REFERENCED, _MOVING, _READY, _DISABLED)):
             raise CommunicationError(self.name, f"it reports an unknown state, {status}.")
+        self._was_unreferenced = state in _NOT_REFERENCED
         # Homing may touch an end switch on purpose; one that ends a move also ends the homed state.
         self._faults |= faults if state in _NOT_REFERENCED else faults & ~_END_SWITCHES
         return state
