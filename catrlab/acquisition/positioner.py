@@ -11,15 +11,19 @@ from catrlab.instruments import Axis, CommunicationError, InstrumentError, Motio
 
 _POLL_S = 0.002
 _GRACE_S = 5.0
+_SHORT_MOVE_S = 1.0  # may still begin after a request to stop, so that the point is finished
 _ROUNDING = 1e-9  # of floating-point numbers, in mm or degrees
 _ZERO_ADVICE = "home it, or set its zero again."
 
 
 class Positioner:
-    """Wraps an `Axis`. A move may be repeated after any error: it starts by finding out where things stand."""
+    """Wraps an `Axis`. A move may be repeated after any error: it starts by finding out where things stand.
 
-    def __init__(self, axis: Axis, motion: Motion, clock: Clock) -> None:
-        self.axis, self.motion, self._clock = axis, motion, clock
+    `check_stop` raises once the operator has asked to stop.
+    """
+
+    def __init__(self, axis: Axis, motion: Motion, clock: Clock, check_stop: Callable[[], None] = lambda: None) -> None:
+        self.axis, self.motion, self._clock, self._check_stop = axis, motion, clock, check_stop
         self._here: float | None = None  # the last target reached; None while that is in doubt
         self._reading = 0.0
         self._loaded = 0
@@ -30,6 +34,7 @@ class Positioner:
         self._can_lose_zero_unseen = False
         self._hides_restarts = self._was_restarted = False
         self.may_be_moving = False
+        self.read_s = 0.0  # how long the last reading took
 
     def forget(self) -> None:
         """The controller may have been disturbed."""
@@ -37,7 +42,9 @@ class Positioner:
 
     def read(self) -> float:
         """Where it is. A jump to the controller's zero is not taken for a movement, which could be undone."""
+        asked_s = self._clock.now()
         reading = self.motion.from_controller(self.axis.position())
+        self.read_s = self._clock.now() - asked_s
         if self._can_lose_zero_unseen and self._is_at_zero(reading) and not self._may_be_at(reading):
             raise MotionFault(
                 self.axis.name,
@@ -176,6 +183,8 @@ class Positioner:
             self.check_target(leg)
         for leg in legs:
             expected_s = self.motion.time_s(leg - here)
+            if expected_s > _SHORT_MOVE_S:
+                self._check_stop()
             self.launch(leg, self.motion.speed)
             self.finish(leg, expected_s, self.motion.settle_s if leg == target else 0.0)
             here = leg

@@ -7,7 +7,7 @@ from catrlab.acquisition.ledger import Ledger
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.positioner import Positioner
 from catrlab.acquisition.rig import Rig
-from catrlab.acquisition.sweeper import differences
+from catrlab.acquisition.sweeper import Sample, differences
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
 from catrlab.parts import Part
@@ -47,6 +47,7 @@ class RangeWatch:
         self._place: tuple[Part, int] | None = None
         self._standing: dict[str, float] = {}  # the read-backs on arrival, by role
         self._changes: dict[str, str] = {}
+        self._angle_deg: float | None = None  # of the last sweep
         self._upsets = 0
         # A reconnection sets everything again, which would hide what had changed.
         rig.on_reconnection = self._look
@@ -69,6 +70,26 @@ class RangeWatch:
             self._standing.pop(role, None)
             self._standing[role] = self._rig.axes[role].move_to(*station)
         return self._standing.get("stage", float(self._plan.positions_mm[cut]))
+
+    def sweep_at(self, angle_deg: float, direction: int) -> tuple[float, Sample]:
+        """Turn there and sweep; returns the read-back too. Should the rotator not stay, `has_seen_change` is set.
+
+        It is read again in the sweep's last moments, which costs no time. A sweep too short for that is left
+        unwatched, unless the rotator was there already, so that its read-back is an old one.
+        """
+        rotator, clock = self._rig.rotator, self._rig.clock
+        was_there, self._angle_deg = angle_deg == self._angle_deg, angle_deg
+        reading_deg = rotator.move_to(angle_deg, direction)
+
+        def wait(sweep_s: float) -> None:
+            ends_s = clock.now() + sweep_s
+            if was_there or sweep_s > rotator.read_s:
+                clock.sleep(sweep_s - rotator.read_s)
+                if change := axis_change(rotator, reading_deg):
+                    self._changes["rotator"] = change
+            clock.sleep(ends_s - clock.now())
+
+        return reading_deg, self._rig.sweeper.measure(wait=wait)
 
     def stage_has_stayed(self) -> bool:
         """For a stage that is about to move on, after which no check could tell."""

@@ -34,8 +34,7 @@ class Revisits:
     def _samples(self, cut: int, angle_deg: float, count: int) -> list[Sample]:
         def measure() -> Sample:
             self._watch.go_to(cut, self._plan.part, angle_deg)
-            self._rig.rotator.move_to(angle_deg, self._plan.direction(cut))
-            return self._rig.sweeper.measure()
+            return self._watch.sweep_at(angle_deg, self._plan.direction(cut))[1]
 
         while True:  # the watch raises if its checks keep failing
             samples = [self._rig.attempt(measure) for _ in range(count)]

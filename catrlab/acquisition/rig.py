@@ -30,7 +30,9 @@ class Rig:
         self._locks = locks
         self.clock, self.log = clock, log
         self._stop, self._settings = stop, settings
-        self.axes = {role: Positioner(axis, settings.motion(role), clock) for role, axis in bench.axes.items()}
+        self.axes = {
+            role: Positioner(axis, settings.motion(role), clock, stop.check) for role, axis in bench.axes.items()
+        }
         self.rotator = self.axes["rotator"]
         self.sweeper = Sweeper(bench.analyzer, settings.analyzer.sweep(), clock, settings.timing.trigger_latency_s)
         self.devices: dict[str, Analyzer | Axis] = {"analyzer": bench.analyzer, **bench.axes}

@@ -89,7 +89,7 @@ class _Cuts:
             else DriftReferences(plan, ledger, revisits, doubts, stop)
         )
         speed = plan.scan_speed_deg_per_s
-        self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, rig, watch)
+        self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, watch)
 
     def measure(self) -> None:
         with self._goal.watching():

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from catrlab.acquisition.plan import Plan
 from catrlab.acquisition.range_watch import RangeWatch
-from catrlab.acquisition.rig import Rig
 from catrlab.campaign.records import Point
 
 Record = Callable[[Point], bool]
@@ -12,8 +11,8 @@ Record = Callable[[Point], bool]
 
 
 class SteppedScanner:
-    def __init__(self, plan: Plan, rig: Rig, watch: RangeWatch) -> None:
-        self._plan, self._rig, self._watch = plan, rig, watch
+    def __init__(self, plan: Plan, watch: RangeWatch) -> None:
+        self._plan, self._watch = plan, watch
 
     def scan(self, cut: int, position_mm: float, indices: Sequence[int], record: Record) -> None:
         """Measure the angles in order. It may return early, and can be called again with what is left."""
@@ -22,9 +21,8 @@ class SteppedScanner:
             planned_deg = float(self._plan.angles_deg[index])
             if follows:
                 position_mm = self._watch.go_to(cut, angle_deg=planned_deg)
-            angle_deg = self._rig.rotator.move_to(planned_deg, self._plan.direction(cut))
-            sample = self._rig.sweeper.measure()
-            if follows and not self._watch.stage_has_stayed():
+            angle_deg, sample = self._watch.sweep_at(planned_deg, self._plan.direction(cut))
+            if self._watch.has_seen_change or (follows and not self._watch.stage_has_stayed()):
                 return
             if not record(Point(cut, index, position_mm, angle_deg, 0.0, sample.time_s, sample.values, sample.cross)):
                 return

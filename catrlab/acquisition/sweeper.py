@@ -1,5 +1,6 @@
 """Timed, checked sweeps of the analyser."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,11 +99,12 @@ class Sweeper:
         """From the trigger to the middle of the acquisition."""
         return self._latency_s + self.duration_s / 2
 
-    def measure(self, grace_s: float = _GRACE_S) -> Sample:
+    def measure(self, grace_s: float = _GRACE_S, wait: Callable[[float], None] | None = None) -> Sample:
+        """`wait` is given the seconds that the sweep takes, and may put them to use."""
         before_s = self._clock.now()
         self.analyzer.start_sweep()
         started_s = self._clock.now()
-        self._clock.sleep(self._latency_s + self.duration_s)
+        (wait or self._clock.sleep)(self._latency_s + self.duration_s)
         allowed_s = 3 * self.duration_s + grace_s
         while True:
             waited_s = self._clock.now() - started_s

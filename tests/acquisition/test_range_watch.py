@@ -1,6 +1,7 @@
 """A stage that is moved, or an analyser that is retuned, while points are being stored."""
 
 import json
+import signal
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from catrlab.acquisition.events import Measured
+from catrlab.acquisition.interrupts import Interrupted
 from catrlab.acquisition.range_watch import RangeWatch
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.loading import load_config
@@ -15,6 +17,8 @@ from catrlab.errors import CatrlabError
 from catrlab.instruments import CommunicationError
 from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
+from catrlab_sim.mechanism import Mechanism
+from catrlab_sim.world import World
 from support import QUICK_TIMEOUTS, SHORT, TINY, ok, refused, served, worst_raw_error, write_config
 
 PATH = Path("c.h5")
@@ -183,3 +187,53 @@ def test_a_change_in_the_number_of_points_is_put_right(tmp_path, example):
 
         run_campaign(load_config(copy), PATH, SessionOptions([listen]), dry_run=False)
     assert "frequencies differ" in changes()[0]
+
+
+@pytest.mark.parametrize(("command", "bandwidth_hz"), [("run", 100), ("probe", 100), ("probe", 10_000)])
+def test_a_rotator_that_is_moved_as_it_stands_is_put_back(tmp_path, monkeypatch, command, bandwidth_hz):
+    sweeps, start, turned_deg = iter(range(1000)), World.start_sweep, []
+
+    def start_sweep(world, *arguments):
+        if next(sweeps) == 12:
+            world.rotator.push(0.6)
+        turned_deg.append(world.rotator.position)
+        return start(world, *arguments)
+
+    monkeypatch.setattr(World, "start_sweep", start_sweep)
+    probe = {"start_mm": -5, "stop_mm": 5, "step_mm": 0.5}
+    config = write_config(tmp_path, QUICK, TINY, probe=probe, analyzer={"if_bandwidth_hz": bandwidth_hz})
+    ok(command, config, "--dry-run", "-o", PATH)
+    if command == "probe":
+        assert np.flatnonzero(np.round(turned_deg, 3)).tolist() == [12]
+    else:
+        assert worst_raw_error(PATH) < 1e-3
+    assert [each.startswith("The rotator") and "has moved" in each for each in changes()] == [True]
+
+
+def test_a_stage_that_gives_no_position_after_a_restart_is_not_blamed_on_its_cable(tmp_path):
+    with served(write_config(tmp_path, QUICK, TINY, QUICK_TIMEOUTS, example="zna-smc100")) as (emulated, copy):
+
+        def listen(update):
+            if isinstance(update, Measured) and update.points_done == 30:
+                emulated.server.world.stage.forget_home()
+
+        with pytest.raises(CatrlabError, match="lost its homing"):
+            run_campaign(load_config(copy), PATH, SessionOptions([listen]), dry_run=False)
+    assert np.array_equal(open_campaign(PATH).done.sum(axis=1), [25, 0, 0])
+
+
+def test_no_long_move_begins_after_a_request_to_stop(tmp_path, monkeypatch):
+    moved, start = [], Mechanism.start_move
+
+    def start_move(axis, target):
+        start(axis, target)
+        moved.append(axis)
+        if axis.motion.role == "roll" and target == 90:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Mechanism, "start_move", start_move)
+    config = write_config(tmp_path, QUICK, TINY, example="antenna-test", drift=None)
+    with pytest.raises(Interrupted, match="Stopped by the operator"):
+        run_campaign(load_config(config), PATH, SessionOptions(), dry_run=True)
+    assert (moved[-1].motion.role, moved[-1].is_moving) == ("roll", False)
+    assert open_campaign(PATH).done.all()
