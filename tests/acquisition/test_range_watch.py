@@ -19,10 +19,9 @@ from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
 from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import World
-from support import QUICK_TIMEOUTS, SHORT, TINY, ok, refused, served, worst_raw_error, write_config
+from support import QUICK_TIMEOUTS, SHORT, TINY, UNIFORM, ok, refused, served, worst_raw_error, write_config
 
 PATH = Path("c.h5")
-QUICK = {"correction": {"method": "uniform"}}  # these tests are of the raw values
 UPSETS = [("nudge", "has moved from"), ("retune", "the frequencies differ")]
 
 
@@ -50,7 +49,7 @@ def killed(config, monkeypatch, after_points, *, dry_run, before=lambda done: No
 @pytest.mark.parametrize(("fault", "words"), UPSETS)
 def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, at_s, drift):
     faults = {f"{fault}_at_s": at_s, "nudge_mm": 2}
-    config = write_config(tmp_path, QUICK, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
+    config = write_config(tmp_path, UNIFORM, SHORT, drift, scan={"mode": mode}, simulation={"faults": faults})
     assert words in ok("run", config, "--dry-run", "-o", PATH).err
     assert len(changes()) == 1
     if not drift:  # with it, the upset may spoil only a reference
@@ -64,7 +63,7 @@ def test_a_long_cut_is_checked_at_intervals_and_the_forecast_allows_for_it(tmp_p
     often = {"scan": {"mode": mode}, "recovery": {"check_interval_s": 2}, "timing": {"exchange_s": 0.01}}
     spent_s, forecast_s = [], []
     for interval_s in (1000, 2):
-        config = write_config(tmp_path, QUICK, SHORT, often, recovery={"check_interval_s": interval_s})
+        config = write_config(tmp_path, UNIFORM, SHORT, often, recovery={"check_interval_s": interval_s})
         ok("run", config, "--dry-run", "-o", "calm.h5", "--force")
         calm = open_campaign(Path("calm.h5"))
         spent_s.append(calm.elapsed_s)
@@ -75,7 +74,7 @@ def test_a_long_cut_is_checked_at_intervals_and_the_forecast_allows_for_it(tmp_p
     at_s = float(calm.points["time_s"][1, 60])
     ok(
         "run",
-        write_config(tmp_path, QUICK, SHORT, often, simulation={"faults": {"nudge_at_s": at_s}}),
+        write_config(tmp_path, UNIFORM, SHORT, often, simulation={"faults": {"nudge_at_s": at_s}}),
         "--dry-run",
         "-o",
         PATH,
@@ -94,20 +93,20 @@ def test_a_reconnection_does_not_hide_an_upset(tmp_path, monkeypatch, fault, wor
         return fetch(analyzer)
 
     monkeypatch.setattr(SimulatedAnalyzer, "fetch", failing)
-    ok("run", write_config(tmp_path, QUICK, TINY, simulation={"faults": {f"{fault}_at_s": 6}}), "--dry-run", "-o", PATH)
+    ok("run", write_config(tmp_path, TINY, simulation={"faults": {f"{fault}_at_s": 6}}), "--dry-run", "-o", PATH)
     assert words in changes()[0]
     assert worst_raw_error(PATH) < 1e-3
 
 
 def test_a_run_that_stops_for_another_reason_withdraws_what_followed_an_upset(tmp_path):
-    config = write_config(tmp_path, QUICK, TINY, simulation={"faults": {"nudge_at_s": 6, "stall_at_s": 9}})
+    config = write_config(tmp_path, TINY, simulation={"faults": {"nudge_at_s": 6, "stall_at_s": 9}})
     assert "stalled" in refused("run", config, "--dry-run", "-o", PATH)
     assert open_campaign(PATH).points_done == 0
 
 
 def test_a_stage_that_may_have_lost_its_zero_is_not_sent_back(tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedAxis, "is_homed", lambda axis: None)
-    config = write_config(tmp_path, QUICK, TINY, simulation={"faults": {"nudge_at_s": 6}})
+    config = write_config(tmp_path, TINY, simulation={"faults": {"nudge_at_s": 6}})
     assert "lost its zero" in refused("run", config, "--dry-run", "-o", PATH)
     assert open_campaign(PATH).points_done == 0
 
@@ -115,20 +114,20 @@ def test_a_stage_that_may_have_lost_its_zero_is_not_sent_back(tmp_path, monkeypa
 def test_a_range_that_keeps_changing_stops_the_run(tmp_path, monkeypatch):
     fetch = SimulatedAnalyzer.fetch
     monkeypatch.setattr(SimulatedAnalyzer, "fetch", lambda each: (each._world.stage.push(0.002), fetch(each))[1])
-    assert "3 times in a row" in refused("run", write_config(tmp_path, QUICK, TINY), "--dry-run", "-o", PATH)
+    assert "3 times in a row" in refused("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
     assert open_campaign(PATH).points_done == 0
 
 
 def test_a_cut_is_not_complete_in_the_file_until_it_was_checked(tmp_path, monkeypatch):
     seen, check = [], RangeWatch.check
     monkeypatch.setattr(RangeWatch, "check", lambda watch: (seen.append(open_campaign(PATH).points_done), check(watch)))
-    ok("run", write_config(tmp_path, QUICK, TINY), "--dry-run", "-o", PATH)
+    ok("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
     assert seen == [24, 49, 74]
 
 
 @pytest.mark.parametrize("fault", ["nudge", "retune"])
 def test_an_upset_is_rehearsed_across_a_kill(tmp_path, monkeypatch, fault):
-    config = write_config(tmp_path, QUICK, TINY, simulation={"faults": {f"{fault}_at_s": 6}})
+    config = write_config(tmp_path, TINY, simulation={"faults": {f"{fault}_at_s": 6}})
     killed(config, monkeypatch, 20, dry_run=True)
     assert "20 points since the last good check" in ok("resume", PATH).err
     assert worst_raw_error(PATH) < 1e-3
@@ -139,7 +138,7 @@ def test_an_upset_is_rehearsed_across_a_kill(tmp_path, monkeypatch, fault):
     [("apc7", "stage"), ("apc7", "analyzer"), ("apc7", None), ("cmt-zaber", None), ("zna-smc100", None)],
 )
 def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, example, upset):
-    with served(write_config(tmp_path, QUICK, TINY, example=example)) as (emulated, copy):
+    with served(write_config(tmp_path, TINY, example=example)) as (emulated, copy):
 
         def disturb(done):
             if done == 30 and upset == "stage":
@@ -157,14 +156,14 @@ def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, e
 @pytest.mark.parametrize(("fault", "words"), UPSETS)
 @pytest.mark.parametrize("example", ["apc7", "cmt-zaber"])
 def test_the_emulators_rehearse_an_upset(tmp_path, example, fault, words):
-    config = write_config(tmp_path, QUICK, TINY, example=example, simulation={"faults": {f"{fault}_at_s": 8}})
+    config = write_config(tmp_path, TINY, example=example, simulation={"faults": {f"{fault}_at_s": 8}})
     with served(config) as (_, copy):
         assert words in ok("run", copy, "-o", PATH).err
     assert worst_raw_error(PATH) < 5e-3
 
 
 def test_a_setting_that_cannot_be_put_back_stops_the_run(tmp_path):
-    with served(write_config(tmp_path, QUICK, TINY)) as (emulated, copy):
+    with served(write_config(tmp_path, TINY)) as (emulated, copy):
 
         def listen(update):
             if isinstance(update, Measured) and update.points_done == 30:
@@ -178,7 +177,7 @@ def test_a_setting_that_cannot_be_put_back_stops_the_run(tmp_path):
 @pytest.mark.parametrize("example", ["apc7", "cmt-zaber", "zna-smc100"])
 def test_a_change_in_the_number_of_points_is_put_right(tmp_path, example):
     band = {"analyzer": {"frequency_ghz": {"start": 309, "stop": 311, "points": 3}}}
-    with served(write_config(tmp_path, QUICK, TINY, band, QUICK_TIMEOUTS, example=example)) as (emulated, copy):
+    with served(write_config(tmp_path, TINY, band, QUICK_TIMEOUTS, example=example)) as (emulated, copy):
         upsets = iter([30])
 
         def listen(update):
@@ -201,7 +200,7 @@ def test_a_rotator_that_is_moved_as_it_stands_is_put_back(tmp_path, monkeypatch,
 
     monkeypatch.setattr(World, "start_sweep", start_sweep)
     probe = {"start_mm": -5, "stop_mm": 5, "step_mm": 0.5}
-    config = write_config(tmp_path, QUICK, TINY, probe=probe, analyzer={"if_bandwidth_hz": bandwidth_hz})
+    config = write_config(tmp_path, TINY, probe=probe, analyzer={"if_bandwidth_hz": bandwidth_hz})
     ok(command, config, "--dry-run", "-o", PATH)
     if command == "probe":
         assert np.flatnonzero(np.round(turned_deg, 3)).tolist() == [12]
@@ -211,7 +210,7 @@ def test_a_rotator_that_is_moved_as_it_stands_is_put_back(tmp_path, monkeypatch,
 
 
 def test_a_stage_that_gives_no_position_after_a_restart_is_not_blamed_on_its_cable(tmp_path):
-    with served(write_config(tmp_path, QUICK, TINY, QUICK_TIMEOUTS, example="zna-smc100")) as (emulated, copy):
+    with served(write_config(tmp_path, TINY, QUICK_TIMEOUTS, example="zna-smc100")) as (emulated, copy):
 
         def listen(update):
             if isinstance(update, Measured) and update.points_done == 30:
@@ -232,7 +231,7 @@ def test_no_long_move_begins_after_a_request_to_stop(tmp_path, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Mechanism, "start_move", start_move)
-    config = write_config(tmp_path, QUICK, TINY, example="antenna-test", drift=None)
+    config = write_config(tmp_path, TINY, example="antenna-test", drift=None)
     with pytest.raises(Interrupted, match="Stopped by the operator"):
         run_campaign(load_config(config), PATH, SessionOptions(), dry_run=True)
     assert (moved[-1].motion.role, moved[-1].is_moving) == ("roll", False)
