@@ -148,7 +148,7 @@ def _resolved(data: Prepared, fit: Fit, variance: Reals) -> Flags:
 def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_deg: float) -> Reals:
     """The 95 % bound, opened wide where the positions cannot see a stray signal."""
     hidden = np.zeros(len(pattern))
-    envelope = running_maximum(data, np.abs(pattern), 1.0)
+    envelope = running_maximum(data, np.abs(pattern), min(1.0, WIDE_BEAM_DEG / data.beam.width_deg))
     strongest = np.sqrt(data.cuts.var(axis=0).max())
     for lobe_deg in data.beam.lobes_deg:
         geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
