@@ -12,6 +12,7 @@ _SMOOTHING_CELLS = 0.55  # the learnt profile is a row of spikes, even where the
 _NEW_ARRIVAL = 3.0  # a rise by this factor is another path, since ringing only decays
 _SHALLOW = 0.1  # but a dip that stays above this much of the peak lies within one response
 _LEVELLED_OFF = 2.0
+_NOISE_FLOOR = 1.5  # the most that noise gives, in paths as strong as the noise of one sweep
 _OFFSET_MARGIN = 1.25  # a horn's phase centre lies behind its aperture
 
 
@@ -25,21 +26,23 @@ def response_limits_ns(profile: Profile, least_ns: tuple[float, float]) -> tuple
     level = density(profile) + profile.faintest / 4
     first, last = (int(np.abs(profile.delays_ns - each).argmin()) for each in least_ns)
     peak = first + int(level[first : last + 1].argmax())
+    # The profile takes in the noise as an even floor. Where that is high, no dip is deep unless counted from it.
+    deep = _SHALLOW + min(float(np.median(level)), _NOISE_FLOOR * profile.faintest) / level[peak]
     level /= level[peak]
-    first, last = peak - _reach(level[peak::-1], peak - first), peak + _reach(level[peak:], last - peak)
+    first, last = peak - _reach(level[peak::-1], peak - first, deep), peak + _reach(level[peak:], last - peak, deep)
     return float(profile.delays_ns[first]), float(profile.delays_ns[last])
 
 
-def _reach(level: Reals, least: int) -> int:
-    """How many samples of `level`, which starts at the peak of 1, belong to the response."""
+def _reach(level: Reals, least: int, deep: float) -> int:
+    """How many samples of `level`, which starts at the peak of 1, belong to the response. It ends below `deep`."""
     lowest = np.minimum.accumulate(level[least:])
-    arrivals = np.flatnonzero((level[least:] > _NEW_ARRIVAL * lowest) & (lowest < _SHALLOW))
+    arrivals = np.flatnonzero((level[least:] > _NEW_ARRIVAL * lowest) & (lowest < deep))
     stretch = level[: least + arrivals[0] if len(arrivals) else len(level)]
     valley = least + int(stretch[least:].argmin())
     # Dense echoes decay too, but far more slowly than the response has so far.
     for index in range(least, valley):
         ahead = stretch[index : index + max(index, 3 * PATHS_PER_CELL)]
-        if level[index] < min(_SHALLOW, _LEVELLED_OFF * ahead.min()):
+        if level[index] < min(deep, _LEVELLED_OFF * ahead.min()):
             return min(valley, index + PATHS_PER_CELL // 2)
     return valley
 
