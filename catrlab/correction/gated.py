@@ -47,7 +47,8 @@ def apply_gate(
         return Gating(request, gated, remarks.notes(gated, "as for the co-polar channel")[:1], [])
     gated = gate_cuts(measured, None if request == "auto" else request, aperture_mm)
     origin = "the span of the antenna's own response" if request == "auto" else "as given"
-    return Gating(request, gated, remarks.notes(gated, origin), remarks.warnings(gated, was_given=request != "auto"))
+    warnings = remarks.warnings(gated, aperture_mm, was_given=request != "auto")
+    return Gating(request, gated, remarks.notes(gated, origin), warnings)
 
 
 def with_gate(correction: Correction, gating: Gating | None, measured: CutSet | None) -> Correction:

@@ -139,3 +139,25 @@ def test_the_level_does_not_matter(scale):
 def test_the_alias_free_range_follows_the_finest_lattice():
     assert DelayAxis(np.linspace(1e9, 3e9, 101)).range_ns == pytest.approx(50)
     assert DelayAxis(np.delete(np.linspace(1e9, 3e9, 101), range(30, 50))).range_ns == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("kind", "noise_db"), [("horn", 3), ("horn", 6), ("end-fire", 6)])
+def test_the_gate_stays_narrow_where_each_sample_is_mostly_noise(kind, noise_db):
+    start_ns, stop_ns = gated_error(Room(kind=kind, size_mm=120, rays=12, noise_db=noise_db))[0].limits_ns
+    assert 17 < start_ns < 20 < stop_ns < 23
+
+
+def test_an_echo_within_the_gate_is_warned_of():
+    room = replace(CLEAN, angles_deg=np.arange(-90.0, 91, 1.5), ahead_mm=400)
+    measured = room.measure()[0]
+    assert not warnings_of(measured)
+    # It comes from 45°, and so soon that the antenna's own response at 90° is no earlier.
+    echo = 0.1 * replace(room, angles_deg=room.angles_deg - 45, cable_ns=room.cable_ns + 1.5).measure()[1]
+    measured = replace(measured, cuts=(replace(measured.cuts[0], values=measured.cuts[0].values + echo),))
+    assert "kept an echo of -20 dB at 45°" in warnings_of(measured)
+
+
+def test_ringing_is_not_taken_for_an_echo_within_the_gate():
+    assert "seems to have kept" not in warnings_of(
+        Room(kind="end-fire", size_mm=130, quality=5, rays=0, noise_db=-60).measure()[0]
+    )

@@ -1,4 +1,4 @@
-"""The separate paths that lie outside a gate."""
+"""The separate paths that lie outside a gate, and one that it has kept."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,16 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from catrlab.correction.preparation.gating.delays import METRES_PER_NS
+from catrlab.correction.preparation.gating.gate import Gated
+from catrlab.correction.preparation.gating.limits import geometric_limits_ns
 from catrlab.correction.preparation.gating.survey import Survey
 from catrlab.patterns import Cut
 
 _MOST = 12
 _WEAKEST_DB = -60.0
+_RISE = 10.0
+_CLEAR = 1e3  # power of the peak, from the noise
+_WEAKEST_KEPT = 1e-4  # power, from the peak
 _NEAR_LOBES, _FAR_LOBES, _NEAR_CELLS = 1e-5, 1e-7, 8  # power that the survey's window spreads from a path
 
 
@@ -81,3 +86,32 @@ def find_echoes(survey: Survey, cut: Cut, limits_ns: tuple[float, float]) -> lis
         for index, delay_ns in enumerate(delays_ns, 1)
     ]
     return sorted((each for each in echoes if each.level_db > _WEAKEST_DB), key=lambda echo: -echo.level_db)
+
+
+def kept_echo(gated: Gated, aperture_mm: float | None) -> Echo | None:
+    """In the first cut, the strongest path within the gate that comes after the antenna's response at its angle.
+
+    The delay of an antenna off the axis changes as it turns. One gate holds all those delays, so an echo may too.
+    """
+    axis, cut = gated.survey.axis, gated.measured.cuts[0]
+    delays_ns = np.arange(*gated.limits_ns, axis.resolution_ns / 4)
+    power = np.abs(cut.values @ (axis.window[:, None] * axis.paths(delays_ns).conj())) ** 2
+    beam, wanted = np.unravel_index(power.argmax(), power.shape)
+    error = (gated.variance[0] @ axis.window)[:, None] + gated.survey.floor
+    is_real = power > 20 * error
+    stands_out = is_real & (power > _WEAKEST_KEPT * power.max())
+    ends_ns = delays_ns[wanted:][~stands_out[beam, wanted:]]
+    # Noise hides the antenna's offset, and uneven frequencies spread each path over all delays.
+    if not len(ends_ns) or power.max() < _CLEAR * gated.survey.floor or not axis.is_even:
+        return None
+    is_late = delays_ns > ends_ns[0] + geometric_limits_ns(cut, axis, aperture_mm)[1][:, None].clip(0)
+    # Ringing only decays, while an echo rises again once the antenna's own response at that angle has fallen.
+    has_fallen = np.logical_or.accumulate((np.diff(power, prepend=0) < 0) & is_real, axis=1)
+    rises = power > _RISE * np.minimum.accumulate(np.where(has_fallen, power, np.inf), axis=1)
+    late = power * (stands_out & is_late & rises)
+    if not late.any():
+        return None
+    row, column = np.unravel_index(late.argmax(), late.shape)
+    level_db, delay_ns = 10 * np.log10(late.max() / power.max()), float(delays_ns[column])
+    angle_deg = float(cut.angles_at(len(axis.window) // 2)[row])
+    return Echo(delay_ns, delay_ns - float(delays_ns[wanted]), float(level_db), angle_deg, is_leakage=False)

@@ -10,7 +10,7 @@ from catrlab.correction.preparation.gating.limits import density, geometric_limi
 from catrlab.correction.preparation.gating.profile import PATHS_PER_CELL, Profile, learn_profile
 from catrlab.correction.preparation.gating.survey import Survey
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals, wavelength_mm
+from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
 
 _NEAR_CELLS = 44  # delays learnt about the wanted path, where the sweep resolves many more
 _WHOLE_CELLS = 128
@@ -125,10 +125,8 @@ def _find_gate(
         profile = learn_profile(survey, cuts, noise_power, near_ns)
         core_ns = response_limits_ns(profile, (wanted_ns - axis.resolution_ns, wanted_ns + axis.resolution_ns))
         values = profile.rebuild(_between(profile, core_ns))[: len(cuts[0])]
-        best = int(np.argmax(np.mean(np.abs(values) ** 2, axis=0) * axis.window))
-        earlier_ns, later_ns = geometric_limits_ns(
-            measured.cuts[0].angles_at(best), values[:, best], wavelength_mm(axis.frequencies_hz[best]), aperture_mm
-        )
+        earliest_ns, latest_ns = geometric_limits_ns(replace(measured.cuts[0], values=values), axis, aperture_mm)
+        earlier_ns, later_ns = float(earliest_ns.min()), float(latest_ns.max())
         least_ns = wanted_ns + earlier_ns - axis.resolution_ns / 2, wanted_ns + later_ns + axis.resolution_ns / 2
         limits_ns = response_limits_ns(profile, least_ns)
         limits_ns = short_of(limits_ns, wanted_ns, survey.leakage_ns, axis)

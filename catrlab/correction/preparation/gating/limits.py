@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from catrlab.correction.preparation.gating.delays import METRES_PER_NS, DelayAxis
 from catrlab.correction.preparation.gating.profile import PATHS_PER_CELL, Profile
 from catrlab.correction.preparation.offset import phase_centre, strongest_lobe
-from catrlab.patterns import Complexes, Reals, wrapped_deg
+from catrlab.patterns import Cut, Reals, wavelength_mm, wrapped_deg
 
 _SMOOTHING_CELLS = 0.55  # the learnt profile is a row of spikes, even where the response is not
 _NEW_ARRIVAL = 3.0  # a rise by this factor is another path, since ringing only decays
@@ -60,24 +60,24 @@ def short_of(
     )
 
 
-def geometric_limits_ns(
-    angles_deg: Reals, values: Complexes, wavelength_mm: float, aperture_mm: float | None
-) -> tuple[float, float]:
-    """How much earlier and later than in its beam some part of the antenna is reached, as it turns.
+def geometric_limits_ns(cut: Cut, axis: DelayAxis, aperture_mm: float | None) -> tuple[Reals, Reals]:
+    """How much earlier and later than in its beam some part of the antenna is reached, at each angle.
 
     Far side lobes are too weak to show in the profile, and would otherwise be cut. The antenna's offset from the
-    axis comes from the phase of this cut, and its size, unless given, from the width of the beam.
+    axis comes from the phase of this gated cut, and its size, unless given, from the width of the beam.
     """
+    best = int(np.argmax(np.mean(np.abs(cut.values) ** 2, axis=0) * axis.window))
+    angles_deg, values, wavelength = cut.angles_at(best), cut.values[:, best], wavelength_mm(axis.frequencies_hz[best])
     # Counted from the beam, so that one across the 0/360 seam is in one piece.
     turned_deg = wrapped_deg(angles_deg - angles_deg[np.abs(values).argmax()])
-    turned_deg, rows = np.unique(turned_deg, return_index=True)
+    turned_deg, rows, back = np.unique(turned_deg, return_index=True, return_inverse=True)
     if len(rows) < 5:
-        return 0.0, 0.0
+        return np.zeros(len(back)), np.zeros(len(back))
     if aperture_mm is None:
         lobe_deg = max(np.ptp(turned_deg[strongest_lobe(values[rows])]), 3 * np.median(np.diff(turned_deg)))
-        aperture_mm = 2 * wavelength_mm / np.radians(lobe_deg)
-    offset = phase_centre(turned_deg, values[rows], wavelength_mm)
+        aperture_mm = 2 * wavelength / np.radians(lobe_deg)
+    offset = phase_centre(turned_deg, values[rows], wavelength)
     later_mm = _OFFSET_MARGIN * (offset.ahead_mm - offset.lead_mm(turned_deg))
     rim_mm = aperture_mm / 2 * np.abs(np.sin(np.radians(turned_deg)))
     mm_per_ns = 1e3 * METRES_PER_NS
-    return float((later_mm - rim_mm).min() / mm_per_ns), float((later_mm + rim_mm).max() / mm_per_ns)
+    return (later_mm - rim_mm)[back] / mm_per_ns, (later_mm + rim_mm)[back] / mm_per_ns

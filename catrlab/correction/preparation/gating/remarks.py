@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, strongest_within
+from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, kept_echo, strongest_within
 from catrlab.correction.preparation.gating.gate import Gated, gate_cuts
 from catrlab.errors import CorrectionError
 from catrlab.patterns import CutSet
@@ -32,7 +32,7 @@ def what_a_gate_would_remove(measured: CutSet) -> str | None:
         return None
 
 
-def warnings(gated: Gated, *, was_given: bool) -> list[str]:
+def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> list[str]:
     """About a channel that holds the wanted path."""
     survey, (start_ns, stop_ns) = gated.survey, gated.limits_ns
     axis, wanted_ns, found = survey.axis, strongest_within(survey, gated.limits_ns), []
@@ -66,6 +66,12 @@ def warnings(gated: Gated, *, was_given: bool) -> list[str]:
             f"The strongest path, at {loudest.delay_ns:.2f} ns, hardly changes with angle and was taken for leakage, "
             "yet the path that was kept shows no beam. If the pattern is nearly flat over this span, the gate has "
             "kept an echo: then give its limits yourself."
+        )
+    if len(gated.measured.cuts) == 1 and (kept := kept_echo(gated, aperture_mm)):  # positions would remove it
+        found.append(
+            f"The gate seems to have kept {_listed([kept])}, at {kept.delay_ns:.2f} ns. That stays in the pattern, "
+            "and the error bound leaves it out. Stop the gate earlier or, for an antenna well off the rotation axis, "
+            "add --method modal."
         )
     return found
 
