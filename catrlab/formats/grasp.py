@@ -1,4 +1,4 @@
-"""GRASP .cut files: a title line, seven numbers, then the rows, for each cut. They state no frequency."""
+"""GRASP .cut files: a title line, seven numbers, then the rows, for each cut. Only ours state a frequency."""
 
 import re
 from collections import Counter
@@ -20,11 +20,13 @@ _COMPONENTS: dict[int, tuple[Basis, tuple[str, ...]]] = {
     2: ("circular", ("right-hand", "left-hand")),
     3: ("ludwig-3", ("co-polar", "cross-polar")),
 }
+_OWN_TITLE = re.compile(r"written by catrlab; (\d+(?:\.\d+)?) GHz;")
 
 
 @dataclass(frozen=True, eq=False)
 class _GraspCut:
     line: int
+    frequency_hz: float | None
     angles_deg: Reals
     constant_deg: float
     kind: int
@@ -79,7 +81,16 @@ def _far_field(
             seen[cut.constant_deg] += 1
     # A negative ICOMP marks a frame of polarisation that the file does not describe.
     field = FarField.of("GRASP cut", "unstated" if -9 < first.kind < 0 else basis, names, blocks)
-    return replace(field, blocks=np.array(repeats)[field.blocks])
+    stated_hz = None if options.frequencies_ghz else _stated_hz([c for c in cuts if c.layout == first.layout], repeats)
+    return replace(field, blocks=np.array(repeats)[field.blocks], frequencies_hz=stated_hz)
+
+
+def _stated_hz(cuts: list[_GraspCut], repeats: list[int]) -> Reals | None:
+    """The frequency of each repeat, if every title gives one and they agree."""
+    stated = {(repeat, cut.frequency_hz) for repeat, cut in zip(repeats, cuts, strict=True)}
+    if len(stated) > len(set(repeats)) or not all(cut.frequency_hz for cut in cuts):
+        return None
+    return np.array([frequency_hz for _, frequency_hz in sorted(stated)])
 
 
 def _check_kinds(cuts: list[_GraspCut], where: str, options: ImportOptions, *, needs_phase: bool) -> None:
@@ -122,6 +133,7 @@ def _parse(path: Path) -> list[_GraspCut]:
     cuts, at = [], 0
     while at < len(lines):
         # The title is free text, and may be blank: so the header is this line or the next.
+        title = _OWN_TITLE.search(lines[at][1])
         if at + 1 < len(lines) and _header(lines[at + 1][1]):
             at += 1
         line, header = lines[at][0], _header(lines[at][1])
@@ -144,7 +156,17 @@ def _parse(path: Path) -> list[_GraspCut]:
                 f"{path}, line {line}: the cut should have {count:.0f} rows, but the file ends after {len(rows)}."
             )
         angles_deg = np.round(start + step * np.arange(len(rows), dtype=np.float64), 9) + 0.0
-        cuts.append(_GraspCut(line, angles_deg, constant, int(kind), sweep == 2, np.array(rows).view(complex)))
+        cuts.append(
+            _GraspCut(
+                line,
+                1e9 * float(title[1]) if title else None,
+                angles_deg,
+                constant,
+                int(kind),
+                sweep == 2,
+                np.array(rows).view(complex),
+            )
+        )
         at += 1 + len(rows)
     if not cuts:
         raise FileError(f"{path} is empty.")

@@ -64,6 +64,11 @@ def test_cut_round_trip(measured):
     round_trip(measured, "e.cut", frequencies_ghz=(measured.frequencies_hz / 1e9).tolist(), **where)
 
 
+def test_our_own_cut_files_state_their_frequencies(campaign):
+    ok("export", campaign, "-o", "own.cut")
+    assert "Frequencies: 305, 310, 315 GHz" in ok("import", "own.cut", "--positions-mm", 0, "-o", "own.h5").out
+
+
 def test_corrected_csv_has_the_fixed_columns(campaign):
     ok("export", campaign, "-o", "auto.csv")
     assert "Run `catrlab correct" in refused("export", campaign, "--method", "mvdr", "-o", "mvdr.csv")

@@ -110,6 +110,7 @@ def test_a_reference_is_matched_on_the_beam_whatever_its_scale_and_seam(name):
 
 def test_mistakes_are_named(campaign):
     write_grasp(Path("r.cut"), [310e9], [GraspPlane(0, ANGLES, TRUE[:, None], 0 * TRUE[:, None])], "")
+    Path("r.cut").write_text(Path("r.cut").read_text().replace("written by catrlab", ""))  # so it states no frequency
     plot = ["plot", campaign, "-o", "p.png"]
     assert "only at 305, 310, 315 GHz" in refused(*plot, "--frequency-ghz", 200)
     assert "--reference-frequency-ghz" in refused(*plot, "--reference", "r.cut")
