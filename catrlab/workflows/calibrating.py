@@ -19,13 +19,19 @@ from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
 from catrlab.formats.samples import listed
 from catrlab.patterns import Correction, Reals
 from catrlab.workflows.over_frequency import figures_over_frequency, json_number
-from catrlab.workflows.whole_test import WholeTest, load_whole_test
+from catrlab.workflows.whole_test import WholeTest, how_to_bound, load_whole_test
 from catrlab.workflows.workers import ALONE, Effort
 
 _SCOPE = (
     "The gain's uncertainty is the root of the sum of squares of the two antennas' 95 % error bounds{table}. "
     "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift or a remade "
     "connector."
+)
+_UNBOUNDED = "has no error bound, so the gain's uncertainty is not known."
+_SHARED_TOOLS = {"gate_ns": ("a time gate", "--gate auto"), "leakage": ("a load", "--leakage LOAD.h5")}
+_ALLOWANCE = (
+    "The stage cannot see a stray signal that arrives close to the beam, so the bound on a peak allows for one as "
+    "strong as the strongest seen elsewhere. If the range has none there, the true error is far smaller than stated."
 )
 
 
@@ -50,6 +56,9 @@ def calibrate(
         reference = load_whole_test(standard_file, None, effort, standard.part.plane_deg)
         peak_db, bound_db = _peaks(reference, standard)
         test = load_whole_test(stored, method, effort)
+        antennas = test.patterns.get(antenna)
+        if antennas is None or antennas.error_bound is None:
+            doubts.append(f"The antenna's pattern {_UNBOUNDED} {how_to_bound(antenna)}")
 
         stated = {"table": "", "no_table": "that of the standard's table, which gives none. It also leaves out "}
         if table_db is not None:
@@ -63,8 +72,13 @@ def calibrate(
             table=str(table_path),
             method=test.method,
             made_for=fingerprints(test.patterns),
-            notes=[_standard_note(reference, standard), _SCOPE.format(**stated), *_second_receiver(antenna)],
-            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard, test.patterns.get(antenna))],
+            notes=[
+                _standard_note(reference, standard),
+                _SCOPE.format(**stated),
+                *[_ALLOWANCE] * any(map(_allows_for_unseen, (antennas, *reference.patterns.values()))),
+                *_second_receiver(antenna),
+            ],
+            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard, antennas)],
         )
         if new := {each: made for each, made in test.patterns.items() if made and made.method not in each.methods}:
             store_corrections(path, new)
@@ -165,7 +179,8 @@ def _peaks(reference: WholeTest, standard: StoredCampaign) -> tuple[Reals, Reals
 
 def _standard_note(reference: WholeTest, standard: StoredCampaign) -> str:
     made = reference.results[standard.part].correction
-    how = f"corrected by {made.method} from {len(made.positions_mm)} positions" if made else "as measured"
+    count = len(made.positions_mm) if made else 0
+    how = f"corrected by {made.method} from {count} position{'s' * (count > 1)}" if made else "as measured"
     name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
     return f"The standard is {name}, {how}."
 
@@ -182,13 +197,23 @@ def _standard_warnings(reference: WholeTest, standard: StoredCampaign, antennas:
         elif made.parameters.get("handedness_certain") is False:
             found.append(f"The antenna's campaign has the other handedness, so correct it with --handedness {sign}.")
     if made is None or made.error_bound is None:
-        found.append("It has no error bound, so the gain's uncertainty is not known. The method auto gives one.")
-    if made is not None and _has_narrow_span(reference, standard):
+        found.append(f"It {_UNBOUNDED} {how_to_bound(standard, is_standard=True)}")
+    found += [
+        f"It was not corrected with {tool}, as the antenna was, so what that removed may still be in its peak. Run "
+        f"`catrlab correct {standard.path} {option}`, and calibrate again."
+        for key, (tool, option) in _SHARED_TOOLS.items()
+        if antennas and key in antennas.parameters and not (made and key in made.parameters)
+    ]
+    if made is not None and len(made.positions_mm) > 1 and _has_narrow_span(reference, standard):
         found.append(
             "Its span ends within two beamwidths of its peak, where the correction can mistake a stray signal for "
             "part of the beam. Measure it over a wider span."
         )
     return [f"The standard: {each}" for each in found]
+
+
+def _allows_for_unseen(made: Correction | None) -> bool:
+    return made is not None and made.error_bound is not None and len(made.positions_mm) > 1
 
 
 def _has_narrow_span(reference: WholeTest, standard: StoredCampaign) -> bool:

@@ -60,8 +60,8 @@ def condition(campaign: StoredCampaign, recipe: Recipe, co: Conditioned | None =
         result.leakage = subtract_leakage(raw, load_cuts(recipe.leakage, campaign))
         cuts = list(result.leakage.measured.cuts)
         result.figures["leakage"] = str(recipe.leakage.resolve())
-        level_db = result.leakage.level_db
-        result.notes.append(f"The leakage in {recipe.leakage}, {level_db:+.0f} dB from the peak, was subtracted.")
+        level_db, peak = result.leakage.level_db, "the peak" if co is None else "this channel's own peak"
+        result.notes.append(f"The leakage in {recipe.leakage}, {level_db:+.0f} dB from {peak}, was subtracted.")
     if campaign.header.origin != "imported":
         source = _gain_source(campaign)
         runs = {} if recipe.keep_drift else _usable_runs(source, indices, result, co)

@@ -9,6 +9,7 @@ from catrlab.analysis.compliance import Cause, Point
 from catrlab.formats.samples import listed
 from catrlab.workflows.over_frequency import json_number
 from catrlab.workflows.verifying import Check, Finding, Outcome, Verdict, merged
+from catrlab.workflows.whole_test import how_to_bound
 
 COLUMNS = ("Pattern", "Limit", "Verdict", "Margin", "At", "Level", "Allowed")
 
@@ -39,6 +40,10 @@ _REMEDIES: dict[Cause, str] = {
     "calibration": "A surer standard would settle it: a table with less uncertainty, or more positions and travel "
     "for the standard's campaign.",
 }
+_ONE_CUT_REMEDY = (
+    "A narrower bound would settle it: a narrower IF bandwidth, more frequencies over a wider band, absorber against "
+    "the earliest echoes, or more positions."
+)
 
 
 def verdict_facts(verdict: Verdict) -> dict[str, Any]:
@@ -140,16 +145,15 @@ def _remedy(verdict: Verdict, check: Check, finding: Finding) -> str | None:
             return "Finishing the campaign would settle it: `catrlab resume` continues it."
         missing = "these angles" if check.held else "this plane and channel"
         return f"Measuring {missing} would settle it, or a mask that leaves them out."
+    results = test.results[check.part]
+    if finding.cause == "bound" and len(results.measured.cuts) == 1:
+        return _ONE_CUT_REMEDY
     if finding.cause != "no bound":
         return _REMEDIES.get(finding.cause)
-    results = test.results[check.part]
     if results.correction is not None and results.correction.error_bound is not None:
-        return "Correcting the standard with auto, and then calibrating again, would settle it."
-    if "auto" in results.campaign.methods:
-        return "The stored auto correction has a bound: add --method auto."
-    if results.correction is None:
-        return "A correction with a bound would settle it, such as that of several positions by auto."
-    return "The method auto gives a bound: run `catrlab correct --method auto`."
+        standard = "The standard has no error bound. Giving it one, and then calibrating again, would settle it."
+        return f"{standard} Use auto on several positions, or with a time gate."
+    return f"A correction with an error bound would settle it. {how_to_bound(results.campaign)}"
 
 
 def _notes(verdict: Verdict) -> list[str]:
@@ -158,6 +162,11 @@ def _notes(verdict: Verdict) -> list[str]:
     notes.append(f"The mask sets no limit outside {_spans(merged(limited))}.")
     if free := [str(part) for part in test.results if not verdict.mask.limits_in(part)]:
         notes.append(f"It sets none for {'; '.join(free)}.")
+    if any(each.held and each.outcome == "pass" and not each.closest for each in verdict.checks):
+        notes.append(
+            "An upper limit of 0 dB or more has no margin, since no pattern is above its own peak. If it is meant in "
+            "dBi, name its column upper_dbi."
+        )
     if any(each.rests_on_uncorrectable for check in verdict.checks for each in check.held):
         notes.append(
             "Some of those angles are not correctable. The bound there allows for a stray signal that remains."

@@ -8,9 +8,10 @@ from catrlab.analysis.beam import beam_figures
 from catrlab.analysis.bounded_cut import BoundedCut, holes_deg
 from catrlab.analysis.compliance import Offset
 from catrlab.campaign.calibration import Calibration, Patterns, calibration_for, not_calibrated
-from catrlab.campaign.reader import StoredFile, empty_error
+from catrlab.campaign.reader import StoredCampaign, StoredFile, empty_error
 from catrlab.campaign.schema import Header
 from catrlab.correction.bound_scope import bound_scope
+from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES
 from catrlab.errors import FileError
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Reals
@@ -146,3 +147,14 @@ def load_whole_test(
     unfinished = [each.part for each in stored.matching(plane_deg) if each.part not in found]
     patterns = {each.campaign: each.correction for each in found.values()}
     return WholeTest(stored, found, unfinished, *calibration_for(patterns))
+
+
+def how_to_bound(campaign: StoredCampaign, *, is_standard: bool = False) -> str:
+    """What would give this campaign's pattern an error bound. `--method` does not choose a standard's correction."""
+    if not is_standard and "auto" in campaign.methods and campaign.correction("auto").error_bound is not None:
+        return "The stored auto correction has one: use --method auto."
+    if len(campaign.header.positions_mm) > 1:
+        return f"The method auto gives one: run `catrlab correct {campaign.path} --method auto`."
+    if len(campaign.header.frequencies_hz) >= FEWEST_FREQUENCIES:
+        return f"A time gate gives a single cut one: run `catrlab correct {campaign.path} --method auto --gate auto`."
+    return f"It takes several positions, or a sweep of {FEWEST_FREQUENCIES} frequencies or more for a time gate."

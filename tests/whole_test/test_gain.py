@@ -43,7 +43,7 @@ def test_the_gain_and_its_uncertainty(calibrated):
     assert facts["gain_uncertainty_db"] == pytest.approx([np.linalg.norm([*bounds_db, 0.3])] * 3, abs=1e-3)
     assert "leaves out mismatch" in " ".join(facts["notes"])
     assert "were not compared" in facts["warnings"][0]
-    assert "within two beamwidths" in facts["warnings"][1]
+    assert len(facts["warnings"]) == 1  # a single cut needs no wide span
 
 
 def test_the_exports_have_the_gain(calibrated):
@@ -86,7 +86,7 @@ def test_a_standard_with_no_bound_leaves_the_uncertainty_unknown():
     assert facts["gain_uncertainty_db"] == [None] * 3
     assert "The standard: Not corrected" in " ".join(str(each.message) for each in caught)
     assert verdict["verdict"] == "undecided"
-    assert "Correcting the standard" in verdict["findings"][0]["remedy"]
+    assert "The standard has no error bound" in verdict["findings"][0]["remedy"]
 
 
 def test_a_table_or_a_span_that_falls_short_is_refused():
@@ -120,6 +120,15 @@ def test_other_analyser_settings_are_refused(analyzer, cause):
     assert cause in refused("gain", path, "--standard", standard, "--standard-gain", table)
 
 
+def test_a_standard_that_is_less_well_corrected_than_the_antenna_is_warned_of():
+    path, standard = dry_run("c", TINY), dry_run("s", TINY, antenna={"aperture_mm": 15})
+    ok("run", "c.toml", "--dry-run", "--load", "-o", "load.h5")
+    ok("correct", path, "--leakage", "load.h5")
+    said = " ".join(gain(path, standard, written("frequency_ghz,gain_dbi / 310,20"))["warnings"])
+    assert "`catrlab correct s.h5 --leakage LOAD.h5`" in said
+    assert "within two beamwidths" in said
+
+
 def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
     path, standard, table = dry_run("c", TINY), dry_run("s", TINY), written("frequency_ghz,gain_dbi / 310,20")
     assert "the same isotropic_db" in " ".join(gain(path, standard, table)["warnings"])
@@ -139,6 +148,7 @@ def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips():
     assert facts["gain_dbi"] == pytest.approx([true_dbi], abs=0.1)
     assert facts["standard_gain_dbi"] == pytest.approx([true_dbi - 20 * np.log10(76.2 / 6)], abs=0.01)
     assert facts["warnings"] == []
+    assert "the true error is far smaller than stated" in " ".join(facts["notes"])
     uncorrected_db = 20 * np.log10(abs(open_campaign(standard).raw).max(axis=1)) + facts["offset_db"]
     assert abs(uncorrected_db - facts["standard_gain_dbi"]).max() > 0.2  # which is why the standard is corrected
 

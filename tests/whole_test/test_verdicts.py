@@ -171,3 +171,14 @@ def test_a_limit_in_dbi_allows_for_the_calibration(least_dbi, outcome, cause):
     ok("gain", path, "--standard", exact("s.h5", beam(-20, 8)), "--standard-gain", table)
     found = verdict(path, mask)
     assert (found["verdict"], causes(found)) == (outcome, cause)
+
+
+def test_a_single_cut_is_not_sent_to_a_method_that_needs_several():
+    (finding,) = verdict(exact("c.h5", beam(), None, method="modal"), lobes_below(-5))["findings"]
+    assert "several positions, or a sweep of 11 frequencies" in finding["remedy"]
+
+
+def test_a_limit_that_nothing_can_break_is_explained():
+    found = verdict(exact("c.h5", beam()), "angle_deg,upper_db / -10,20 / 10,20")
+    assert found["verdict"] == "pass"
+    assert "name its column upper_dbi" in " ".join(found["notes"])
