@@ -15,6 +15,7 @@ import serial.rfc2217
 from axis_bench import FEW, QUICK, RELEASED, count_from_here, described, emulated_range, sent
 from catrlab.campaign.reader import open_campaign
 from catrlab.cli import commission
+from catrlab.clocks import VirtualClock
 from catrlab.instruments import CommunicationError, InstrumentError
 from catrlab_sim.backends import SimulatedAxis
 from support import TINY, cli, ok, refused, served, worst_raw_error, write_config
@@ -45,7 +46,7 @@ def test_a_restart_to_zero_is_caught_where_the_controller_cannot_tell(tmp_path, 
     def restarting_after_the_read_back(axis):
         reading = position(axis)
         if axis.name.startswith("rotator") and reading == 1 and not cuts:
-            monkeypatch.setattr(axis._world, "result", lambda s, run=axis._world.result: (run(s), cut_power(axis))[0])
+            monkeypatch.setattr(axis._world, "result", lambda *a, run=axis._world.result: (run(*a), cut_power(axis))[0])
         return reading
 
     if "move" in moment:
@@ -264,22 +265,26 @@ def test_an_axis_is_driven_through_rfc2217(tmp_path):
         server.join(5)
 
 
-def test_pipython_references_and_moves_an_axis(tmp_path):
+def test_pipython_references_and_moves_an_axis(tmp_path, monkeypatch):
     from pipython import GCSDevice, pitools
     from pipython.pidevice.interfaces.pisocket import PISocket
 
-    config = write_config(tmp_path, example="ena-pi", simulation={"homed": False})
-    with served(config, pace=0.05) as (emulated, _):
+    config, clock = write_config(tmp_path, example="ena-pi", simulation={"homed": False}), VirtualClock()
+    monkeypatch.setattr("catrlab_sim.emulators.bench.WallClock", lambda pace: clock)
+    with served(config, pace=1) as (emulated, _):
         stage = emulated.server.world.stage
         with PISocket("127.0.0.1", int(emulated.addresses["stage"].rsplit(":", 1)[1])) as gateway:
             gateway.unload = lambda: None  # or the device closes the socket again when it is collected
             device = GCSDevice(gateway=gateway)
             device.SVO("1", True)
             device.FRF("1")
-            assert stage.is_homing
+            assert (stage.is_homing, device.qFRF("1")["1"]) == (True, False)
+            clock.sleep(60)
             pitools.waitonreferencing(device, "1", timeout=20)
             assert (device.qFRF("1")["1"], device.qPOS("1")["1"]) == (True, 0)
             device.MOV("1", 2.5)
+            assert not device.qONT("1")["1"]
+            clock.sleep(60)
             pitools.waitontarget(device, "1", timeout=20)
             assert (device.qPOS("1")["1"], stage.position, stage.is_homed) == (2.5, 2.5, True)
 
