@@ -142,8 +142,10 @@ def test_the_log_grows_when_it_is_full(campaign):
         writer.write_event(Event(number, "now", "retry", f"né {number}"))
     writer.close()
     after = open_campaign(campaign)
-    assert after.events[:2] == before.events
-    assert [each.message for each in after.events[2:]] == [f"né {n}" for n in range(3 * schema.FIRST_LOG_ROWS)]
+    assert after.events[: len(before.events)] == before.events
+    assert [each.message for each in after.events[len(before.events) :]] == [
+        f"né {n}" for n in range(3 * schema.FIRST_LOG_ROWS)
+    ]
     assert after.raw.tobytes() == before.raw.tobytes()
     with xarray.open_datatree(campaign, engine="h5netcdf") as tree:
         assert tree["events"].message.dims == ("row",)

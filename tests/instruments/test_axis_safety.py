@@ -278,7 +278,7 @@ def test_pipython_references_and_moves_an_axis(tmp_path, monkeypatch):
             device = GCSDevice(gateway=gateway)
             device.SVO("1", True)
             device.FRF("1")
-            assert (stage.is_homing, device.qFRF("1")["1"]) == (True, False)
+            assert (stage.is_homing, device.IsControllerReady()) == (True, False)
             clock.sleep(60)
             pitools.waitonreferencing(device, "1", timeout=20)
             assert (device.qFRF("1")["1"], device.qPOS("1")["1"]) == (True, 0)
