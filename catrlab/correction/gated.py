@@ -68,6 +68,8 @@ def with_gate(correction: Correction, gating: Gating | None, measured: CutSet | 
             bound = bound + 10 ** (common_db / 20) * np.abs(correction.pattern).max(axis=0)
     elif bound is not None:  # the method has seen the noise for itself
         bound = np.hypot(bound, _BOUND_IN_SIGMAS * np.sqrt(_on_grid(correction, gated, gated.variance)))
+    if correction.method == "modal":  # the gate removes echoes in the directions where the filter cannot
+        correction = replace(correction, correctable=np.ones_like(correction.correctable))
     record = {
         "gate": gating.request if isinstance(gating.request, str) else list(gating.request),
         "gate_ns": [round(each, 6) for each in gated.limits_ns],

@@ -19,6 +19,7 @@ from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
 from catrlab.formats.samples import listed
 from catrlab.patterns import Correction, Reals
 from catrlab.workflows.over_frequency import figures_over_frequency, json_number
+from catrlab.workflows.recipe import Choices, Recipe, stored_choices
 from catrlab.workflows.whole_test import WholeTest, how_to_bound, load_whole_test
 from catrlab.workflows.workers import ALONE, Effort
 
@@ -50,13 +51,16 @@ def calibrate(
         antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
         for each in (antenna, standard):
             each.require_pattern()
+            if _config_of(each).get("antenna", {}).get("load"):
+                raise FileError(f"{each.path} was measured with a load, which has no gain. Name an antenna's campaign.")
         order = _matching_frequencies(antenna, standard)
         doubts = _compare_set_ups(antenna, standard)
         gain_dbi, table_db = table.at(antenna.header.frequencies_hz)
-        reference = load_whole_test(standard_file, None, effort, standard.part.plane_deg)
-        peak_db, bound_db = _peaks(reference, standard)
         test = load_whole_test(stored, method, effort)
         antennas = test.patterns.get(antenna)
+        choices = _choices_like(antennas, standard)
+        reference = load_whole_test(standard_file, None, effort, standard.part.plane_deg, choices)
+        peak_db, bound_db = _peaks(reference, standard)
         if antennas is None or antennas.error_bound is None:
             doubts.append(f"The antenna's pattern {_UNBOUNDED} {how_to_bound(antenna)}")
 
@@ -153,9 +157,21 @@ def _compare_set_ups(antenna: StoredCampaign, standard: StoredCampaign) -> list[
     return _rehearsal_warnings(both) if antenna.header.simulated else []
 
 
+def _config_of(campaign: StoredCampaign) -> dict[str, Any]:
+    return parse_toml(campaign.header.config_text, f"the config in {campaign.path}")
+
+
+def _choices_like(antennas: Correction | None, standard: StoredCampaign) -> Choices:
+    """For a standard with no correction yet: it stood in the same range, though its delay may be another."""
+    if antennas is None:
+        return {}
+    recipe = Recipe.behind(antennas)
+    alike = {"gate": None if recipe.gate == "off" else "auto", "source_distance_mm": recipe.options.source_distance_mm}
+    return {**alike, **stored_choices(standard, {})}
+
+
 def _rehearsal_warnings(both: tuple[StoredCampaign, StoredCampaign]) -> list[str]:
-    configs = (parse_toml(each.header.config_text, f"the config in {each.path}") for each in both)
-    levels_db = {each.get("simulation", {}).get("isotropic_db") for each in configs}
+    levels_db = {_config_of(each).get("simulation", {}).get("isotropic_db") for each in both}
     warning = (
         "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
         "configs the same isotropic_db under [simulation]."
@@ -181,6 +197,7 @@ def _standard_note(reference: WholeTest, standard: StoredCampaign) -> str:
     made = reference.results[standard.part].correction
     count = len(made.positions_mm) if made else 0
     how = f"corrected by {made.method} from {count} position{'s' * (count > 1)}" if made else "as measured"
+    how += " with a time gate" * bool(made and "gate_ns" in made.parameters)
     name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
     return f"The standard is {name}, {how}."
 

@@ -19,7 +19,7 @@ from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, middle_o
 from catrlab.workflows.conditioning import condition, excluded_cuts
 from catrlab.workflows.correcting import correct_plane, name_of
 from catrlab.workflows.frequencies import frequency_index
-from catrlab.workflows.recipe import Recipe
+from catrlab.workflows.recipe import Choices, Recipe
 from catrlab.workflows.workers import ALONE, Effort
 
 
@@ -151,12 +151,14 @@ class Results:
         return correct_cuts(self.conditioned.at_frequencies(indices), method, options)
 
 
-def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = ALONE) -> Results:
-    """The stored correction, by default the newest. One that is not stored is made, and the file left alone."""
+def load_results(
+    campaign: StoredCampaign, method: str | None, effort: Effort = ALONE, choices: Choices | None = None
+) -> Results:
+    """The stored correction, by default the newest. If none is stored, one is made with `choices`, and not stored."""
     if not campaign.points_done:
         raise empty_error(campaign)
     channels = [campaign.co, campaign] if campaign.co and campaign.co.points_done else [campaign]
-    corrections, reason = _corrections(channels, method, effort)
+    corrections, reason = _corrections(channels, method, effort, choices or {})
     results = None
     for each, correction in zip(channels, corrections, strict=True):
         results = Results(each, correction, reason, co=results)
@@ -165,7 +167,7 @@ def load_results(campaign: StoredCampaign, method: str | None, effort: Effort = 
 
 
 def _corrections(
-    channels: list[StoredCampaign], method: str | None, effort: Effort
+    channels: list[StoredCampaign], method: str | None, effort: Effort, choices: Choices
 ) -> tuple[Sequence[Correction | None], str]:
     """Or the reason why there are none."""
     if method is not None:
@@ -176,7 +178,7 @@ def _corrections(
     if all(stored in each.methods for each in channels):
         return [each.correction(stored) for each in channels], ""
     try:
-        return correct_plane(channels, {"method": method}, effort), ""
+        return correct_plane(channels, {**choices, "method": method}, effort), ""
     except CorrectionError as error:
         if method is not None:
             raise

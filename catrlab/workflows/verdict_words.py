@@ -7,6 +7,7 @@ import numpy as np
 
 from catrlab.analysis.compliance import Cause, Point
 from catrlab.formats.samples import listed
+from catrlab.parts import Part
 from catrlab.workflows.over_frequency import json_number
 from catrlab.workflows.verifying import Check, Finding, Outcome, Verdict, merged
 from catrlab.workflows.whole_test import how_to_bound
@@ -146,8 +147,9 @@ def _remedy(verdict: Verdict, check: Check, finding: Finding) -> str | None:
         missing = "these angles" if check.held else "this plane and channel"
         return f"Measuring {missing} would settle it, or a mask that leaves them out."
     results = test.results[check.part]
-    if finding.cause == "bound" and len(results.measured.cuts) == 1:
-        return _ONE_CUT_REMEDY
+    if finding.cause in ("bound", "peak") and len(results.campaign.header.positions_mm) == 1:
+        is_cut_off = finding.cause == "peak" and test.cut(Part(check.part.plane_deg), finding.worst_index).is_cut_off
+        return "A span that holds the whole beam would settle it." if is_cut_off else _ONE_CUT_REMEDY
     if finding.cause != "no bound":
         return _REMEDIES.get(finding.cause)
     if results.correction is not None and results.correction.error_bound is not None:

@@ -15,6 +15,7 @@ from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES
 from catrlab.errors import FileError
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Reals
+from catrlab.workflows.recipe import Choices
 from catrlab.workflows.results import Results, load_results
 from catrlab.workflows.workers import ALONE, Effort
 
@@ -127,9 +128,16 @@ class WholeTest:
 
 
 def load_whole_test(
-    stored: StoredFile, method: str | None, effort: Effort = ALONE, plane_deg: float | None = None
+    stored: StoredFile,
+    method: str | None,
+    effort: Effort = ALONE,
+    plane_deg: float | None = None,
+    choices: Choices | None = None,
 ) -> WholeTest:
-    """Every plane, or one. By default it takes the newest correction that they all have."""
+    """Every plane, or one. By default it takes the newest correction that they all have.
+
+    `choices` apply where a correction has to be made.
+    """
     method = method or (next(reversed(stored.methods), None) if plane_deg is None else None)
     found: dict[Part, Results] = {}
     for plane in planes_of(each.part for each in stored.matching(plane_deg)):
@@ -140,7 +148,7 @@ def load_whole_test(
                 break
             channels.pop()
         if channels:
-            results = load_results(channels[-1], method, effort)
+            results = load_results(channels[-1], method, effort, choices)
             found.update({each.campaign.part: each for each in (results.co, results) if each is not None})
     if not found:
         raise empty_error(stored.select(plane_deg))

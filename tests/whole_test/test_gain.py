@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,12 @@ import xarray
 from scipy.io import loadmat
 
 import catrlab
+from catrlab.campaign.additions import store_imported
 from catrlab.campaign.reader import open_campaign
-from catrlab.patterns import wavelength_mm
+from catrlab.patterns import to_db, wavelength_mm
 from catrlab_sim.physics import Aperture, Wire
 from exact_campaigns import ANGLES, CO, CROSS, beam, exact, recorrect, written
+from rooms import Room
 from support import TINY, ok, refused, write_config
 
 TABLE = "frequency_ghz,gain_dbi,uncertainty_db / 8,19,0.3 / 12,23,0.3"
@@ -127,6 +130,24 @@ def test_a_standard_that_is_less_well_corrected_than_the_antenna_is_warned_of():
     said = " ".join(gain(path, standard, written("frequency_ghz,gain_dbi / 310,20"))["warnings"])
     assert "`catrlab correct s.h5 --leakage LOAD.h5`" in said
     assert "within two beamwidths" in said
+    assert "measured with a load" in refused("gain", path, "--standard", "load.h5", "--standard-gain", "table.csv")
+
+
+def test_the_standard_is_gated_if_the_antenna_was():
+    peaks_db = []
+    for name, size_mm, cable_ns, level in (("c.h5", 300, 12, 2), ("s.h5", 120, 9, 1)):
+        room = Room(
+            np.linspace(2, 3, 41), np.arange(0.0, 360, 6), size_mm=size_mm, cable_ns=cable_ns, rays=0, noise_db=-60
+        )
+        measured, true = room.measure()  # with leakage 15 dB above the antenna
+        cut = replace(measured.cuts[0], values=level * measured.cuts[0].values)
+        store_imported(Path(name), {CO: replace(measured, cuts=(cut,))}, "", force=True)
+        peaks_db.append(to_db(level * np.abs(true).max(axis=0)))
+    ok("correct", "c.h5", "--gate", "auto")
+    facts = gain("c.h5", "s.h5", written("frequency_ghz,gain_dbi / 2,10 / 3,10"))
+    assert facts["gain_dbi"] == pytest.approx(10 + peaks_db[0] - peaks_db[1], abs=0.1)
+    both = ok("correct", "c.h5", "--gate", "auto", "--method", "modal", "--aperture-mm", 300)
+    assert "Correctable: -180° to 174°" in both.out  # the filter takes nothing from what the gate did
 
 
 def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():

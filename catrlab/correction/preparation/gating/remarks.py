@@ -39,8 +39,8 @@ def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> lis
     is_outside = axis.after(survey.candidates_ns, start_ns) > stop_ns - start_ns
     if was_given and is_outside.all():
         where = f"which seems to lie at {survey.candidates_ns[0]:.2f} ns" if len(is_outside) else "if there is one"
-        found.append(f"The gate misses the wanted path, {where}. Check its limits, or use --gate auto.")
-    elif not was_given and is_outside.any():
+        return [f"The gate misses the wanted path, {where}. Check its limits, or use --gate auto."]
+    if not was_given and is_outside.any():
         found.append(
             f"The path at {survey.candidates_ns[is_outside][0]:.2f} ns is about as strong as the one that the gate "
             f"kept, at {wanted_ns:.2f} ns. Check which one fits the range's length."
