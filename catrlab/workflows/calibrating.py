@@ -25,8 +25,8 @@ from catrlab.workflows.workers import ALONE, Effort
 
 _SCOPE = (
     "The gain's uncertainty is the root of the sum of squares of the two antennas' 95 % error bounds{table}. "
-    "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift or a remade "
-    "connector."
+    "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift, a remade "
+    "connector or another distance from the source."
 )
 _UNBOUNDED = "has no error bound, so the gain's uncertainty is not known."
 _SHARED_TOOLS = {"gate_ns": ("a time gate", "--gate auto"), "leakage": ("a load", "--leakage LOAD.h5")}
