@@ -1,6 +1,5 @@
 """One session on the range: connect, check, measure, and stop the axes however it ends."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from catrlab.campaign.writer import CampaignWriter, create_campaign
 from catrlab.config.loading import Config
 from catrlab.errors import AcquisitionError, FileError, TurnNeeded
 from catrlab.instruments import CommunicationError, InstrumentError
+from catrlab.wording import quoted
 
 
 class Session:
@@ -111,9 +111,3 @@ def _links_are_sound(cause: BaseException) -> bool:
     """False where an exchange may have been cut short, so that the next reply could be the wrong one."""
     is_lost_link = any(isinstance(each, CommunicationError) for each in (cause, cause.__cause__))
     return isinstance(cause, AcquisitionError | InstrumentError) and not is_lost_link
-
-
-def quoted(path: Path) -> str:
-    # Double quotes suit Windows and POSIX shells alike.
-    text = str(path)
-    return text if shlex.quote(text.replace("\\", "/")) == text.replace("\\", "/") else f'"{text}"'

@@ -56,7 +56,7 @@ def info(
 
 
 def _rows(facts: dict[str, Any]) -> dict[str, str]:
-    from catrlab.formats.samples import listed
+    from catrlab.wording import listed
     from catrlab.workflows.provenance import positions_in_words
 
     parts = facts["parts"] if len(facts["parts"]) > 1 else []

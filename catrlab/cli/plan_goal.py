@@ -6,13 +6,13 @@ import numpy as np
 
 from catrlab.acquisition.forecast import plan_warnings
 from catrlab.acquisition.plan import Plan
-from catrlab.acquisition.session import quoted
 from catrlab.cli.terminal import say, say_rows, tell, warn
 from catrlab.clocks import duration
 from catrlab.config.loading import load_config
 from catrlab.correction.blind import spans
 from catrlab.errors import ConfigError
 from catrlab.output_files import check_output, new_output
+from catrlab.wording import quoted
 from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rewriting import planned_text
 from catrlab.workflows.planning.search import MARGIN_DB, Planned, Tried, plan_to_goal

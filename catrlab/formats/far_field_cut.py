@@ -8,9 +8,10 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.far_field import SAME_ANGLE_DEG, FarField, at_angle
-from catrlab.formats.samples import ImportOptions, Samples, listed
+from catrlab.formats.samples import ImportOptions, Samples
 from catrlab.formats.table import NO_PHASE
 from catrlab.patterns import Reals
+from catrlab.wording import listed
 
 
 def chosen_label(path: Path, name: str, found: Sequence[str], options: ImportOptions) -> tuple[str, list[str]]:

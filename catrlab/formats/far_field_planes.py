@@ -8,7 +8,8 @@ import numpy as np
 from catrlab.errors import FileError
 from catrlab.formats.far_field import FarField
 from catrlab.formats.far_field_cut import frequencies_of
-from catrlab.formats.samples import ImportOptions, Samples, listed
+from catrlab.formats.samples import ImportOptions, Samples
+from catrlab.wording import listed
 
 # So that a slant or circular polarisation, whose components are alike, is read the same way in every file.
 _CLEARLY_STRONGER = 1.5

@@ -10,10 +10,11 @@ import numpy as np
 from catrlab.errors import FileError
 from catrlab.formats.far_field import THETA_PHI, Basis, Block, FarField
 from catrlab.formats.far_field_cut import one_cut
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
+from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
 from catrlab.formats.table import NO_PHASE
 from catrlab.patterns import Complexes, Reals
 from catrlab.text_files import read_text
+from catrlab.wording import listed
 
 _COMPONENTS: dict[int, tuple[Basis, tuple[str, ...]]] = {
     1: ("theta-phi", THETA_PHI),

@@ -26,13 +26,14 @@ from catrlab.formats.nsi import read_nsi
 from catrlab.formats.path_pattern import PathPattern
 from catrlab.formats.probe_scan import as_probe_scan, has_many_positions, is_probe_scan
 from catrlab.formats.recognition import Format, recognise
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples, listed
+from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
 from catrlab.formats.samples_by_part import as_parts, joined, require_same_sweeps
 from catrlab.formats.table import read_table
 from catrlab.formats.touchstone import read_touchstone
 from catrlab.input_files import note_input
 from catrlab.parts import Part, channels_of, planes_of
 from catrlab.patterns import CutSet, Flags, Kind, Reals
+from catrlab.wording import counted, listed
 
 MAX_FILES = 100_000
 
@@ -109,7 +110,7 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
         understood.update(read[index].understood)
         warnings += read[index].warnings
     samples = joined(read)
-    sentences = [f"{count} file{'s' * (count > 1)}: {text}." for text, count in understood.items()]
+    sentences = [f"{counted(count, 'file')}: {text}." for text, count in understood.items()]
     if is_probe_scan(samples):
         scan = as_probe_scan(samples)
         sentences += [

@@ -12,6 +12,7 @@ from catrlab.formats.samples import MAX_INPUT_BYTES
 from catrlab.formats.table_titles import UNITS
 from catrlab.patterns import Complexes, Reals
 from catrlab.text_files import plain_lines, read_text
+from catrlab.wording import counted
 
 HERTZ = UNITS["frequency"]
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -58,7 +59,7 @@ def number_rows(path: Path, lines: Sequence[Line], width: int) -> Reals:
     for row, line in zip(rows, lines, strict=True):
         if (numbers := numbers_in(line.text, width)) is None:
             raise FileError(
-                f"{path}, line {line.number}: {width} finite number{'s' * (width > 1)} should stand here, "
+                f"{path}, line {line.number}: {counted(width, 'finite number')} should stand here, "
                 f"not '{' '.join(line.text.split())[:60]}'. Correct it, or export the file again."
             )
         row[:] = numbers

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from catrlab.config.probe import LEAST_POINTS
 from catrlab.errors import FileError
 from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
+from catrlab.wording import listed
 
 MAX_INPUT_BYTES = 300_000_000
 MAX_POSITIONS = 1000
@@ -73,12 +74,6 @@ class Samples:
     def rows(self, chosen: Flags | NDArray[np.intp] | slice) -> Self:
         arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **cast(dict[str, Any], arrays))
-
-
-def listed(values: Sequence[float] | Reals, most: int = 9) -> str:
-    """Numbers for a message; a long list is cut in the middle."""
-    words = [f"{each:.10g}" for each in (values if len(values) <= most else [*values[:2], values[-1]])]
-    return ", ".join(words) if len(values) <= most else f"{words[0]}, {words[1]} ... {words[2]} ({len(values)} in all)"
 
 
 def frequency_columns(frequencies_hz: Reals) -> tuple[Reals, NDArray[np.intp]]:

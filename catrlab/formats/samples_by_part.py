@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.errors import FileError
-from catrlab.formats.samples import Samples, as_cuts, listed
+from catrlab.formats.samples import Samples, as_cuts
 from catrlab.parts import CHANNELS, SAME_PLANE_DEG, Part
 from catrlab.patterns import CutSet, Reals
+from catrlab.wording import listed
 
 MAX_PLANES = 360
 

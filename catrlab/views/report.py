@@ -5,11 +5,11 @@ from pathlib import Path
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.clocks import duration
 from catrlab.correction.bound_scope import bound_scope
-from catrlab.formats.samples import listed
 from catrlab.output_files import check_output
 from catrlab.views.page import render, save_page
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
+from catrlab.wording import listed
 from catrlab.workflows.conditioning import drift_figures
 from catrlab.workflows.provenance import positions_in_words
 from catrlab.workflows.reference import ReferencePattern

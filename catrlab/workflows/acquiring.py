@@ -11,7 +11,7 @@ from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.journal import Journal
 from catrlab.acquisition.plan import make_plan
 from catrlab.acquisition.redo import NOTHING, Redo
-from catrlab.acquisition.session import Session, quoted
+from catrlab.acquisition.session import Session
 from catrlab.acquisition.turning import NOBODY, Operator, simulated_operator
 from catrlab.acquisition.wiring import build_rig, recorded
 from catrlab.campaign.reader import open_file
@@ -20,6 +20,7 @@ from catrlab.config.loading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
 from catrlab.output_files import check_output
 from catrlab.patterns import Correction
+from catrlab.wording import quoted
 from catrlab.workflows.goals import goals_at_resume, goals_at_start, in_stored_order, tell_outcome
 from catrlab.workflows.quiet_zone import with_quiet_zone
 from catrlab.workflows.refereeing import BackgroundReferee

@@ -16,8 +16,8 @@ from catrlab.campaign.storage import exclusive_campaign
 from catrlab.config.table import parse_toml
 from catrlab.errors import FileError
 from catrlab.formats.gain_table import SAME_FREQUENCY, read_gain_table
-from catrlab.formats.samples import listed
 from catrlab.patterns import Correction, Reals
+from catrlab.wording import listed
 from catrlab.workflows.over_frequency import figures_over_frequency, json_number
 from catrlab.workflows.recipe import Choices, Recipe, stored_choices
 from catrlab.workflows.whole_test import WholeTest, how_to_bound, load_whole_test

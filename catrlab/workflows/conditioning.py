@@ -13,8 +13,8 @@ from catrlab.correction.preparation.directions import direction_offset_deg, is_a
 from catrlab.correction.preparation.drift import DriftRun, judge_references, largest_drift, tied_gains, tracked_gains
 from catrlab.correction.preparation.leakage import Subtracted, subtract_leakage
 from catrlab.errors import CorrectionError
-from catrlab.formats.samples import listed
 from catrlab.patterns import Complexes, CutSet, Reals
+from catrlab.wording import listed
 from catrlab.workflows.loads import load_cuts
 from catrlab.workflows.recipe import Recipe
 

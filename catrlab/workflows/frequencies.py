@@ -4,7 +4,7 @@ import numpy as np
 
 from catrlab.campaign.reader import StoredCampaign
 from catrlab.errors import FileError
-from catrlab.formats.samples import listed
+from catrlab.wording import listed
 
 
 def frequency_index(campaign: StoredCampaign, frequency_ghz: float | None) -> int:

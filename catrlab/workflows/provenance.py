@@ -1,8 +1,8 @@
 """Telling the user what a command took: which correction, and from which cuts."""
 
 from catrlab.campaign.reader import StoredCampaign
-from catrlab.formats.samples import listed
 from catrlab.patterns import Correction
+from catrlab.wording import counted, listed
 
 
 def positions_in_words(kind: str, positions_mm: list[float], most: int = 9) -> str:
@@ -13,7 +13,7 @@ def positions_in_words(kind: str, positions_mm: list[float], most: int = 9) -> s
 
 def made_from(correction: Correction) -> str:
     count = len(correction.positions_mm)
-    return "two cuts" if "moving_stage" in correction.parameters else f"{count} position{'s' * (count > 1)}"
+    return "two cuts" if "moving_stage" in correction.parameters else counted(count, "position")
 
 
 def which_correction(campaign: StoredCampaign, correction: Correction | None) -> str:

@@ -13,10 +13,10 @@ from catrlab.config.loading import QUIET_ZONE, Config, parse_config
 from catrlab.config.probe import ZoneLimits
 from catrlab.errors import CatrlabError, ConfigError, FileError
 from catrlab.formats.gain_table import SAME_FREQUENCY
-from catrlab.formats.samples import listed
 from catrlab.input_files import note_input
 from catrlab.patterns import middle_of
 from catrlab.stray_field import PlaneWaves, StrayField
+from catrlab.wording import listed
 from catrlab.workflows.probing import Zone, load_scan
 
 _FURTHEST = 0.6  # from the middle, in a campaign's own travels

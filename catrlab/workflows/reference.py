@@ -12,10 +12,11 @@ from catrlab.correction.preparation.angles import resample, unwrapped
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_file
 from catrlab.formats.recognition import recognise
-from catrlab.formats.samples import ImportOptions, as_cuts, listed
+from catrlab.formats.samples import ImportOptions, as_cuts
 from catrlab.formats.samples_by_part import rows_by_part
 from catrlab.parts import SAME_PLANE_DEG, Part, planes_of
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, middle_of
+from catrlab.wording import listed
 from catrlab.workflows.results import load_results
 
 _SAME_FREQUENCY = 1e-3

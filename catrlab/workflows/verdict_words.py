@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from catrlab.analysis.compliance import Cause, Point
-from catrlab.formats.samples import listed
 from catrlab.parts import Part
+from catrlab.wording import listed
 from catrlab.workflows.over_frequency import json_number
 from catrlab.workflows.verifying import Check, Finding, Outcome, Verdict, merged
 from catrlab.workflows.whole_test import how_to_bound

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from catrlab.correction.preparation.main_beam import lobe_around
 from catrlab.patterns import Complexes, Reals
 
 _BEAM_FLOOR = 0.1  # of the peak's power
@@ -94,5 +95,4 @@ def strongest_lobe(values: Complexes) -> slice:
     power = np.abs(values) ** 2
     level = uniform_filter1d(power, 1 + 2 * (int(np.sum(power > power.max() / 4)) // 12))
     peak = int(level.argmax())
-    low = np.flatnonzero(level < _BEAM_FLOOR * level[peak])
-    return slice(int(low[low < peak].max(initial=-1)) + 1, int(low[low > peak].min(initial=len(level))))
+    return lobe_around(level, peak, _BEAM_FLOOR * level[peak])
