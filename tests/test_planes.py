@@ -114,6 +114,7 @@ def test_an_unfinished_plane_holds_back_no_other(campaign):
     assert open_campaign(path, 0, "cross").methods == []
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot decide the handedness")  # stored with the sample
 def test_the_api_selects_a_plane_and_a_channel(planes):
     whole = catrlab.open_campaign(planes)
     assert (whole.planes_deg, whole.channels, whole.plane_deg, whole.channel) == ([0, 90], ["co", "cross"], 0, "co")
