@@ -1,5 +1,6 @@
 """Makes the samples of campaign format 2; see README.md."""
 
+import os
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +13,6 @@ from catrlab.parts import Part
 from catrlab.patterns import Cut, CutSet
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 
-HERE = Path(__file__).parent
 POSITIONS_MM, ANGLES_DEG, BAND_HZ = (-12.7, -8.5, 12.7), np.linspace(-6, 6, 49), np.array([310e9])
 
 
@@ -28,10 +28,11 @@ def cuts(plane_deg, channel):
 
 
 if __name__ == "__main__":
+    os.chdir(Path(__file__).parent)  # a stored warning names its file, which should be without a folder
     with tempfile.TemporaryDirectory() as folder:
         parts = [Part(plane_deg, channel) for plane_deg in (0, 90) for channel in ("co", "cross")]
         write_cuts_csv(Path(folder, "cuts.csv"), {part: cuts(*part) for part in parts})
-        catrlab.correct(catrlab.import_cuts(Path(folder, "cuts.csv"), HERE / "format-2-planes.h5"))
+        catrlab.correct(catrlab.import_cuts(Path(folder, "cuts.csv"), "format-2-planes.h5"))
     with suppress(catrlab.CatrlabError):  # the config has the stage nudged, and then the rotator stall
-        catrlab.run(HERE / "format-2.toml", HERE / "format-2.h5", dry_run=True)
-    catrlab.correct(HERE / "format-2.h5")
+        catrlab.run("format-2.toml", "format-2.h5", dry_run=True)
+    catrlab.correct("format-2.h5")
