@@ -55,7 +55,7 @@ class CutErrors:
     @cached_property
     def _times(self) -> Reals:
         along = np.linspace(-1, 1, len(self.data.angles_deg))
-        return np.asarray((along - np.interp(0, self.data.directions_deg, along)) ** np.arange(_ORDERS)[:, None])
+        return np.vander(along - np.interp(0, self.data.directions_deg, along), _ORDERS, increasing=True).T
 
     @cached_property
     def gains(self) -> Complexes:

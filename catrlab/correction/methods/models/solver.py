@@ -177,7 +177,8 @@ class Linearised:
         self._gram = problem.modes.gram(weights)
         # The residual rides along as one more shape.
         shapes = np.concatenate([state.shapes, state.residual[None]])
-        weighted = (shapes * weights).conj()
+        weighted = shapes.conj()
+        weighted *= weights
         self._projected = (weighted.reshape(-1, len(weights)) @ problem.modes.basis).reshape(*shapes.shape[:2], -1)
         self._columns = field.columns()
         self._copies, self._gram_copies = self._carried(self._columns)
@@ -191,12 +192,13 @@ class Linearised:
         by_kind = own[:, SHAPE_OF_KIND] * FACTOR_OF_KIND.conj()[:, None]
         pairs = (by_kind[..., SHAPE_OF_KIND] * FACTOR_OF_KIND).real
         errors_errors = np.tensordot(pairs, contrasts[:, :, None] * contrasts[:, None], (0, 0)).transpose(0, 2, 1, 3)
-        errors_model = np.concatenate([errors_modes, errors_field], axis=1)
-        modes_modes = self._gram * (state.transfer.conj().T @ state.transfer) + problem.precision
-        model = np.block([[modes_modes, modes_field], [modes_field.conj().T, field_field]])
-        normal = np.block(
-            [[model, errors_model.conj().T], [errors_model, errors_errors.reshape(len(errors_model), -1)]]
-        )
+        # Only the lower triangle is filled, as the factorisation reads no more.
+        model = count + len(field_field)
+        normal = np.zeros((model + len(errors_modes),) * 2, dtype=complex, order="F")
+        normal[:count, :count] = self._gram * (state.transfer.conj().T @ state.transfer) + problem.precision
+        normal[count:model, :count], normal[count:model, count:model] = modes_field.conj().T, field_field
+        normal[model:, :count], normal[model:, count:model] = errors_modes, errors_field
+        normal[model:, model:] = errors_errors.reshape(len(errors_modes), -1)
         gradient = np.concatenate(
             [residual_modes.conj(), residual_field.conj(), (by_kind[..., -1].T @ contrasts).ravel()]
         )
@@ -208,9 +210,10 @@ class Linearised:
         )
         normal[np.diag_indices_from(normal)] *= 1 + 1e-12
         self._factor = _cholesky(normal[:split, :split])
-        solved = _solve(self._factor, np.column_stack([normal[:split, split:], gradient[:split]]))
+        solved = _solve(self._factor, np.vstack([normal[split:, :split].conj(), gradient[:split]]).T)
         self._coupling, self._half_step = solved[:, :-1], solved[:, -1]
-        self._schur = (normal[split:, split:] - self._coupling.conj().T @ self._coupling).real
+        lower = np.tril(normal[split:, split:].real)
+        self._schur = lower + np.tril(lower, -1).T - (self._coupling.conj().T @ self._coupling).real
         self._real_gradient = (gradient[split:] - self._coupling.conj().T @ self._half_step).real
         self._real_factor = np.linalg.cholesky(self._schur)
 
