@@ -18,8 +18,9 @@ from support import ROOT, correctable_error_db, ok, started, write_config
 
 APC7 = ROOT / "configs" / "apc7.toml"
 GOAL_DB = -65
-# Seeds below 2000 were looked at while the stopping rule was written, so they are not scored.
-SEEDS = range(20_000, 20_100)
+SEEDS = range(20_000, 20_025)
+# Random ranges with lower seeds were looked at while the correction and the stopping rule were written.
+RANGE_SEEDS = range(50_000, 50_100)
 GOALS_DB = (-45, -50, -55, -60, -65)
 
 
@@ -112,7 +113,7 @@ def _run_until_met(seed):
 
 def stopping():
     """100 random ranges with seven positions each: runs that stop by themselves"""
-    goals_db, cuts, errors_db = np.array([_run_until_met(seed) for seed in SEEDS]).T
+    goals_db, cuts, errors_db = np.array([_run_until_met(seed) for seed in RANGE_SEEDS]).T
     stopped, met = cuts < 7, errors_db <= goals_db
     groups = [*((f"{each} dB", goals_db == each) for each in GOALS_DB), ("All", goals_db < 0)]
     bench.table(
