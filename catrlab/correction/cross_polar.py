@@ -27,7 +27,7 @@ class _Alignment:
     """The cross-polar cuts under one guess at their gains, and how well a model then explains them."""
 
     data: Prepared
-    averaged: Averaged
+    start: Complexes
     fit: Fit
 
 
@@ -53,7 +53,7 @@ def correct_cross(
     gains = best.data.gains if best is not guesses[0] else co.gains
     if method not in ("auto", "joint"):
         return _by_weights(_divided(cross, gains * best.fit.state.errors.beam_gains), co, co_estimate, method, options)
-    fits = all_fits(best.fit, best.averaged.pattern, is_distance_known=True)
+    fits = all_fits(best.fit, best.start, is_distance_known=True)
     # The weights must meet cuts that are as well aligned as the fit has them.
     data = replace(best.data, cuts=best.data.cuts / fits[0].state.errors.beam_gains[:, None], gains=gains)
     return data, blended(data, _averaged(data, co), fits) if method == "auto" else likeliest(fits)
@@ -94,7 +94,7 @@ def _sharing_gains(cross: Prepared, co: Prepared, co_fit: Fit) -> _Alignment:
 
 
 def _fitted(data: Prepared, co: Prepared, co_fit: Fit, *, shares_gains: bool) -> _Alignment:
-    averaged, modes = _averaged(data, co), co_fit.modes
+    start, modes = _averaged(data, co).pattern, co_fit.modes
     known = CoPolar(co_fit.state.coefficients, co_fit.state.transfer, shares_gains)
-    problem = Problem(data, modes, modes.prior_precision(data, averaged.pattern), known)
-    return _Alignment(data, averaged, in_plane_fit(problem, averaged.pattern))
+    problem = Problem(data, modes, modes.prior_precision(data, start), known)
+    return _Alignment(data, start, in_plane_fit(problem, start))

@@ -69,17 +69,16 @@ def _problem(data: Prepared, options: Options, start: Complexes) -> Problem:
     return Problem(data, modes, modes.prior_precision(data, start))
 
 
-def cheapest_fit(data: Prepared, options: Options) -> Fit:
+def cheapest_fit(data: Prepared, options: Options, start: Complexes | None = None) -> Fit:
     """Plane waves in the plane of the cut alone."""
-    start = mvdr(data, options).pattern
+    start = mvdr(data, options).pattern if start is None else start
     return in_plane_fit(_problem(data, options, start), start)
 
 
 def fit_models(data: Prepared, options: Options, start: Complexes | None = None) -> list[Fit]:
     """Every model that is worth fitting, the likeliest first. They start from the `mvdr` pattern."""
     start = mvdr(data, options).pattern if start is None else start
-    flat = in_plane_fit(_problem(data, options, start), start)
-    return all_fits(flat, start, is_distance_known=options.source_distance_mm is not None)
+    return all_fits(cheapest_fit(data, options, start), start, is_distance_known=options.source_distance_mm is not None)
 
 
 def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Handedness:
