@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 import bench
 
 from catrlab.campaign.additions import store_imported
-from catrlab.correction.blind import smallest_angle_deg
+from catrlab.correction.array_factor import smallest_angle_deg
 from catrlab.correction.engine import correct_cuts, sample_frequencies
 from catrlab.correction.methods.adaptive import upper_mask_db
 from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.correction.preparation.prepared import Layout
-from catrlab.workflows.correcting import correct_file
+from catrlab.workflows.correct.correct import correct_file
 from catrlab_sim.trials import measure
 from support import SEVEN, STRIPS, scene_cuts
 

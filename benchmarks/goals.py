@@ -6,10 +6,10 @@ import numpy as np
 
 import bench
 
-from catrlab.acquisition.position_order import useful_order
+from catrlab.acquisition.plan.position_order import useful_order
 from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_campaign
-from catrlab.correction.good_enough import FEWEST_CUTS, judge
+from catrlab.correction.stopping_rule import FEWEST_CUTS, judge
 from catrlab.errors import CorrectionError
 from catrlab.patterns import CutSet
 from catrlab_sim.trials import random_trial

@@ -5,7 +5,7 @@ import numpy as np
 import bench
 
 from catrlab.formats.samples import ImportOptions
-from catrlab.workflows.exchanging import import_files
+from catrlab.workflows.import_ import import_files
 
 
 def clean_csv():

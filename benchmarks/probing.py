@@ -8,10 +8,10 @@ import numpy as np
 import bench
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.patterns import to_db, wavelength_mm
-from catrlab.workflows.probing import load_scan
-from catrlab.workflows.quiet_zone import with_quiet_zone
+from catrlab.workflows.results.probe_scan import load_scan
+from catrlab.workflows.simulated_field import with_quiet_zone
 from catrlab_sim.world import scene_of
 from support import campaign_accuracy, ok, write_config
 

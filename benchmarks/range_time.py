@@ -10,10 +10,10 @@ import numpy as np
 import bench
 
 from catrlab.acquisition.events import Measured, Started
-from catrlab.acquisition.plan import approach, make_plan
+from catrlab.acquisition.plan.plan import approach, make_plan
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.config.reading import load_config
+from catrlab.workflows.run import SessionOptions, run_campaign
 from support import ROOT, campaign_accuracy, ok, started, wait_until, write_config
 
 # apc7's steps, speeds and settling, over fewer points.

@@ -5,9 +5,9 @@ import numpy as np
 import bench
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.workflows.conditioning import drift_runs
-from kills import kill_and_resume, kill_while_storing
+from catrlab.workflows.correct.conditioning import drift_runs
 from support import QUICK_TIMEOUTS, campaign_accuracy, ok, served, worst_raw_error, write_config
+from support.kills import kill_and_resume, kill_while_storing
 
 SEEDS = range(1, 11)
 

@@ -9,11 +9,11 @@ import numpy as np
 import bench
 
 import catrlab
-from catrlab.correction.preparation.gating.gate import gate_cuts
+from catrlab.correction.steps.time_gate.gate import gate_cuts
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Path, Scatterer, Scene
 from catrlab_sim.trials import measure
-from rooms import Room, random_room, rms_db
+from support.rooms import Room, random_room, rms_db
 
 QUIET = Room(size_mm=80, cable_ns=3.4, rays=4, rays_db=-15, first_ray_ns=2, decay_ns=1.5, leakage_db=-25, noise_db=-80)
 

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from catrlab.errors import CorrectionError, TurnNeeded
-from catrlab.input_files import guarding_inputs
+from catrlab.files.inputs import guarding_inputs
 from catrlab.parts import channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
 
 if TYPE_CHECKING:
-    from catrlab.acquisition.turning import Operator
+    from catrlab.acquisition.scanning.manual_turns import Operator
     from catrlab.campaign.reader import StoredFile
-    from catrlab.workflows.acquiring import SessionOptions
+    from catrlab.workflows.run import SessionOptions
 
 PathLike = str | os.PathLike[str]
 
@@ -72,7 +72,7 @@ class Campaign:
 
     def info(self) -> dict[str, Any]:
         """What `catrlab info --json` prints."""
-        from catrlab.workflows.describing import describe
+        from catrlab.workflows.info import describe
 
         return describe(self._file)
 
@@ -82,7 +82,7 @@ class Campaign:
 
     def diagnose(self, frequency_ghz: float | None = None) -> dict[str, Any]:
         """The plane's beam figures and stray sources: what `--diagnose` adds to `catrlab info --json`."""
-        from catrlab.workflows.results import load_results
+        from catrlab.workflows.results.pattern import load_results
 
         results = load_results(self._now().select(self.plane_deg), None)
         return results.summary(results.frequency_index(frequency_ghz))
@@ -92,7 +92,7 @@ class Campaign:
 
         They hold every plane and channel, unless you have selected one.
         """
-        from catrlab.workflows.exporting import export_campaign
+        from catrlab.workflows.export import export_campaign
 
         exported = export_campaign(self._now().matching(*self._selection), Path(output), method, force=force)
         _warn(exported.warnings)
@@ -119,24 +119,25 @@ def run(
     `load` takes the short campaign for `correct(leakage=...)`, with a load in the antenna's place.
     What has no motor must stand as the first plane needs. Where it has to be turned, `TurnNeeded` is raised.
     """
-    from catrlab.config.load import for_load
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.acquiring import run_campaign
+    from catrlab.config.reading import load_config
+    from catrlab.config.variants import for_load
+    from catrlab.workflows.results.provenance import correction_warnings
+    from catrlab.workflows.run import run_campaign
 
     loaded, noted = load_config(Path(config)), list[str]()
     with _session(noted, force=force) as options:
         correction = run_campaign(for_load(loaded) if load else loaded, Path(output), options, dry_run=dry_run)
     campaign = Campaign(output)
-    _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
+    _warn([*noted, *(correction_warnings(campaign._file, correction.method) if correction else ())])
     return campaign
 
 
 @guarding_inputs()
 def probe(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
     """Scan the quiet zone, as `catrlab probe` does. `info()["quiet_zone"]` of the result has its figures."""
-    from catrlab.config.loading import load_config
-    from catrlab.config.probing import for_probe
-    from catrlab.workflows.acquiring import run_campaign
+    from catrlab.config.reading import load_config
+    from catrlab.config.variants import for_probe
+    from catrlab.workflows.run import run_campaign
 
     loaded, noted = for_probe(load_config(Path(config))), list[str]()
     with _session(noted, force=force) as options:
@@ -162,15 +163,16 @@ def resume(
     pass `turned=True`; without it, that is raised again. `trust_turn` goes on even if the data suggests that the
     turn was not made. `goal_db` replaces the goal of a campaign that has one, and a stricter goal takes more cuts.
     """
-    from catrlab.acquisition.redo import Redo
-    from catrlab.acquisition.turning import Operator
-    from catrlab.workflows.acquiring import resume_campaign
+    from catrlab.acquisition.resume.redo import Redo
+    from catrlab.acquisition.scanning.manual_turns import Operator
+    from catrlab.workflows.results.provenance import correction_warnings
+    from catrlab.workflows.run import resume_campaign
 
     noted, redo = list[str](), Redo(np.ravel(redo_mm).astype(float).tolist(), plane_deg, channel)
     with _session(noted, force=False, operator=Operator(None, turned or trust_turn, trust_turn)) as options:
         correction = resume_campaign(Path(path), options, addresses or {}, redo=redo, goal_db=goal_db)
     campaign = Campaign(path)
-    _warn([*noted, *(campaign._file.warnings(correction.method) if correction else ())])
+    _warn([*noted, *(correction_warnings(campaign._file, correction.method) if correction else ())])
     return campaign
 
 
@@ -196,7 +198,7 @@ def import_cuts(
 ) -> Campaign:
     """Make a campaign from other files. The options are those of `catrlab import`."""
     from catrlab.formats.samples import ImportOptions
-    from catrlab.workflows.exchanging import import_files
+    from catrlab.workflows.import_ import import_files
 
     paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(each) for each in inputs]
     options = ImportOptions(
@@ -233,8 +235,9 @@ def correct(
     Every plane is corrected, unless `campaign` has one selected. The result is that of its plane and channel.
     """
     from catrlab.campaign.reader import open_file
-    from catrlab.workflows.correcting import correct_file
-    from catrlab.workflows.workers import Effort
+    from catrlab.workflows.correct.correct import correct_file
+    from catrlab.workflows.correct.workers import Effort
+    from catrlab.workflows.results.provenance import correction_warnings
 
     path = _path_of(campaign)
     plane_deg, channel = campaign._selection if isinstance(campaign, Campaign) else (None, None)
@@ -253,7 +256,7 @@ def correct(
     }
     method = correct_file(path, choices, Effort(executor), ignore_config=ignore_config, plane_deg=plane_deg).method
     stored = open_file(path, allow_damage=True)
-    _warn(stored.warnings(method, plane_deg))
+    _warn(correction_warnings(stored, method, plane_deg))
     return stored.select(plane_deg, channel).correction(method)
 
 
@@ -285,8 +288,8 @@ def correct_arrays(
         "auto", or (start, stop) in ns.
     """
     from catrlab.correction.engine import correct_cuts
-    from catrlab.correction.gated import apply_gate, checked_gate, with_gate
     from catrlab.correction.options import Options
+    from catrlab.correction.steps.time_gate.step import apply_gate, checked_gate, with_gate
 
     frequencies, positions = (np.ravel(each).astype(float) for each in (frequencies_hz, positions_mm))
     angles, raw = np.atleast_1d(np.asarray(angles_deg, dtype=float)), np.atleast_3d(np.asarray(values))
@@ -316,7 +319,7 @@ def gain(
     decimal: str | None = None,
 ) -> dict[str, Any]:
     """Calibrate a whole campaign to dBi, as `catrlab gain` does, and return what its `--json` prints."""
-    from catrlab.workflows.calibrating import calibrate, gain_facts
+    from catrlab.workflows.gain import calibrate, gain_facts
 
     test = calibrate(_path_of(campaign), _path_of(standard), Path(standard_gain), method, decimal=decimal)
     facts = gain_facts(test)
@@ -332,13 +335,13 @@ def verify(
     Its "verdict" is "pass", "fail" or "undecided". None of them raises an error.
     """
     from catrlab.campaign.reader import open_file
-    from catrlab.formats.mask_table import read_mask
-    from catrlab.workflows import verifying
-    from catrlab.workflows.verdict_words import verdict_facts
-    from catrlab.workflows.whole_test import load_whole_test
+    from catrlab.formats.table.mask_table import read_mask
+    from catrlab.workflows import verify
+    from catrlab.workflows.results.antenna_test import load_antenna_test
+    from catrlab.workflows.results.verdict_text import verdict_facts
 
     limits = read_mask(Path(mask), decimal)
-    facts = verdict_facts(verifying.verify(load_whole_test(open_file(_path_of(campaign)), method), limits))
+    facts = verdict_facts(verify.verify(load_antenna_test(open_file(_path_of(campaign)), method), limits))
     _warn(facts["warnings"])
     return facts
 
@@ -350,9 +353,9 @@ def _path_of(campaign: Campaign | PathLike) -> Path:
 @contextmanager
 def _session(noted: list[str], *, force: bool, operator: "Operator | None" = None) -> Iterator["SessionOptions"]:
     """Collects warnings in `noted`. At a stop for a turn they go with the error, as they say what was assumed."""
-    from catrlab.acquisition.turning import Operator
+    from catrlab.acquisition.scanning.manual_turns import Operator
     from catrlab.campaign.records import Event
-    from catrlab.workflows.acquiring import SessionOptions
+    from catrlab.workflows.run import SessionOptions
 
     def listen(update: object) -> None:
         if isinstance(update, Event) and update.kind == "warning":

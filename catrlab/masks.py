@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from catrlab.parts import SAME_PLANE_DEG, Channel, Part
+from catrlab.parts import Channel, Part
 from catrlab.patterns import Reals
+from catrlab.tolerances import SAME_PLANE_DEG
 
 Side = Literal["upper", "lower"]
 

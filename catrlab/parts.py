@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 
 Channel = Literal["co", "cross"]
 CHANNELS: tuple[Channel, ...] = ("co", "cross")
-SAME_PLANE_DEG = 0.02  # angles this close belong to one plane
 
 
 class Part(NamedTuple):

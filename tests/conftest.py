@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 from serial.urlhandler import protocol_socket
 
-pytest.register_assert_rewrite("support", "kills", "scripted", "browsing")
+pytest.register_assert_rewrite("support")
 
 from support import SHORT, ok, write_config  # noqa: E402 - after the line above, so that its asserts explain themselves
 
@@ -29,7 +29,7 @@ def _no_pause_after_closing(monkeypatch):
 def _no_unasked_workers():
     """Whether they start depends on how slow the machine is. The tests of the workers set this again."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("catrlab.workflows.workers._WARM_S", math.inf)
+        patch.setattr("catrlab.workflows.correct.workers._WARM_S", math.inf)
         yield
 
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from catrlab.acquisition.plan import Plan
-from catrlab.acquisition.rig import Rig
+from catrlab.acquisition.hardware.rig import Rig
+from catrlab.acquisition.plan.plan import Plan
 from catrlab.correction.preparation.main_beam import lobe_around
 from catrlab.errors import AcquisitionError
 from catrlab.patterns import Complexes, Reals, to_db

@@ -3,21 +3,19 @@
 from collections.abc import Mapping
 from functools import partial
 
-from catrlab.acquisition.continuous import ContinuousScanner
-from catrlab.acquisition.doubts import CrossDoubts, Doubts
-from catrlab.acquisition.drift_references import DriftReferences
-from catrlab.acquisition.goal_watch import Goals, GoalWatch
+from catrlab.acquisition.goal_stop import Goals, GoalWatch
+from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.interrupts import StopRequest
-from catrlab.acquisition.ledger import Ledger
-from catrlab.acquisition.plan import Plan
-from catrlab.acquisition.probe_references import ProbeReferences
-from catrlab.acquisition.range_watch import RangeWatch
-from catrlab.acquisition.revisits import Revisits
-from catrlab.acquisition.rig import Rig
-from catrlab.acquisition.stepped import SteppedScanner
-from catrlab.acquisition.turn_check import doubt_about_turn
-from catrlab.acquisition.turning import Turning
-from catrlab.acquisition.tying import require_same_range, tie_to_earlier_data
+from catrlab.acquisition.monitoring.setup_change import RangeWatch
+from catrlab.acquisition.monitoring.signal_loss import CrossDoubts, Doubts
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.recorder import Ledger
+from catrlab.acquisition.resume.tie_points import require_same_range, tie_to_earlier_data
+from catrlab.acquisition.scanning.continuous import ContinuousScanner
+from catrlab.acquisition.scanning.drift_references import DriftReferences, ProbeReferences
+from catrlab.acquisition.scanning.manual_turns import Turning, doubt_about_turn
+from catrlab.acquisition.scanning.repeat_points import Revisits
+from catrlab.acquisition.scanning.stepped import SteppedScanner
 from catrlab.campaign.records import Point
 from catrlab.parts import Part
 

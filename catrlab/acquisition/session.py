@@ -3,24 +3,24 @@
 from dataclasses import replace
 from pathlib import Path
 
-from catrlab.acquisition import readiness
+from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.events import Started
-from catrlab.acquisition.goal_watch import Goals, Referee
+from catrlab.acquisition.goal_stop import Goals, Referee
+from catrlab.acquisition.hardware import preflight
+from catrlab.acquisition.hardware.rig import Rig
+from catrlab.acquisition.hardware.safe_stop import raise_stopped
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
-from catrlab.acquisition.journal import Journal
-from catrlab.acquisition.ledger import Ledger
-from catrlab.acquisition.plan import Plan, make_plan
-from catrlab.acquisition.redo import NOTHING, Redo
-from catrlab.acquisition.rig import Rig
+from catrlab.acquisition.plan.plan import Plan, make_plan
+from catrlab.acquisition.progress import Tally
+from catrlab.acquisition.recorder import Ledger
+from catrlab.acquisition.resume.crash_recovery import vet_unchecked_points
+from catrlab.acquisition.resume.redo import NOTHING, Redo
+from catrlab.acquisition.scanning.manual_turns import Operator, Turning
 from catrlab.acquisition.sequencer import Sequencer
-from catrlab.acquisition.stopping import raise_stopped
-from catrlab.acquisition.tally import Tally
-from catrlab.acquisition.turning import Operator, Turning
-from catrlab.acquisition.unchecked import vet_unchecked_points
 from catrlab.campaign.reader import StoredFile, open_file
 from catrlab.campaign.schema import Origin
 from catrlab.campaign.writer import CampaignWriter, create_campaign
-from catrlab.config.loading import Config
+from catrlab.config.reading import Config
 from catrlab.errors import AcquisitionError, FileError, TurnNeeded
 from catrlab.instruments import CommunicationError, InstrumentError
 from catrlab.wording import quoted
@@ -30,61 +30,61 @@ class Session:
     """Use it once, and hold `storage.exclusive` on the campaign meanwhile."""
 
     def __init__(
-        self, config: Config, rig: Rig, journal: Journal, stop: StopRequest, operator: Operator, referee: Referee
+        self, config: Config, rig: Rig, event_log: EventLog, stop: StopRequest, operator: Operator, referee: Referee
     ) -> None:
-        self._config, self._rig, self._journal, self._stop = config, rig, journal, stop
+        self._config, self._rig, self._journal, self._stop = config, rig, event_log, stop
         self._operator, self._referee = operator, referee
 
     def begin(self, path: Path, *, dry_run: bool, force: bool) -> None:
         """Measure a new campaign."""
         with self._rig.connected():
-            plan = readiness.get_ready(self._config, self._rig)
+            plan = preflight.get_ready(self._config, self._rig)
             self._stop.check()
             origin: Origin = "dry-run" if dry_run else "emulated" if self._rig.is_simulated else "measured"
-            create_campaign(path, readiness.header_of(self._config, plan, self._rig, origin), force=force)
+            create_campaign(path, preflight.header_of(self._config, plan, self._rig, origin), force=force)
             self._measure(plan, open_file(path), "start", NOTHING)
 
     def resume(self, stored: StoredFile, *, at_start_position: bool, redo: Redo) -> None:
         """Measure what a campaign lacks and the cuts in `redo`, if the range is the same as before."""
         if not at_start_position:
-            readiness.refuse_counted_positions(self._rig)
+            preflight.refuse_counted_positions(self._rig)
         with self._rig.connected():
-            readiness.require_same_instruments(stored.first.header, self._rig)
+            preflight.require_same_instruments(stored.first.header, self._rig)
             stored = vet_unchecked_points(stored, make_plan(self._config), self._rig)
-            plan = readiness.get_ready(self._config, self._rig)
-            readiness.require_same_settings(stored.first.header, self._rig)
+            plan = preflight.get_ready(self._config, self._rig)
+            preflight.require_same_settings(stored.first.header, self._rig)
             self._measure(plan, stored, "resume", redo)
 
     def _measure(self, plan: Plan, stored: StoredFile, first_event: str, redo: Redo) -> None:
         """Whatever ends it, the axes are stopped first, and then the reason is logged."""
-        rig, journal = self._rig, self._journal
+        rig, event_log = self._rig, self._journal
         campaign, cuts = stored.first, redo.cuts(stored)
         parts = {part: each.without(cuts.get(part, ())) for part, each in stored.parts.items()}
         parts |= {part: replace(parts[part], goal=None) for part in self._referee.goals_db}
         wanted = StoredFile(stored.path, parts)
         writer = CampaignWriter(campaign.path, 1 + _last_session(stored))
-        tally = Tally(plan, journal, wanted.points_done, campaign.elapsed_s)
+        tally = Tally(plan, event_log, wanted.points_done, campaign.elapsed_s)
         ledgers = {
-            part: Ledger(plan.of(part), wanted.parts[part], writer, journal, tally, cuts.get(part, ()))
+            part: Ledger(plan.of(part), wanted.parts[part], writer, event_log, tally, cuts.get(part, ()))
             for part in plan.order
         }
-        turning = Turning(plan, rig, journal, tally, self._operator, self._stop, campaign.events)
+        turning = Turning(plan, rig, event_log, tally, self._operator, self._stop, campaign.events)
         sequencer = Sequencer(plan, rig, ledgers, turning, Goals(self._referee, rig, writer), self._stop)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
-            journal.attach(writer, rig.clock, campaign.elapsed_s)
-            journal.log(first_event, f"{tally.points_done} of {plan.points_total} points done.")
-            journal.tell(Started(wanted, tally.left_s(), writer.session))
+            event_log.attach(writer, rig.clock, campaign.elapsed_s)
+            event_log.log(first_event, f"{tally.points_done} of {plan.points_total} points done.")
+            event_log.tell(Started(wanted, tally.left_s(), writer.session))
             sequencer.run()
             is_whole = tally.points_done == plan.points_total
-            journal.log("complete", "All points are measured." if is_whole else "The goal is met.")
+            event_log.log("complete", "All points are measured." if is_whole else "The goal is met.")
         except BaseException as cause:  # noqa: BLE001 - raised again
             problems = rig.stop_axes()
             kind = "stop" if isinstance(cause, Interrupted | TurnNeeded | KeyboardInterrupt) else "error"
             try:
                 sequencer.watch.close(can_ask=_links_are_sound(cause))
                 for message in (str(cause) or type(cause).__name__, *problems):
-                    journal.log(kind, message)
+                    event_log.log(kind, message)
             except FileError as unlogged:
                 problems.append(f"The reason could not be logged. {unlogged}")
             try:

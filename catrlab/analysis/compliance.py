@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from catrlab.analysis.bounded_cut import BoundedCut, Peak
-from catrlab.correction.blind import spans
+from catrlab.correction.array_factor import spans
 from catrlab.masks import Limit
 from catrlab.patterns import Flags, Reals, to_db
 
@@ -14,7 +14,7 @@ from catrlab.patterns import Flags, Reals, to_db
 Cause = Literal["outside", "not measured", "no bound", "not correctable", "bound", "peak", "calibration"]
 
 
-class Point(NamedTuple):
+class LevelAtLimit(NamedTuple):
     """A level, and the lowest and highest that it may be, in the limit's unit. Margins are negative outside it.
 
     `margin_db` is that of the level with its bound, and `plain_margin_db` that of the level alone.
@@ -31,14 +31,14 @@ class Point(NamedTuple):
 
 class Trouble(NamedTuple):
     spans_deg: list[tuple[float, float]]
-    worst: Point
+    worst: LevelAtLimit
 
 
 @dataclass(frozen=True)
 class Held:
     """`closest` has the least margin; `None` if no level could break the limit, or none was measured."""
 
-    closest: Point | None
+    closest: LevelAtLimit | None
     troubles: dict[Cause, Trouble]
     rests_on_uncorrectable: bool
 
@@ -68,14 +68,14 @@ class Levels(NamedTuple):
         return self.level_db - limit_db, self.low_db - limit_db, self.high_db - limit_db
 
 
-class Offset(NamedTuple):
+class GainOffset(NamedTuple):
     """What takes a level to dBi."""
 
     db: float
     uncertainty_db: float
 
 
-def hold(cut: BoundedCut, limit: Limit, zero: Peak | Offset) -> Held:
+def hold(cut: BoundedCut, limit: Limit, zero: Peak | GainOffset) -> Held:
     """At the limit's corners, on both sides of its steps, and finely between. `zero` is what it counts from."""
     angles_deg, limit_db = _along(cut, limit)
     values, bound, correctable = cut.at(angles_deg)
@@ -100,9 +100,9 @@ def hold(cut: BoundedCut, limit: Limit, zero: Peak | Offset) -> Held:
         else:
             causes["peak" if isinstance(zero, Peak) else "calibration"] = is_open
 
-    def least(flags: Flags, margins_db: Reals) -> Point:
+    def least(flags: Flags, margins_db: Reals) -> LevelAtLimit:
         row = np.flatnonzero(flags)[np.where(np.isnan(margins_db), plain_db, margins_db)[flags].argmin()]
-        return Point(*(float(each[row]) for each in (angles_deg, *levels, limit_db, worst_db, plain_db)))
+        return LevelAtLimit(*(float(each[row]) for each in (angles_deg, *levels, limit_db, worst_db, plain_db)))
 
     troubles = {
         cause: Trouble(spans(angles_deg, flags), least(flags, best_db if cause == "outside" else worst_db))

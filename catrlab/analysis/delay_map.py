@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.correction.preparation.gating.echoes import Echo, find_echoes, strongest_within
-from catrlab.correction.preparation.gating.gate import gate_cuts
+from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, strongest_within
+from catrlab.correction.steps.time_gate.gate import gate_cuts
 from catrlab.patterns import Cut, CutSet, Reals, to_db, wrapped_deg
 
 _MOST_ANGLES, _MOST_DELAYS = 360, 600

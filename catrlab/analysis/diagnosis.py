@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from catrlab.correction.fit.fit import Fit
+from catrlab.correction.fit.modes import FitError
+from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.interference import running_maximum, smoothed, spread_power, stray_power
 from catrlab.correction.methods.joint import cheapest_fit, fit_models
-from catrlab.correction.methods.models.fit import Fit
-from catrlab.correction.methods.models.modes import FitError
-from catrlab.correction.methods.models.point_sources import PointSources
 from catrlab.correction.options import Options
-from catrlab.correction.preparation.distance import beam_slope, without_slope
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.steps.angle_offsets import beam_slope, without_slope
 from catrlab.patterns import BEAM_FACTOR, Complexes, CutSet, Reals, middle_of, to_db, wrapped_deg
 
 _ABOVE_NOISE = 20.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.correction import blind
+from catrlab.correction import array_factor
 from catrlab.errors import ConfigError
 from catrlab.patterns import BEAM_FACTOR, Flags, Reals, wavelength_mm
 
@@ -44,7 +44,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
 
     def correctable(positions_mm: Reals) -> Flags:
         band = np.linspace(shortest, longest, 25 if longest > shortest else 1)
-        each = [blind.correctable(positions_mm, w, angles_deg, beamwidth_deg * w / shortest) for w in band]
+        each = [array_factor.correctable(positions_mm, w, angles_deg, beamwidth_deg * w / shortest) for w in band]
         return np.asarray(np.all(each, axis=0))
 
     options = []
@@ -56,7 +56,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
     positions_mm, is_even, flags = max(options, key=lambda option: option[2].sum())
     return Advice(
         positions_mm, is_even, round_down(min(beamwidth_deg / _STEPS_A_BEAMWIDTH, span_deg / 20)), beamwidth_deg,
-        blind.spans(angles_deg, flags),
+        array_factor.spans(angles_deg, flags),
     )  # fmt: skip
 
 

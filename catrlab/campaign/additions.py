@@ -11,7 +11,7 @@ import numpy as np
 from catrlab.campaign import calibration, schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
 from catrlab.campaign.storage import amending, creating, exclusive
-from catrlab.campaign.stored import StoredCampaign
+from catrlab.campaign.stored import StoredPart
 from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Correction, CutSet, Kind, NamedArray, Reals
@@ -63,14 +63,14 @@ def _store_cuts(group: h5py.Group, measured: CutSet) -> None:
         group["checksum"][index] = checksum(group[name][index] for name in CHECKED_ARRAYS if name in group)
 
 
-def store_corrections(path: Path, corrections: Mapping[StoredCampaign, Correction]) -> None:
+def store_corrections(path: Path, corrections: Mapping[StoredPart, Correction]) -> None:
     """Store all or none, each in place of an earlier one by the same method. Hold `exclusive` around it."""
     with amending(path) as file:
         for campaign, correction in corrections.items():
             _add_correction(file[campaign.header.group_of(campaign.part)]["corrections"], campaign, correction)
 
 
-def _add_correction(stored: h5py.Group, campaign: StoredCampaign, correction: Correction) -> None:
+def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correction) -> None:
     sequence = 1 + max((int(each.attrs["sequence"]) for each in stored.values()), default=0)
     if correction.method in stored:
         del stored[correction.method]

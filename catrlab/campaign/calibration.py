@@ -4,19 +4,16 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from catrlab.campaign.checksums import checksum
 from catrlab.campaign.opening import reading
+from catrlab.campaign.stored import StoredPart
 from catrlab.errors import FileError
 from catrlab.patterns import Correction, Reals
 
-if TYPE_CHECKING:
-    from catrlab.campaign.stored import StoredCampaign
-
-Patterns = Mapping["StoredCampaign", Correction | None]  # None stands for the measured cuts
+Patterns = Mapping[StoredPart, Correction | None]  # None stands for the measured cuts
 
 GROUP = "calibration"
 ARRAYS = {

@@ -12,15 +12,15 @@ from catrlab.campaign import schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import Event, Reference
-from catrlab.campaign.stored import Goal, Revision, StoredCampaign, StoredFile
+from catrlab.campaign.stored import Goal, Revision, StoredFile, StoredPart
 from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES
 
-__all__ = ["StoredCampaign", "StoredFile", "damage_error", "empty_error", "open_campaign", "open_file", "reading"]
+__all__ = ["StoredFile", "StoredPart", "damage_error", "empty_error", "open_campaign", "open_file", "reading"]
 
 
-def open_campaign(path: Path, plane_deg: float | None = None, channel: str | None = None) -> StoredCampaign:
+def open_campaign(path: Path, plane_deg: float | None = None, channel: str | None = None) -> StoredPart:
     """One plane and channel of a campaign: by default the first plane, and the co-polar channel."""
     return open_file(path).select(plane_deg, channel)
 
@@ -39,7 +39,7 @@ def open_file(path: Path, *, allow_damage: bool = False) -> StoredFile:
     return stored
 
 
-def damage_error(campaign: StoredCampaign) -> FileError:
+def damage_error(campaign: StoredPart) -> FileError:
     """Names the damaged cuts, and the ways to go on."""
     positions = [f"{campaign.header.positions_mm[cut]:g}" for cut in campaign.damaged]
     excluding = " ".join(f"--exclude {each}" for each in positions)
@@ -54,7 +54,7 @@ def damage_error(campaign: StoredCampaign) -> FileError:
     )
 
 
-def empty_error(campaign: StoredCampaign) -> FileError:
+def empty_error(campaign: StoredPart) -> FileError:
     return FileError(f"{campaign.name} has no points yet. `catrlab resume` continues it.")
 
 
@@ -87,7 +87,7 @@ def _read_header(file: h5py.File) -> schema.Header:
 
 def _read_part(
     path: Path, group: h5py.Group, header: schema.Header, part: Part, events: tuple[Event, ...]
-) -> StoredCampaign:
+) -> StoredPart:
     header = replace(
         header,
         positions_mm=group["position"][()],
@@ -120,7 +120,7 @@ def _read_part(
         for method, each in sorted(group["corrections"].items(), key=lambda item: item[1].attrs["sequence"])
     }
     superseded = len(group["superseded/row"]) if "superseded" in group else 0
-    return StoredCampaign(
+    return StoredPart(
         path, header, part, raw, done, arrays, references, events, float(group.file["elapsed_s"][()]),
         Revision(0, superseded), corrected_from, damaged, goal=_read_goal(group),
     )  # fmt: skip
@@ -132,7 +132,7 @@ def _read_goal(group: h5py.Group) -> Goal | None:
     return Goal(float(group.attrs["goal_db"]), int(group.attrs["goal_cuts"]), str(group.attrs["goal_reason"]))
 
 
-def _joined(alone: dict[Part, StoredCampaign], header: schema.Header) -> dict[Part, StoredCampaign]:
+def _joined(alone: dict[Part, StoredPart], header: schema.Header) -> dict[Part, StoredPart]:
     """Settle what depends on a plane's other channel. A sweep counts only if it is whole and sound in both."""
     sound = {}
     for part, each in alone.items():
@@ -141,7 +141,7 @@ def _joined(alone: dict[Part, StoredCampaign], header: schema.Header) -> dict[Pa
         done = np.all([other.done for other in swept], axis=0)
         done[damaged] = False
         sound[part] = replace(each, done=done, damaged=tuple(damaged))
-    joined: dict[Part, StoredCampaign] = {}
+    joined: dict[Part, StoredPart] = {}
     for part in sorted(sound):  # "co" sorts before "cross"
         plane = [sound[other] for other in header.plane_of(part)]
         revision = Revision(sum(c.points_done for c in plane), sum(c.revision.points_superseded for c in plane))

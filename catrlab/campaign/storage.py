@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from catrlab.campaign.reader import open_file, reading
 from catrlab.errors import FileError
-from catrlab.output_files import check_output, rename, replacing
+from catrlab.files.outputs import check_output, rename, replacing
 
 
 @contextmanager

@@ -11,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.campaign import schema
-from catrlab.campaign.calibration import calibration_for
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import CHECKED_EVENT, Event, Reference
 from catrlab.errors import FileError
-from catrlab.parts import SAME_PLANE_DEG, Part, channels_of, planes_of
+from catrlab.parts import Part, channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray
+from catrlab.tolerances import SAME_PLANE_DEG
 
 _NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
-_UNCORRECTED = "It is unfinished, and was not corrected. `catrlab resume` continues it."
 
 
 class Revision(NamedTuple):
@@ -38,7 +37,7 @@ class Goal(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StoredCampaign:
+class StoredPart:
     """One plane and channel of a campaign, as it stood when it was opened. It holds no file open.
 
     `points` has the arrays of `schema.POINT_FIELDS`. `corrected_from` gives, for each stored method, the
@@ -58,7 +57,7 @@ class StoredCampaign:
     revision: Revision
     corrected_from: Mapping[str, Revision]
     damaged: tuple[int, ...] = ()
-    co: "StoredCampaign | None" = None
+    co: "StoredPart | None" = None
     goal: Goal | None = None
 
     @property
@@ -168,10 +167,10 @@ class StoredFile:
     """All planes and channels of a campaign, in the order of `header.parts`."""
 
     path: Path
-    parts: Mapping[Part, StoredCampaign]
+    parts: Mapping[Part, StoredPart]
 
     @property
-    def first(self) -> StoredCampaign:
+    def first(self) -> StoredPart:
         """The co-polar channel of the first plane. Like any part, it has the header, the events and the time."""
         return self.select()
 
@@ -184,7 +183,7 @@ class StoredFile:
         return sum(each.points_total for each in self._swept)
 
     @property
-    def _swept(self) -> list[StoredCampaign]:
+    def _swept(self) -> list[StoredPart]:
         """A point is one sweep, so two channels that share their sweeps count once."""
         return [each for each in self.parts.values() if not (each.co and each.header.same_sweep)]
 
@@ -202,17 +201,7 @@ class StoredFile:
         """The corrections that every part has, newest last."""
         return [method for method in self.first.methods if all(method in each.methods for each in self.parts.values())]
 
-    def warnings(self, method: str, plane_deg: float | None = None) -> list[str]:
-        """Those of each part's stored correction, one for each part with none, and one if the gain is lost."""
-        made = {each: each.correction(method) for each in self.matching(plane_deg) if method in each.methods}
-        found = [
-            each.labelled(text)
-            for each in self.matching(plane_deg)
-            for text in (made[each].warnings if each in made else [_UNCORRECTED])
-        ]
-        return found + (calibration_for(made)[1] if made else [])
-
-    def matching(self, plane_deg: float | None = None, channel: str | None = None) -> list[StoredCampaign]:
+    def matching(self, plane_deg: float | None = None, channel: str | None = None) -> list[StoredPart]:
         """The parts with this plane and channel; `None` stands for any. It is an error if there is none."""
         found = [
             each
@@ -230,11 +219,11 @@ class StoredFile:
             )
         return found
 
-    def channels_in(self, plane_deg: float) -> list[StoredCampaign]:
+    def channels_in(self, plane_deg: float) -> list[StoredPart]:
         """The parts of one plane, the co-polar one first."""
         return sorted(self.matching(plane_deg), key=lambda each: each.part)
 
-    def select(self, plane_deg: float | None = None, channel: str | None = None) -> StoredCampaign:
+    def select(self, plane_deg: float | None = None, channel: str | None = None) -> StoredPart:
         """One part: by default of the first plane, and the co-polar channel."""
         found = self.matching(plane_deg, channel)
         return found[0].co if channel is None and found[0].co else found[0]

@@ -16,7 +16,7 @@ from catrlab.errors import CatrlabError
 if TYPE_CHECKING:
     from catrlab.acquisition.events import Listener
     from catrlab.patterns import Correction
-    from catrlab.workflows.acquiring import SessionOptions
+    from catrlab.workflows.run import SessionOptions
 
 _NO_LIVE_PROBE = "The live page shows patterns, and this is a probe scan. `catrlab plot` draws it while it runs."
 
@@ -37,7 +37,7 @@ def _session(
 ) -> Iterator["SessionOptions"]:
     from catrlab.cli.progress import progress_listener, shown_effort
     from catrlab.cli.turn_prompt import terminal_operator
-    from catrlab.workflows.acquiring import SessionOptions
+    from catrlab.workflows.run import SessionOptions
 
     with ExitStack() as stack:
         listeners: list[Listener] = []
@@ -81,9 +81,9 @@ def run(
 
     The first Ctrl-C finishes the point and stops; a second stops the axes at once.
     """
-    from catrlab.config.load import for_load
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.acquiring import run_campaign
+    from catrlab.config.reading import load_config
+    from catrlab.config.variants import for_load
+    from catrlab.workflows.run import run_campaign
 
     loaded = for_load(load_config(config)) if load else load_config(config)
     if live and loaded.settings.probe.mounted:
@@ -108,9 +108,9 @@ def probe(
     Mount a small antenna in place of the one under test. By default the scan covers the stage's whole travel;
     the config's [probe] table changes that.
     """
-    from catrlab.config.loading import load_config
-    from catrlab.config.probing import for_probe
-    from catrlab.workflows.acquiring import run_campaign
+    from catrlab.config.reading import load_config
+    from catrlab.config.variants import for_probe
+    from catrlab.workflows.run import run_campaign
 
     loaded = for_probe(load_config(config))
     with _session(pace, False, 0, transcript, force) as options:
@@ -154,10 +154,10 @@ def resume(
 
     After a stop for a turn by hand, make that turn first: without a terminal, it is taken as made.
     """
-    from catrlab.acquisition.redo import Redo
+    from catrlab.acquisition.resume.redo import Redo
     from catrlab.campaign.reader import open_file
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.acquiring import resume_campaign
+    from catrlab.config.reading import load_config
+    from catrlab.workflows.run import resume_campaign
 
     addresses = {} if addresses_from is None else load_config(addresses_from).settings.addresses
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}

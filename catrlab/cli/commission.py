@@ -36,9 +36,9 @@ def check(
     force: Force = False,
 ) -> None:
     """Check a config, and show its range time and correctable angles."""
-    from catrlab.acquisition.wiring import recorded
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.checking import check_config, check_instruments
+    from catrlab.acquisition.hardware.connect import recorded
+    from catrlab.config.reading import load_config
+    from catrlab.workflows.check import check_config, check_instruments
 
     loaded = load_config(config)
     facts, findings = check_config(loaded), {}
@@ -95,7 +95,7 @@ def _order_row(facts: dict[str, Any]) -> str:
 
 
 def _gate_row(resolution_ns: float | None, range_ns: float) -> str:
-    from catrlab.correction.preparation.gating.delays import METRES_PER_NS
+    from catrlab.correction.steps.time_gate.delays import METRES_PER_NS
 
     if resolution_ns is None:
         return ""
@@ -125,9 +125,9 @@ def move(
     force: Force = False,
 ) -> None:
     """Home, jog or read an axis. Ctrl-C stops it at once."""
-    from catrlab.acquisition.wiring import recorded
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.commissioning import Jog, jog
+    from catrlab.acquisition.hardware.connect import recorded
+    from catrlab.config.reading import load_config
+    from catrlab.workflows.move_align import Jog, jog
 
     if axis not in (None, *_ROLES):
         raise typer.BadParameter(f"'{axis}' is not one of {', '.join(_ROLES)}.", param_hint="AXIS")
@@ -169,9 +169,9 @@ def align(
     force: Force = False,
 ) -> None:
     """Find the beam peak and the signal-to-noise ratio."""
-    from catrlab.acquisition.wiring import recorded
-    from catrlab.config.loading import load_config
-    from catrlab.workflows.commissioning import find_beam
+    from catrlab.acquisition.hardware.connect import recorded
+    from catrlab.config.reading import load_config
+    from catrlab.workflows.move_align import find_beam
 
     loaded = load_config(config)
     with recorded(transcript, force=force) as wiring:

@@ -10,7 +10,7 @@ from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
     from catrlab.campaign.reader import StoredFile
-    from catrlab.workflows.results import Results
+    from catrlab.workflows.results.pattern import Results
 
 
 def correct(
@@ -69,7 +69,7 @@ def correct(
     """
     from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
-    from catrlab.workflows.correcting import correct_files
+    from catrlab.workflows.correct.correct import correct_files
 
     choices = {
         "method": method,
@@ -97,9 +97,9 @@ def correct(
 
 
 def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None = None) -> None:
-    from catrlab.correction.blind import spans
-    from catrlab.workflows.provenance import made_from
-    from catrlab.workflows.results import load_results
+    from catrlab.correction.array_factor import spans
+    from catrlab.workflows.results.pattern import load_results
+    from catrlab.workflows.results.provenance import correction_warnings, made_from
 
     for campaign in stored.matching(plane_deg):
         if method not in campaign.methods:
@@ -114,12 +114,12 @@ def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None =
         listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in correctable[:8]) + " ..." * (len(correctable) > 8)
         say(f"Correctable: {listed or 'nowhere'}.")
         say_beam_figures(results, index)
-    for warning in stored.warnings(method, plane_deg):
+    for warning in correction_warnings(stored, method, plane_deg):
         warn(f"{stored.path}: {warning}")
 
 
 def say_beam_figures(results: "Results", index: int) -> None:
-    from catrlab.correction.bound_scope import bound_scope
+    from catrlab.correction.messages import bound_scope
 
     table, title = results.figure_table(index), f"At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz"
     say(f"{title:<24}" + "".join(f"{name:>17}" for name in table.columns))

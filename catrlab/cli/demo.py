@@ -23,14 +23,14 @@ def demo(
     from catrlab.analysis.accuracy import accuracy
     from catrlab.campaign.reader import open_campaign
     from catrlab.cli.progress import progress_listener
-    from catrlab.config.loading import examples_folder, load_config
+    from catrlab.config.reading import examples_folder, load_config
     from catrlab.correction.preparation.angles import resample
-    from catrlab.output_files import check_output
+    from catrlab.files.outputs import check_output
     from catrlab.views.figures import plot_comparison
     from catrlab.views.report import write_report
-    from catrlab.workflows.acquiring import SessionOptions, run_campaign
-    from catrlab.workflows.correcting import correct_file
-    from catrlab.workflows.results import Results
+    from catrlab.workflows.correct.correct import correct_file
+    from catrlab.workflows.results.pattern import Results
+    from catrlab.workflows.run import SessionOptions, run_campaign
     from catrlab_sim.world import true_pattern
 
     try:

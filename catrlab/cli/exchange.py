@@ -81,7 +81,7 @@ def import_(
 ) -> None:
     """Import cuts or a probe scan that were measured elsewhere."""
     from catrlab.formats.samples import ImportOptions
-    from catrlab.workflows.exchanging import import_files
+    from catrlab.workflows.import_ import import_files
 
     options = ImportOptions(
         positions_mm=numbers("--positions-mm", positions_mm),
@@ -127,16 +127,15 @@ def export(
     """Write a pattern as .csv, GRASP .cut or MATLAB .mat."""
     from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
-    from catrlab.workflows.exporting import export_campaign
-    from catrlab.workflows.exporting_figures import export_over_frequency, export_polarisation
-    from catrlab.workflows.whole_test import load_whole_test
+    from catrlab.workflows.export import export_campaign, export_over_frequency, export_polarisation
+    from catrlab.workflows.results.antenna_test import load_antenna_test
 
     one_of({"--over-frequency": over_frequency, "--polarisation": polarisation, "--channel": channel})
     stored = open_file(file)
     parts = stored.matching(plane_deg, channel)
     if over_frequency or polarisation:
         with shown_effort() as effort:
-            test = load_whole_test(stored, method, effort, plane_deg)
+            test = load_antenna_test(stored, method, effort, plane_deg)
         if dbi:
             test.require_calibration("--dbi")
         exported = (export_over_frequency if over_frequency else export_polarisation)(test, output, force=force)

@@ -12,7 +12,7 @@ from catrlab.clocks import duration
 from catrlab.parts import Part
 
 if TYPE_CHECKING:
-    from catrlab.workflows.results import Results
+    from catrlab.workflows.results.pattern import Results
 
 _STATUS = "{status}, {points_done} of {points_total} points"
 
@@ -29,7 +29,7 @@ def info(
 ) -> None:
     """Describe a campaign, even while it is being measured."""
     from catrlab.campaign.reader import damage_error, open_file
-    from catrlab.workflows.describing import describe
+    from catrlab.workflows.info import describe
 
     stored = open_file(file, allow_damage=not diagnose)
     campaign = stored.select(plane_deg)
@@ -41,7 +41,7 @@ def info(
         say_zone(campaign, limits, frequency_ghz)
     if diagnose and facts["kind"] != "probe":
         from catrlab.cli.progress import shown_effort
-        from catrlab.workflows.results import load_results
+        from catrlab.workflows.results.pattern import load_results
 
         with shown_effort() as effort:
             results = load_results(campaign, None, effort)
@@ -57,7 +57,7 @@ def info(
 
 def _rows(facts: dict[str, Any]) -> dict[str, str]:
     from catrlab.wording import listed
-    from catrlab.workflows.provenance import positions_in_words
+    from catrlab.workflows.results.provenance import positions_in_words
 
     parts = facts["parts"] if len(facts["parts"]) > 1 else []
     is_probe = facts["kind"] == "probe"

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli import acquire, commission, correct, demo, exchange, info, judge, prepare, show, sim
+from catrlab.cli import acquire, commission, correct, demo, exchange, gain_verify, info, init_plan, plot_report, sim
 from catrlab.cli.terminal import complain, say, tell
 from catrlab.errors import CatrlabError, TurnNeeded
-from catrlab.input_files import guarding_inputs
+from catrlab.files.inputs import guarding_inputs
 from catrlab.version import __version__
 
 app = typer.Typer(
@@ -21,9 +21,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    demo.demo, prepare.init, prepare.plan, commission.check, commission.move, commission.align, acquire.run,
-    acquire.probe, acquire.resume, exchange.import_, info.info, correct.correct, judge.gain, judge.verify,
-    exchange.export, show.plot, show.report,
+    demo.demo, init_plan.init, init_plan.plan, commission.check, commission.move, commission.align, acquire.run,
+    acquire.probe, acquire.resume, exchange.import_, info.info, correct.correct, gain_verify.gain, gain_verify.verify,
+    exchange.export, plot_report.plot, plot_report.report,
 ):  # fmt: skip
     app.command(_command.__name__.rstrip("_"))(_command)
 app.add_typer(sim.app, name="sim")

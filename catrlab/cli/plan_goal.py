@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from catrlab.acquisition.forecast import plan_warnings
-from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.plan.warnings import plan_warnings
 from catrlab.cli.terminal import say, say_rows, tell, warn
 from catrlab.clocks import duration
-from catrlab.config.loading import load_config
-from catrlab.correction.blind import spans
+from catrlab.config.reading import load_config
+from catrlab.correction.array_factor import spans
 from catrlab.errors import ConfigError
-from catrlab.output_files import check_output, new_output
+from catrlab.files.outputs import check_output, new_output
 from catrlab.wording import quoted
 from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rewriting import planned_text

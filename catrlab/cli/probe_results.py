@@ -11,8 +11,8 @@ from catrlab.cli.terminal import given_options, say, warn
 from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
-    from catrlab.campaign.reader import StoredCampaign
-    from catrlab.workflows.probing import ProbeScan
+    from catrlab.campaign.reader import StoredPart
+    from catrlab.workflows.results.probe_scan import ProbeScan
 
 ZoneLimit = Annotated[
     list[str] | None,
@@ -22,14 +22,14 @@ ZoneLimit = Annotated[
 ]
 
 
-def zone_limits(campaign: "StoredCampaign", texts: list[str] | None) -> dict[str, float | str]:
+def zone_limits(campaign: "StoredPart", texts: list[str] | None) -> dict[str, float | str]:
     if texts and campaign.header.kind != "probe":
         raise CatrlabError(f"--limit is for a probe scan, and {campaign.path} holds a pattern. That takes a --mask.")
     return conditions("--limit", texts, "ripple_db=0.3")
 
 
-def say_zone(campaign: "StoredCampaign", limits: Mapping[str, float | str], frequency_ghz: float | None) -> None:
-    from catrlab.workflows.probing import load_scan
+def say_zone(campaign: "StoredPart", limits: Mapping[str, float | str], frequency_ghz: float | None) -> None:
+    from catrlab.workflows.results.probe_scan import load_scan
 
     scan = load_scan(campaign, limits)
     zone = scan.zone_at(frequency_ghz)
@@ -42,8 +42,8 @@ def say_zone(campaign: "StoredCampaign", limits: Mapping[str, float | str], freq
     say("\n".join([*zone.remarks(), scan.verdict]))
 
 
-def _scan(campaign: "StoredCampaign", limit: list[str] | None, for_patterns: Mapping[str, object]) -> "ProbeScan":
-    from catrlab.workflows.probing import load_scan
+def _scan(campaign: "StoredPart", limit: list[str] | None, for_patterns: Mapping[str, object]) -> "ProbeScan":
+    from catrlab.workflows.results.probe_scan import load_scan
 
     if given := given_options(for_patterns):
         raise CatrlabError(f"{campaign.path} is a probe scan, and {given[0]} is for a pattern. Leave it out.")
@@ -51,7 +51,7 @@ def _scan(campaign: "StoredCampaign", limit: list[str] | None, for_patterns: Map
 
 
 def plot_scan(
-    campaign: "StoredCampaign",
+    campaign: "StoredPart",
     output: Path,
     frequency_ghz: float | None,
     limit: list[str] | None,
@@ -69,7 +69,7 @@ def plot_scan(
 
 
 def report_scan(
-    campaign: "StoredCampaign",
+    campaign: "StoredPart",
     output: Path,
     limit: list[str] | None,
     for_patterns: Mapping[str, object],

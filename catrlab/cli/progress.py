@@ -11,11 +11,11 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from catrlab.acquisition.events import Listener, Measured, Started, Update
-from catrlab.acquisition.turning import ASKED, TURNED
+from catrlab.acquisition.scanning.manual_turns import ASKED, TURNED
 from catrlab.campaign.records import Event
 from catrlab.cli.terminal import log_event, tell
 from catrlab.clocks import duration
-from catrlab.workflows import workers
+from catrlab.workflows.correct import workers
 
 _QUIET_KINDS = ("start", "complete", "stop", "error", ASKED)  # the command itself reports these
 _LINES_APART_S = 2.0, 15.0  # a log gets a line for each tenth, but within these limits

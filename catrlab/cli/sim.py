@@ -23,13 +23,12 @@ def serve(
     force: Force = False,
 ) -> None:
     """Serve an emulator of each instrument on loopback, until Ctrl-C."""
+    from catrlab.acquisition.hardware.connect import check_pace, real_bench
     from catrlab.acquisition.interrupts import StopRequest
-    from catrlab.acquisition.wiring import check_pace, real_bench
-    from catrlab.config.load import for_load
-    from catrlab.config.loading import load_config
-    from catrlab.config.probing import for_probe
-    from catrlab.output_files import check_output, new_output
-    from catrlab.workflows.quiet_zone import with_quiet_zone
+    from catrlab.config.reading import load_config
+    from catrlab.config.variants import for_load, for_probe
+    from catrlab.files.outputs import check_output, new_output
+    from catrlab.workflows.simulated_field import with_quiet_zone
     from catrlab_sim.emulators.bench import emulate
 
     loaded, stop = for_load(load_config(config)) if load else load_config(config), StopRequest()
@@ -55,11 +54,11 @@ def gain(config: ConfigFile, output: Output, force: Force = False) -> None:
     """Write the simulated antenna's true gain, as the table that `catrlab gain` takes."""
     import numpy as np
 
-    from catrlab.acquisition.plan import make_plan
-    from catrlab.config.loading import load_config
-    from catrlab.formats.figures_csv import write_figures_csv
-    from catrlab.output_files import new_output
-    from catrlab.workflows.quiet_zone import with_quiet_zone
+    from catrlab.acquisition.plan.plan import make_plan
+    from catrlab.config.reading import load_config
+    from catrlab.files.outputs import new_output
+    from catrlab.formats.csv_output import write_figures_csv
+    from catrlab.workflows.simulated_field import with_quiet_zone
     from catrlab_sim.world import true_gain_dbi
 
     loaded = with_quiet_zone(load_config(config))

@@ -7,7 +7,7 @@ import threading
 import time
 
 from catrlab.acquisition.interrupts import StopRequest
-from catrlab.acquisition.turning import Answer, Operator, Turn
+from catrlab.acquisition.scanning.manual_turns import Answer, Operator, Turn
 from catrlab.cli.terminal import has_terminal, tell
 from catrlab.clocks import duration
 

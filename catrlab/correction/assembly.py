@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from catrlab.correction import blind, remarks
+from catrlab.correction import array_factor, messages
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.interference import spread_power
 from catrlab.correction.options import Options
@@ -18,7 +18,7 @@ from catrlab.patterns import Complexes, Correction, CutSet, Flags, NamedArray, t
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class FrequencyResult:
     """One frequency's result: small, since it may cross from another process."""
 
     estimate: Estimate
@@ -27,7 +27,7 @@ class Column:
     correctable: Flags
 
     @classmethod
-    def of(cls, data: Prepared, estimate: Estimate, options: Options) -> "Column":
+    def of(cls, data: Prepared, estimate: Estimate, options: Options) -> "FrequencyResult":
         """With what every method's result carries."""
         estimate = replace(estimate, fit=None)
         if estimate.error_bound is not None and options.common_error_db is not None:
@@ -41,14 +41,14 @@ class Column:
             beam_centre_deg=data.beam.centre_deg,
             beamwidth_deg=data.beam.width_deg,
         )
-        flags = blind.seen_by_weights(data) if estimate.correctable is None else estimate.correctable
+        flags = array_factor.seen_by_weights(data) if estimate.correctable is None else estimate.correctable
         if estimate.doubtful is not None:
             flags = flags & ~estimate.doubtful
         return cls(estimate, data.peak, data.gains, flags)
 
 
 def assemble(
-    measured: CutSet, layout: Layout, method: str, options: Options, hand: Handedness, columns: list[Column]
+    measured: CutSet, layout: Layout, method: str, options: Options, hand: Handedness, columns: list[FrequencyResult]
 ) -> Correction:
     def stacked(values: list[Any]) -> Any:
         return None if values[0] is None else np.stack(values, axis=-1)
@@ -94,7 +94,7 @@ def assemble(
             "handedness_certain": hand.is_certain,
             **figures,
         },
-        notes=remarks.notes(estimates, method, options, hand, figures),
-        warnings=remarks.warnings(estimates, measured, layout, method, hand, details, correctable),
+        notes=messages.notes(estimates, method, options, hand, figures),
+        warnings=messages.warnings(estimates, measured, layout, method, hand, details, correctable),
         details=details,
     )

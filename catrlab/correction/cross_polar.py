@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.fit.choice import all_fits, in_plane_fit
+from catrlab.correction.fit.fit import Fit
+from catrlab.correction.fit.modes import FitError
+from catrlab.correction.fit.solver import CoPolar, Problem
 from catrlab.correction.methods.auto import Averaged, blended, unfitted
 from catrlab.correction.methods.circle_fit import circle_fit
 from catrlab.correction.methods.joint import fit_models, likeliest
-from catrlab.correction.methods.models.choice import all_fits, in_plane_fit
-from catrlab.correction.methods.models.fit import Fit
-from catrlab.correction.methods.models.modes import FitError
-from catrlab.correction.methods.models.solver import CoPolar, Problem
 from catrlab.correction.methods.mvdr import error_covariance
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from catrlab.correction import remarks
-from catrlab.correction.assembly import Column, assemble
+from catrlab.correction import messages
+from catrlab.correction.assembly import FrequencyResult, assemble
 from catrlab.correction.cross_polar import correct_cross
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.methods.adaptive import adaptive
@@ -20,12 +20,11 @@ from catrlab.correction.methods.circle_fit import circle_fit
 from catrlab.correction.methods.joint import handedness_by_fit, joint
 from catrlab.correction.methods.music import music
 from catrlab.correction.methods.mvdr import mvdr
+from catrlab.correction.methods.two_cut_array import correct_with_moving_stage, has_moving_cut
 from catrlab.correction.methods.uniform import uniform
 from catrlab.correction.methods.virtual_array import virtual_array
 from catrlab.correction.methods.window import window
-from catrlab.correction.moving_stage import correct_with_moving_stage, has_moving_cut
 from catrlab.correction.options import METHODS, Options, check_choice
-from catrlab.correction.preparation.distance import beam_slope, shifted_copies_deg, without_slope
 from catrlab.correction.preparation.handedness import Handedness, detect_handedness
 from catrlab.correction.preparation.prepared import (
     Layout,
@@ -36,9 +35,11 @@ from catrlab.correction.preparation.prepared import (
     prepare_cross,
     sample_indices,
 )
+from catrlab.correction.steps.angle_offsets import beam_slope, shifted_copies_deg, without_slope
 from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Correction, CutSet, wavelength_mm
+from catrlab.tolerances import SAME_PLACE_WAVELENGTHS
 
 _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "auto": auto,
@@ -51,7 +52,6 @@ _METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
     "virtual-array": virtual_array,
     "music": music,
 }
-_SAME_PLACE_WAVELENGTHS = 0.1
 
 
 def correct_cuts(
@@ -112,7 +112,7 @@ def correct_channels(
 
 
 def _require_same_places(co: CutSet, cross: CutSet) -> None:
-    allowed_mm = _SAME_PLACE_WAVELENGTHS * wavelength_mm(co.frequencies_hz.max()) + 0.01 * np.ptp(co.positions_mm)
+    allowed_mm = SAME_PLACE_WAVELENGTHS * wavelength_mm(co.frequencies_hz.max()) + 0.01 * np.ptp(co.positions_mm)
     if len(co.cuts) != len(cross.cuts) or np.abs(co.positions_mm - cross.positions_mm).max() > allowed_mm:
         co_mm, cross_mm = (", ".join(f"{x:.4g}" for x in each.positions_mm) for each in (co, cross))
         raise CorrectionError(
@@ -155,16 +155,16 @@ class _Task:
     options: Options
     same_sweep: bool
 
-    def __call__(self, singles: Sequence[CutSet]) -> list[Column]:
+    def __call__(self, singles: Sequence[CutSet]) -> list[FrequencyResult]:
         with one_blas_thread():
             return self.columns(prepare(singles[0], self.layout, self.sign, self.options.noise_db), singles[1:])
 
-    def columns(self, co: Prepared, crosses: Sequence[CutSet]) -> list[Column]:
+    def columns(self, co: Prepared, crosses: Sequence[CutSet]) -> list[FrequencyResult]:
         estimate = _METHODS[self.method](co, self.options)
-        estimate.warnings.extend(remarks.about_cuts(co, estimate))
+        estimate.warnings.extend(messages.about_cuts(co, estimate))
         estimate.figures["beam_spread_deg"] = shifted_copies_deg(co.cuts, co.step_deg, co.beam)
         results = [(co, estimate)]
         for single in crosses:
             cross = prepare_cross(single, self.layout, co, self.options.noise_db)
             results.append(correct_cross(cross, co, estimate, self.method, self.options, same_sweep=self.same_sweep))
-        return [Column.of(*each, self.options) for each in results]
+        return [FrequencyResult.of(*each, self.options) for each in results]

@@ -6,15 +6,12 @@ from dataclasses import asdict
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from catrlab.correction import remarks
+from catrlab.correction import messages
 from catrlab.correction.methods.modal import Filtered, modal
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.alignment import require_turning_signal
-from catrlab.correction.preparation.distance import beam_slope, without_slope
-from catrlab.correction.preparation.gating.delays import FEWEST_FREQUENCIES
-from catrlab.correction.preparation.gating.remarks import what_a_gate_would_remove
 from catrlab.correction.preparation.main_beam import find_beam
-from catrlab.correction.preparation.offset import phase_centre
+from catrlab.correction.preparation.phase_centre import phase_centre
 from catrlab.correction.preparation.prepared import (
     Layout,
     checked_and_sorted,
@@ -23,6 +20,9 @@ from catrlab.correction.preparation.prepared import (
     refuse_holes,
     resampled,
 )
+from catrlab.correction.steps.angle_offsets import beam_slope, without_slope
+from catrlab.correction.steps.time_gate.delays import FEWEST_FREQUENCIES
+from catrlab.correction.steps.time_gate.messages import what_a_gate_would_remove
 from catrlab.errors import CorrectionError, OneCutError
 from catrlab.patterns import Complexes, Correction, CutSet, NamedArray, wavelength_mm
 
@@ -143,6 +143,6 @@ def _assemble(measured: CutSet, layout: Layout, column: list[Filtered], method: 
         correctable=np.stack([each.correctable for each in column], axis=-1),
         parameters=parameters,
         notes=tuple(notes),
-        warnings=tuple(remarks.grouped([list(each.warnings) for each in column])),
+        warnings=tuple(messages.grouped([list(each.warnings) for each in column])),
         details=details,
     )

@@ -9,28 +9,34 @@ from pathlib import Path
 
 import numpy as np
 
-from catrlab.config.probe import LEAST_POINTS
+from catrlab.config.probe_table import LEAST_POINTS
 from catrlab.errors import FileError
-from catrlab.formats.cst_listing import read_cst_listing
-from catrlab.formats.cst_source import read_cst_source
-from catrlab.formats.far_field import FarField
-from catrlab.formats.far_field_cut import checked_for_phase, one_cut
-from catrlab.formats.far_field_planes import every_plane
-from catrlab.formats.feko import LABELS as FEKO_LABELS
-from catrlab.formats.feko import read_feko
-from catrlab.formats.grasp import read_grasp, read_grasp_field
-from catrlab.formats.hfss import read_hfss
+from catrlab.files.inputs import note_input
+from catrlab.formats.far_field.cst import read_cst_listing, read_cst_source
+from catrlab.formats.far_field.cuts import checked_for_phase, every_plane, one_cut
+from catrlab.formats.far_field.feko import LABELS as FEKO_LABELS
+from catrlab.formats.far_field.feko import read_feko
+from catrlab.formats.far_field.field import FarField
+from catrlab.formats.far_field.grasp import read_grasp, read_grasp_field
+from catrlab.formats.far_field.hfss import read_hfss
+from catrlab.formats.far_field.nsi import read_nsi
 from catrlab.formats.matlab import read_mat
 from catrlab.formats.mdif import read_mdif
-from catrlab.formats.nsi import read_nsi
 from catrlab.formats.path_pattern import PathPattern
-from catrlab.formats.probe_scan import as_probe_scan, has_many_positions, is_probe_scan
 from catrlab.formats.recognition import Format, recognise
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
-from catrlab.formats.samples_by_part import as_parts, joined, require_same_sweeps
-from catrlab.formats.table import read_table
+from catrlab.formats.samples import (
+    MAX_INPUT_BYTES,
+    ImportOptions,
+    Samples,
+    as_parts,
+    as_probe_scan,
+    has_many_positions,
+    is_probe_scan,
+    joined,
+    require_same_sweeps,
+)
+from catrlab.formats.table.reader import read_table
 from catrlab.formats.touchstone import read_touchstone
-from catrlab.input_files import note_input
 from catrlab.parts import Part, channels_of, planes_of
 from catrlab.patterns import CutSet, Flags, Kind, Reals
 from catrlab.wording import counted, listed

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.formats.far_field import FarField
-from catrlab.formats.far_field_cut import checked_for_phase, chosen_label, one_cut
-from catrlab.formats.number_rows import HERTZ, Line, from_polar, number_rows, read_lines
+from catrlab.formats.far_field.cuts import checked_for_phase, chosen_label, one_cut
+from catrlab.formats.far_field.field import FarField
+from catrlab.formats.far_field.number_rows import HERTZ, Line, from_polar, number_rows, read_lines
 from catrlab.formats.samples import ImportOptions, Samples
 from catrlab.patterns import Complexes, Reals
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 from catrlab.errors import FileError
-from catrlab.formats.nsi import TITLES as NSI_TITLES
-from catrlab.formats.table_titles import VALUE_ROLES, meaning
+from catrlab.formats.far_field.nsi import TITLES as NSI_TITLES
+from catrlab.formats.table.vocabulary import VALUE_ROLES, meaning
 from catrlab.formats.touchstone import is_touchstone
 
 Format = Literal[

@@ -1,4 +1,4 @@
-"""What every reader yields, the options that guide it, and putting its samples together as cuts."""
+"""What every reader yields, and putting those samples together as the cuts of each part, or as a probe scan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,19 +7,22 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from catrlab.config.probe import LEAST_POINTS
+from catrlab.config.probe_table import LEAST_POINTS, MOST_POINTS
 from catrlab.errors import FileError
+from catrlab.parts import CHANNELS, Part
 from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
+from catrlab.tolerances import SAME_PLANE_DEG, SAME_POSITION_MM
 from catrlab.wording import listed
 
 MAX_INPUT_BYTES = 300_000_000
 MAX_POSITIONS = 1000
 ONE_ANGLE_DEG = 0.1  # read-backs this close are of a rotator that stands still
-_SAME_POSITION_MM = 0.02  # read-backs this close belong to one cut
 _TOLERATED_REPEATS = 0.1
 _FEWEST_STOPS = 5  # of a stage that follows the angle
 
 _Rows = NDArray[np.intp]
+MAX_PLANES = 360
+_TOLERATED_TWINS = 0.1
 
 
 @dataclass(frozen=True)
@@ -95,10 +98,10 @@ def as_cuts(
     if np.abs(angles_deg).max() > 720:
         raise FileError(f"The angles reach {np.abs(angles_deg).max():g}°. Check their column and its unit.")
     order = np.argsort(positions_mm, kind="stable")
-    groups = np.split(order, 1 + np.flatnonzero(np.diff(positions_mm[order]) > _SAME_POSITION_MM))
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(positions_mm[order]) > SAME_POSITION_MM))
     if pair := _fixed_and_moving(groups, positions_mm, angles_deg):
         groups = pair
-    elif len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * _SAME_POSITION_MM:
+    elif len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * SAME_POSITION_MM:
         raise FileError(
             "The position changes from row to row, so the rows do not form cuts. Check the position's column "
             "and its unit (--column position=NAME, --unit position=mm)."
@@ -142,9 +145,130 @@ def as_cuts(
 def _fixed_and_moving(groups: list[_Rows], positions_mm: Reals, angles_deg: Reals) -> list[_Rows]:
     """The rows of a virtual array's two cuts: half at one position, and half over the same angles at many. Or none."""
     fixed = max(groups, key=len)
-    if 2 * len(fixed) != len(positions_mm) or np.ptp(positions_mm[fixed]) > 5 * _SAME_POSITION_MM:
+    if 2 * len(fixed) != len(positions_mm) or np.ptp(positions_mm[fixed]) > 5 * SAME_POSITION_MM:
         return []
     moving = np.concatenate([rows for rows in groups if rows is not fixed])
     apart_deg = np.abs(np.sort(angles_deg[fixed]) - np.sort(angles_deg[moving])).max()
     has_many = len(groups) > _FEWEST_STOPS
     return [fixed, moving] if has_many and apart_deg < 0.02 * np.ptp(angles_deg[fixed]) else []
+
+
+def rows_by_part(samples: Samples) -> dict[Part, NDArray[np.intp] | slice]:
+    """In order of plane, with the co-polar channel first."""
+    if samples.planes_deg is None and samples.channels is None:
+        return {Part(): slice(None)}
+    zeros = np.zeros(len(samples.values))
+    planes_deg, channels = (zeros if each is None else each for each in (samples.planes_deg, samples.channels))
+    order = np.argsort(planes_deg, kind="stable")
+    planes = np.split(order, 1 + np.flatnonzero(np.diff(planes_deg[order]) > SAME_PLANE_DEG))
+    is_blurred = max(np.ptp(planes_deg[rows]) for rows in planes) > 5 * SAME_PLANE_DEG
+    if len(planes) > MAX_PLANES or is_blurred or not np.abs(planes_deg).max() <= 360:
+        raise FileError(f"The planes, {listed(np.unique(planes_deg))}°, are no set of planes. Check their column.")
+    return {
+        Part(round(float(np.median(planes_deg[rows])), 6) + 0.0, name): own
+        for rows in planes
+        for index, name in enumerate(CHANNELS)
+        if len(own := np.sort(rows[channels[rows] == index]))
+    }
+
+
+def joined(files: Sequence[Samples]) -> Samples:
+    """The rows of several files. A coordinate is in all of them, or in none."""
+
+    def column(name: str) -> Reals | None:
+        present = [each for each in (getattr(samples, name) for samples in files) if each is not None]
+        if 0 < len(present) < len(files):
+            raise FileError(f"Only some of the files give their {name.removesuffix('_deg')}. Give it in all or none.")
+        return np.concatenate(present) if present else None
+
+    if len({each.co_component for each in files} - {None}) > 1:
+        raise FileError("The files differ in which component is the stronger. Name the co-polar one with --component.")
+    has_one_unit = len({each.unit_v for each in files}) == 1
+    return Samples(
+        np.concatenate([each.values if has_one_unit else each.values * each.unit_v for each in files]),
+        column("frequencies_hz"),
+        column("positions_mm"),
+        column("angles_deg"),
+        planes_deg=column("planes_deg"),
+        channels=column("channels"),
+    )
+
+
+def as_parts(samples: Samples) -> tuple[dict[Part, CutSet], list[str]]:
+    """Rows in any order as the cuts of each plane and channel, with warnings."""
+    columns = (samples.frequencies_hz, samples.positions_mm, samples.angles_deg)
+    by_part, parts, warnings = rows_by_part(samples), {}, []
+    for part, rows in by_part.items():
+        label = f"{str(part).capitalize()}: " * (len(by_part) > 1)
+        frequencies_hz, positions_mm, angles_deg = (each[rows] for each in columns if each is not None)
+        try:
+            parts[part], more = as_cuts(frequencies_hz, positions_mm, angles_deg, samples.values[rows])
+        except FileError as error:
+            raise FileError(f"{label}{error}") from None
+        warnings += [label + each for each in more]
+    (first, band_hz), *others = ((part, each.frequencies_hz) for part, each in parts.items())
+    for part, own_hz in others:
+        if not np.array_equal(own_hz, band_hz):
+            raise FileError(
+                f"The frequencies differ: {first} has {listed(band_hz / 1e9)} GHz, and {part} has "
+                f"{listed(own_hz / 1e9)} GHz. Choose those that all have with --frequency-ghz."
+            )
+    return parts, warnings
+
+
+def require_same_sweeps(parts: Mapping[Part, CutSet]) -> None:
+    """Channels of one sweep have the same positions and angles."""
+    for part, cross in parts.items():
+        co = parts.get(Part(part.plane_deg, "co"), cross)
+        is_alike = len(co.cuts) == len(cross.cuts) and all(
+            np.isclose(ours.position_mm, theirs.position_mm)
+            and ours.angles_deg.shape == theirs.angles_deg.shape
+            and np.allclose(ours.angles_deg, theirs.angles_deg)
+            for ours, theirs in zip(co.cuts, cross.cuts, strict=True)
+        )
+        if not is_alike:
+            raise FileError(
+                f"In plane {part.plane_deg:g}° the channels differ in their positions or angles, so they are not "
+                "from the same sweeps. Leave out --same-sweep."
+            )
+
+
+def has_many_positions(positions_mm: Reals | None) -> bool:
+    return positions_mm is not None and len(np.unique(positions_mm.round(2))) >= LEAST_POINTS
+
+
+def is_probe_scan(samples: Samples) -> bool:
+    angles_deg = samples.angles_deg
+    is_one_angle = angles_deg is not None and float(np.ptp(angles_deg)) <= ONE_ANGLE_DEG
+    return is_one_angle and has_many_positions(samples.positions_mm)
+
+
+def as_probe_scan(samples: Samples) -> CutSet:
+    """Each position becomes a cut of one point. The rows may come in any order."""
+    assert samples.frequencies_hz is not None and samples.positions_mm is not None and samples.angles_deg is not None
+    if len(rows_by_part(samples)) > 1:
+        raise FileError("A probe scan has one plane and one channel. Choose them with --where, as in channel=co.")
+    frequencies_hz, columns = frequency_columns(samples.frequencies_hz)
+    counts = np.bincount(columns)
+    if counts.min() != counts.max():
+        raise FileError(
+            f"The probe scan has {counts.max()} positions at {frequencies_hz[counts.argmax()] / 1e9:.10g} GHz but "
+            f"{counts.min()} at {frequencies_hz[counts.argmin()] / 1e9:.10g} GHz. Every frequency needs as many; add "
+            "the missing rows, or choose frequencies with --frequency-ghz."
+        )
+    grid = np.lexsort((samples.positions_mm, columns)).reshape(len(frequencies_hz), -1).T
+    positions_mm = samples.positions_mm[grid].mean(axis=1)
+    steps_mm = np.diff(positions_mm)
+    usual_mm = np.quantile(steps_mm[steps_mm > 0], 0.9)
+    if (is_twin := steps_mm < 0.1 * usual_mm).mean() > _TOLERATED_TWINS:
+        raise FileError(
+            f"The position {positions_mm[is_twin.argmax()]:g} mm and others occur more than once, and there is no "
+            "changing angle. For a probe scan, choose one line or pass with --where COLUMN=VALUE. For cuts, name the "
+            "angle with --column angle=NUMBER."
+        )
+    if np.ptp(samples.positions_mm[grid], axis=1).max() > 0.1 * usual_mm:
+        raise FileError("The probe's positions differ between the frequencies. Choose one with --frequency-ghz.")
+    if len(positions_mm) > MOST_POINTS:
+        raise FileError(f"The probe scan has {len(positions_mm):,} positions, and the limit is {MOST_POINTS:,}.")
+    cuts = zip(positions_mm.tolist(), samples.angles_deg[grid[:, :1]], samples.values[grid][:, None], strict=True)
+    return CutSet(frequencies_hz, tuple(Cut(*each) for each in cuts))

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
+from catrlab.files.text import read_text
 from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
-from catrlab.text_files import read_text
 
 
 def is_touchstone(path: Path) -> bool:

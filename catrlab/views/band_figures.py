@@ -26,9 +26,9 @@ from catrlab.views.drawing import (
 )
 from catrlab.views.figures import level_floor_db
 from catrlab.views.page import spread_over
-from catrlab.workflows.over_frequency import Columns, figures_over_frequency
-from catrlab.workflows.verifying import Check
-from catrlab.workflows.whole_test import WholeTest
+from catrlab.workflows.results.antenna_test import AntennaTest
+from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency
+from catrlab.workflows.verify import Check
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
 _FREQUENCY = "Frequency (GHz)"
@@ -55,13 +55,13 @@ def curves_figure(planes: Mapping[float, Columns]) -> Figure:
     return figure
 
 
-def maps_figure(test: WholeTest) -> Figure:
+def maps_figure(test: AntennaTest) -> Figure:
     figure = new_figure(_MAP_IN * _rows(len(_mapped(test))) + 0.4)
     _draw_maps(figure, test)
     return figure
 
 
-def margins_figure(test: WholeTest, checks: Sequence[Check]) -> Figure:
+def margins_figure(test: AntennaTest, checks: Sequence[Check]) -> Figure:
     """The least margin of each plane and channel."""
     figure, order = new_figure(2.2), test.frequencies_ghz.argsort()
     axes = figure.add_subplot(xlabel=_FREQUENCY, ylabel="Least margin (dB)")
@@ -79,7 +79,7 @@ def margins_figure(test: WholeTest, checks: Sequence[Check]) -> Figure:
     return figure
 
 
-def plot_over_frequency(test: WholeTest, path: Path, *, force: bool) -> list[str]:
+def plot_over_frequency(test: AntennaTest, path: Path, *, force: bool) -> list[str]:
     """The curves, and the maps below them. Returns warnings."""
     if len(test.frequencies_ghz) < 2:
         raise FileError(f"{test.stored.path} has one frequency, so there is nothing to draw against frequency.")
@@ -144,14 +144,14 @@ def _band(columns: Columns, name: str) -> tuple[Reals, Reals] | None:
     return None
 
 
-def _mapped(test: WholeTest) -> list[Part]:
+def _mapped(test: AntennaTest) -> list[Part]:
     planes_deg = test.planes_deg
     each_plane = len(test.results) // len(planes_deg)
     shown = [planes_deg[index] for index in spread_over(len(planes_deg), _MOST_MAPS // each_plane)]
     return [part for part in test.results if part.plane_deg in shown]
 
 
-def _draw_maps(figure: Any, test: WholeTest) -> None:
+def _draw_maps(figure: Any, test: AntennaTest) -> None:
     order, parts, maps = test.frequencies_ghz.argsort(), _mapped(test), []
     for part in parts:
         results = test.results[part]

@@ -10,9 +10,9 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.reader import StoredPart
 from catrlab.errors import FileError
-from catrlab.output_files import new_output
+from catrlab.files.outputs import new_output
 from catrlab.views.lettering import Lettering, lettering_for
 
 FORMATS = ("png", "pdf", "svg")
@@ -58,19 +58,19 @@ def save(figure: Figure, path: Path, *, force: bool) -> None:
 
 
 @contextmanager
-def lettered(campaign: StoredCampaign, other_text: str = "") -> Iterator[Lettering]:
+def lettered(campaign: StoredPart, other_text: str = "") -> Iterator[Lettering]:
     """Our style, in fonts that have the characters of the campaign's title."""
     lettering = lettering_for(_title_of(campaign) + other_text)
     with mpl.rc_context({**STYLE, **lettering.style}):
         yield lettering
 
 
-def add_title(figure: Figure, lettering: Lettering, campaign: StoredCampaign, *remarks: str) -> None:
+def add_title(figure: Figure, lettering: Lettering, campaign: StoredPart, *remarks: str) -> None:
     ending = "  |  ".join(filter(None, (*remarks, "simulated" * campaign.header.simulated)))
     figure.suptitle(lettering.title(_title_of(campaign), ending, 0.94 * 72 * WIDTH_IN, 10), fontsize=10)
 
 
-def _title_of(campaign: StoredCampaign) -> str:
+def _title_of(campaign: StoredPart) -> str:
     return campaign.header.title.strip() or campaign.path.name
 
 

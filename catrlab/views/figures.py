@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from catrlab.correction.bound_scope import bound_scope
+from catrlab.correction.messages import bound_scope
 from catrlab.errors import FileError
 from catrlab.masks import Limit
 from catrlab.patterns import Complexes, Correction, Reals, to_db
@@ -25,8 +25,8 @@ from catrlab.views.drawing import (
     save,
 )
 from catrlab.views.level_axes import LevelAxes, fan_within, lowest_limit_db
-from catrlab.workflows.reference import ReferencePattern
-from catrlab.workflows.results import Results
+from catrlab.workflows.results.pattern import Results
+from catrlab.workflows.results.reference_pattern import ReferencePattern
 
 _DIFFERENCE_FLOOR_DB = -50.0  # below it, a difference in dB shows the depth of nulls
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from catrlab.correction.blind import spans
+from catrlab.correction.array_factor import spans
 from catrlab.masks import Limit
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 

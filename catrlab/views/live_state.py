@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.acquisition.events import Assessed, Corrected, Measured, Referenced, Started, Update, Withdrawn
-from catrlab.acquisition.turning import ASKED, TURNED
+from catrlab.acquisition.scanning.manual_turns import ASKED, TURNED
 from catrlab.campaign.records import Event, Reference, drift_references
 from catrlab.campaign.schema import Header
 from catrlab.clocks import duration
-from catrlab.correction.blind import spans
-from catrlab.correction.bound_scope import bound_scope
+from catrlab.correction.array_factor import spans
+from catrlab.correction.messages import bound_scope
 from catrlab.parts import Part
 from catrlab.patterns import Correction, to_db
 from catrlab.views.page import floats, hundredths, spread_over

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from catrlab.output_files import new_output
+from catrlab.files.outputs import new_output
 from catrlab.version import __version__
 
 _MISSING = -32768

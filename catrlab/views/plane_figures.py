@@ -12,16 +12,16 @@ from catrlab.patterns import to_db
 from catrlab.views.drawing import AMBER, BLUE, GREEN, ORANGE, PINK, add_legend, add_title, lettered, new_figure, save
 from catrlab.views.figures import level_floor_db
 from catrlab.views.level_axes import LevelAxes, lowest_limit_db
-from catrlab.workflows.over_frequency import polarisation_over_angle
-from catrlab.workflows.verifying import Check
-from catrlab.workflows.whole_test import WholeTest
+from catrlab.workflows.results.antenna_test import AntennaTest
+from catrlab.workflows.results.over_frequency import polarisation_over_angle
+from catrlab.workflows.verify import Check
 
 # The colours of the pattern and of its mask.
 _COLOURS: dict[Channel, tuple[str, str]] = {"co": (BLUE, "black"), "cross": (GREEN, "#7a5195")}
 _RED = "#d62718"
 
 
-def plane_figure(test: WholeTest, plane_deg: float, index: int, checks: list[Check]) -> Figure:
+def plane_figure(test: AntennaTest, plane_deg: float, index: int, checks: list[Check]) -> Figure:
     """Both channels with their bounds, the mask, and the angles where it is not passed."""
     cuts = {part.channel: test.cut(part, index) for part in test.results if part.plane_deg == plane_deg}
     checks = [each for each in checks if each.part.plane_deg == plane_deg]
@@ -55,7 +55,7 @@ def plane_figure(test: WholeTest, plane_deg: float, index: int, checks: list[Che
     return figure
 
 
-def _plane_words(test: WholeTest, plane_deg: float) -> str:
+def _plane_words(test: AntennaTest, plane_deg: float) -> str:
     return f"Plane {plane_deg:zg}°, " * (test.header.parts != (Part(),))
 
 
@@ -66,7 +66,7 @@ def _mark(frame: Any, span_deg: tuple[float, float], *, is_outside: bool) -> Non
         frame.axvspan(*np.add(span_deg, turn_deg), color=colour, alpha=0.3, linewidth=0.8, zorder=1, label=label)
 
 
-def polarisation_figure(test: WholeTest, plane_deg: float, index: int, note: str | None = None) -> Figure:
+def polarisation_figure(test: AntennaTest, plane_deg: float, index: int, note: str | None = None) -> Figure:
     """The components above, circular where the channels share their sweeps, and their ratios below."""
     columns, peak_db = polarisation_over_angle(test, plane_deg, index), test.cut(Part(plane_deg), index).peak.level_db
     angles_deg, figure = columns["angle_deg"], new_figure(4.4)
@@ -87,7 +87,7 @@ def polarisation_figure(test: WholeTest, plane_deg: float, index: int, note: str
     return figure
 
 
-def plot_polarisation(test: WholeTest, plane_deg: float, index: int, path: Path, *, force: bool) -> list[str]:
+def plot_polarisation(test: AntennaTest, plane_deg: float, index: int, path: Path, *, force: bool) -> list[str]:
     """Returns warnings."""
     with lettered(test.stored.first) as lettering:
         figure = polarisation_figure(test, plane_deg, index, test.polarisation_note)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from catrlab.patterns import Reals
 from catrlab.views.drawing import BLUE, GREEN, ORANGE, add_legend, add_title, lettered, new_figure, save
-from catrlab.workflows.probing import Zone
+from catrlab.workflows.results.probe_scan import Zone
 
 _FLOOR_DB = -70.0
 _NUMBERED_SOURCES = 9

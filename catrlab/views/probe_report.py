@@ -9,7 +9,7 @@ from catrlab.views.drawing import inline_svg
 from catrlab.views.page import render, save_page, spread_over
 from catrlab.views.probe_figure import draw_zone
 from catrlab.views.report import setup_rows
-from catrlab.workflows.probing import ProbeScan
+from catrlab.workflows.results.probe_scan import ProbeScan
 
 _MOST_DRAWN = 5  # frequencies
 

@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from catrlab.campaign.reader import StoredCampaign
+from catrlab.campaign.reader import StoredPart
 from catrlab.clocks import duration
-from catrlab.correction.bound_scope import bound_scope
-from catrlab.output_files import check_output
+from catrlab.correction.messages import bound_scope
+from catrlab.files.outputs import check_output
 from catrlab.views.page import render, save_page
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
 from catrlab.wording import listed
-from catrlab.workflows.conditioning import drift_figures
-from catrlab.workflows.provenance import positions_in_words
-from catrlab.workflows.reference import ReferencePattern
-from catrlab.workflows.results import Results
+from catrlab.workflows.correct.conditioning import drift_figures
+from catrlab.workflows.results.pattern import Results
+from catrlab.workflows.results.provenance import positions_in_words
+from catrlab.workflows.results.reference_pattern import ReferencePattern
 
 _MAX_EVENTS = 300
 _ROLES = {"analyzer": "Analyser"}
@@ -50,7 +50,7 @@ def write_report(
     save_page(page, path, force=force)
 
 
-def setup_rows(campaign: StoredCampaign) -> dict[str, str]:
+def setup_rows(campaign: StoredPart) -> dict[str, str]:
     header = campaign.header
     rows = {
         "File": f"{campaign.path.name} ({header.origin}, catrlab {header.software_version})",

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from catrlab.analysis.delay_map import DelayMap
-from catrlab.correction.blind import spans
+from catrlab.correction.array_factor import spans
 from catrlab.patterns import Complexes, Correction, Reals, to_db, wavelength_mm
 from catrlab.views.figures import level_difference_db, level_floor_db
 from catrlab.views.page import floats, hundredths, spread_over
-from catrlab.workflows.conditioning import drift_runs
-from catrlab.workflows.reference import ReferencePattern
-from catrlab.workflows.results import Results
+from catrlab.workflows.correct.conditioning import drift_runs
+from catrlab.workflows.results.pattern import Results
+from catrlab.workflows.results.reference_pattern import ReferencePattern
 
 _MAX_VALUES = 1_500_000  # of the cuts; beyond it frequencies are thinned, to keep the page quick to open
 _MOST_STUDIES = 7

@@ -15,10 +15,10 @@ from catrlab.views.band_figures import LINEAR_DB, curves_figure, maps_figure, ma
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import spread_over
 from catrlab.views.plane_figures import plane_figure, polarisation_figure
-from catrlab.workflows.over_frequency import Columns, figures_over_frequency
-from catrlab.workflows.verdict_words import COLUMNS, check_rows, verdict_facts
-from catrlab.workflows.verifying import Verdict
-from catrlab.workflows.whole_test import WholeTest
+from catrlab.workflows.results.antenna_test import AntennaTest
+from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency
+from catrlab.workflows.results.verdict_text import COLUMNS, check_rows, verdict_facts
+from catrlab.workflows.verify import Verdict
 
 _MOST_PATTERNS = 12
 _MOST_TABLE_FREQUENCIES = 11
@@ -42,7 +42,7 @@ _SWAMPED_DB = 6.0
 class Summary:
     """Unless it `leads`, the report is about one pattern, and takes only the figures over frequency from it."""
 
-    test: WholeTest
+    test: AntennaTest
     leads: bool
     is_part_chosen: bool
     verdict: dict[str, Any] | None = None
@@ -52,7 +52,7 @@ class Summary:
     setup: dict[str, str] = field(default_factory=dict)
 
 
-def summarise(test: WholeTest, verdict: Verdict | None, *, is_part_chosen: bool) -> Summary:
+def summarise(test: AntennaTest, verdict: Verdict | None, *, is_part_chosen: bool) -> Summary:
     """It leads where there is a verdict or a gain, or several parts of which none was chosen."""
     leads = bool(verdict or test.calibration or (len(test.header.parts) > 1 and not is_part_chosen))
     summary, has_band = Summary(test, leads, is_part_chosen), len(test.frequencies_ghz) > 1
@@ -76,7 +76,7 @@ def summarise(test: WholeTest, verdict: Verdict | None, *, is_part_chosen: bool)
     return summary
 
 
-def _shown(test: WholeTest, verdict: Verdict | None) -> list[tuple[float, int]]:
+def _shown(test: AntennaTest, verdict: Verdict | None) -> list[tuple[float, int]]:
     """Planes and frequencies: the band's ends and middle if there is room, and where each verdict was decided."""
     order = test.frequencies_ghz.argsort().tolist()
     most = 3 if 3 * len(test.planes_deg) <= _MOST_PATTERNS else 0
@@ -90,7 +90,7 @@ def _shown(test: WholeTest, verdict: Verdict | None) -> list[tuple[float, int]]:
     return sorted(shown, key=lambda each: (order.index(each[1]), each[0]))
 
 
-def _table(test: WholeTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
+def _table(test: AntennaTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
     names = [name for name in _TABLE if any(name in each for each in planes.values())]
     if "gain_dbi" in names:
         names.remove("peak_db")
@@ -117,7 +117,7 @@ def _cell(columns: Columns, name: str, index: int) -> str:
     return f"{text} ?" if name in _BOUND_OF and row[_BOUND_OF[name]] > value - _SWAMPED_DB else text
 
 
-def _setup_rows(test: WholeTest) -> dict[str, str]:
+def _setup_rows(test: AntennaTest) -> dict[str, str]:
     """In place of those of one part, or beside them."""
     stored, parts = test.stored, test.header.parts
     channels = " and ".join(f"{each}-polar" for each in channels_of(parts))

@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from catrlab.clocks import Clock
-from catrlab.config.campaign import Settings
+from catrlab.config.settings import Settings
 from catrlab.errors import ConfigError
 from catrlab.instruments import (
     Analyzer,

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from catrlab.clocks import Clock
-from catrlab.config.campaign import Settings
+from catrlab.config.settings import Settings
 from catrlab.config.simulation import ExchangeFault, PathTable
 from catrlab.errors import ConfigError
 from catrlab.parts import Channel, channels_of, planes_of

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from catrlab.acquisition import address_locks
-from catrlab.acquisition.address_locks import AddressLocks, canonical_names
+from catrlab.acquisition.hardware import address_locks
+from catrlab.acquisition.hardware.address_locks import AddressLocks, canonical_names
 from catrlab.errors import AcquisitionError
 from support import TINY, ok, refused, served, started, wait_until, write_config
 

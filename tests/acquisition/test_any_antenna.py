@@ -10,8 +10,8 @@ import pytest
 from catrlab.campaign.reader import open_campaign
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import wavelength_mm
-from catrlab.workflows.reference import read_reference
-from catrlab.workflows.results import load_results
+from catrlab.workflows.results.pattern import load_results
+from catrlab.workflows.results.reference_pattern import read_reference
 from support import SHORT, ok, refused, write_config
 
 WAVELENGTH_MM = wavelength_mm(310e9)

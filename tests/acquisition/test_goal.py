@@ -14,14 +14,14 @@ import catrlab
 from catrlab.acquisition.events import Measured
 from catrlab.campaign.reader import open_campaign, open_file
 from catrlab.campaign.writer import CampaignWriter
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.errors import CatrlabError, ConfigError
 from catrlab.parts import Part
 from catrlab.views.live_state import LiveState
-from catrlab.workflows import refereeing
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
-from catrlab.workflows.mirror import Mirror
-from catrlab.workflows.side_process import SideProcess
+from catrlab.workflows.goal import monitor
+from catrlab.workflows.goal.memory_copy import MemoryCopy
+from catrlab.workflows.goal.side_process import SideProcess
+from catrlab.workflows.run import SessionOptions, run_campaign
 from support import TINY, correctable_error_db, ok, refused, write_config
 
 GOAL = {"scan": {"start_deg": -8, "stop_deg": 8, "step_deg": 0.2, "goal_db": -60}}
@@ -124,13 +124,13 @@ class Late:
 
 
 def test_the_motion_goes_on_during_a_correction_and_each_plane_stops_for_itself(tmp_path, monkeypatch):
-    made = refereeing.BackgroundReferee.__init__
+    made = monitor.GoalMonitor.__init__
 
     def with_late_verdicts(self, *arguments, **options):
         made(self, *arguments, **options)
         self._process = Late()
 
-    monkeypatch.setattr(refereeing.BackgroundReferee, "__init__", with_late_verdicts)
+    monkeypatch.setattr(monitor.GoalMonitor, "__init__", with_late_verdicts)
     scan = {**GOAL["scan"], "mode": "continuous", "goal_db": -50, "start_deg": -7, "stop_deg": 7}
     config = write_config(tmp_path, scan={**scan, "planes_deg": [0, 90]})
     ok("run", config, "--dry-run", "-o", PATH)
@@ -145,7 +145,7 @@ def test_the_motion_goes_on_during_a_correction_and_each_plane_stops_for_itself(
 
 def test_what_is_judged_in_memory_is_what_the_file_holds(tmp_path):
     changes = {"analyzer": {"cross_parameter": "S31"}, "drift": {"interval_s": 20}, "correction": {"method": "uniform"}}
-    simulation, mirror = {"cross_db": -26, "cross_plane_deg": 65, "faults": {"retune_at_s": 12}}, Mirror()
+    simulation, mirror = {"cross_db": -26, "cross_plane_deg": 65, "faults": {"retune_at_s": 12}}, MemoryCopy()
     config = load_config(write_config(tmp_path, TINY, changes, simulation=simulation))
     run_campaign(config, PATH, SessionOptions([mirror]), dry_run=True)
     for kept, stored in zip(mirror.plane(Part()), open_file(PATH).parts.values(), strict=True):

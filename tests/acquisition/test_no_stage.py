@@ -7,9 +7,9 @@ import pytest
 
 import catrlab
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.views.live_state import LiveState
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.workflows.run import SessionOptions, run_campaign
 from support import TINY, ok, refused, served, worst_raw_error, write_config
 
 PATH = Path("c.h5")

@@ -13,17 +13,17 @@ import pytest
 import catrlab
 from catrlab.acquisition.events import Measured
 from catrlab.acquisition.interrupts import Interrupted
-from catrlab.acquisition.turning import Operator
+from catrlab.acquisition.scanning.manual_turns import Operator
 from catrlab.campaign.reader import open_file
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.correction.options import Options
 from catrlab.errors import AcquisitionError
 from catrlab.parts import Part
 from catrlab.views.live_state import LiveState
-from catrlab.workflows import acquiring
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
-from catrlab.workflows.conditioning import condition, drift_figures
-from catrlab.workflows.recipe import Recipe
+from catrlab.workflows import run
+from catrlab.workflows.correct.conditioning import condition, drift_figures
+from catrlab.workflows.correct.recipe import Recipe
+from catrlab.workflows.run import SessionOptions, run_campaign
 from catrlab_sim.world import scene_of
 from support import cli, ok, refused, served, settings_of, started, wait_until, write_config
 
@@ -46,7 +46,7 @@ pytestmark = pytest.mark.usefixtures("uncorrected")
 
 @pytest.fixture
 def uncorrected(monkeypatch):
-    monkeypatch.setattr(acquiring, "_correct_at_end", lambda *arguments: None)
+    monkeypatch.setattr(run, "_correct_at_end", lambda *arguments: None)
 
 
 def config(*changes, **tables):

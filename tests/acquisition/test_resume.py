@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from catrlab.campaign.reader import open_campaign
-from kills import kill_and_resume, kill_while_storing
 from support import (
     SHORT,
     TINY,
@@ -21,6 +20,7 @@ from support import (
     wait_until,
     write_config,
 )
+from support.kills import kill_and_resume, kill_while_storing
 
 PATH = Path("c.h5")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")

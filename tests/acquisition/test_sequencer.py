@@ -8,10 +8,10 @@ import pytest
 from catrlab.acquisition.events import Measured
 from catrlab.campaign.reader import open_campaign
 from catrlab.campaign.writer import CampaignWriter
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.errors import CatrlabError
 from catrlab.instruments import CommunicationError
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.workflows.run import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
 from support import SHORT, TINY, UNIFORM, campaign_accuracy, cli, ok, refused, worst_raw_error, write_config
 
@@ -126,7 +126,7 @@ def test_ctrl_c_in_the_final_correction_says_that_the_data_is_safe(tmp_path, mon
     def interrupted(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("catrlab.workflows.correcting.correct_file", interrupted)
+    monkeypatch.setattr("catrlab.workflows.correct.correct.correct_file", interrupted)
     outcome = cli("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
     assert outcome.code == 130
     assert "complete and safe in c.h5. Correct it with: catrlab correct c.h5" in outcome.err

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
-from catrlab.workflows.conditioning import drift_runs
+from catrlab.config.reading import load_config
+from catrlab.workflows.correct.conditioning import drift_runs
 from catrlab_sim.backends import SimulatedAnalyzer
 from support import ROOT, SHORT, UNIFORM, campaign_accuracy, ok, worst_raw_error, write_config
 

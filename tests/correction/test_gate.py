@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catrlab.correction.gated import apply_gate
-from catrlab.correction.preparation.gating.delays import DelayAxis
-from catrlab.correction.preparation.gating.echoes import find_echoes
-from catrlab.correction.preparation.gating.gate import gate_cuts
+from catrlab.correction.steps.time_gate.delays import DelayAxis
+from catrlab.correction.steps.time_gate.echoes import find_echoes
+from catrlab.correction.steps.time_gate.gate import gate_cuts
+from catrlab.correction.steps.time_gate.step import apply_gate
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Cut, CutSet, to_db
 from catrlab_sim.physics import Aperture, Path, Scatterer, Scene, Wire
 from catrlab_sim.trials import measure
-from rooms import Room, random_room, rms_db
+from support.rooms import Room, random_room, rms_db
 
 QUIET = Room(
     np.linspace(8, 12, 61), np.arange(-180.0, 180, 3), size_mm=80, cable_ns=4,

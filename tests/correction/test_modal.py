@@ -9,7 +9,7 @@ from catrlab.errors import CorrectionError
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure
-from rooms import Room, rms_db
+from support.rooms import Room, rms_db
 
 PART, TURN = np.arange(-80, 80.1, 0.5), np.arange(-180, 180, 0.5)
 ECHOES = Scatterer("point", 35, -18, 3000), Scatterer("point", -55, -22, 2500)

@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 import catrlab
-from browsing import CHROMIUM, opened
-from catrlab.config.loading import load_config
-from catrlab.correction.bound_scope import bound_scope
-from catrlab.correction.gated import apply_gate, with_gate
+from catrlab.config.reading import load_config
+from catrlab.correction.messages import bound_scope
+from catrlab.correction.steps.time_gate.step import apply_gate, with_gate
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.physics import Path as SignalPath
 from catrlab_sim.trials import measure
 from catrlab_sim.world import true_pattern
 from support import ok, refused, served, write_config
+from support.browsing import CHROMIUM, opened
 
 BAND = {"start": 8, "stop": 12, "points": 41}
 SMALL = {

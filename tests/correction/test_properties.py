@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from catrlab.analysis.accuracy import accuracy
-from catrlab.correction import blind
+from catrlab.correction import array_factor
 from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.errors import CorrectionError
@@ -84,8 +84,10 @@ def test_the_absolute_level_is_kept_and_weights_sum_to_one(method):
 
 def test_correctable_angles_follow_equations_2_and_3():
     wavelength = wavelength_mm(310e9)
-    assert blind.smallest_angle_deg(SEVEN, wavelength) == pytest.approx(np.degrees(np.arcsin(wavelength / 30)))
-    assert blind.grating_sines(SEVEN, wavelength)[:3] == pytest.approx(np.arange(1, 4) * wavelength / 5, rel=1e-4)
+    assert array_factor.smallest_angle_deg(SEVEN, wavelength) == pytest.approx(np.degrees(np.arcsin(wavelength / 30)))
+    assert array_factor.grating_sines(SEVEN, wavelength)[:3] == pytest.approx(
+        np.arange(1, 4) * wavelength / 5, rel=1e-4
+    )
     assert baseline("adaptive").correctable[(np.abs(ANGLES) > 1.85) & (np.abs(ANGLES) < 9.5)].all()
 
 

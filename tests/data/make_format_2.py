@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import catrlab
-from catrlab.formats.pattern_csv import write_cuts_csv
+from catrlab.formats.csv_output import write_cuts_csv
 from catrlab.parts import Part
 from catrlab.patterns import Cut, CutSet
 from catrlab_sim.physics import Aperture, Scatterer, Scene

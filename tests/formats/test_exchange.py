@@ -12,7 +12,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import Cut, CutSet, to_db
-from catrlab.workflows.exporting import export_campaign
+from catrlab.workflows.export import export_campaign
 from support import ROOT, ok, refused
 
 PUBLIC = ROOT.parent / "shared" / "public" / "grasp_cut"

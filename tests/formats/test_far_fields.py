@@ -12,9 +12,9 @@ from catrlab.errors import FileError
 from catrlab.formats.importing import read_far_field, read_inputs
 from catrlab.formats.recognition import recognise
 from catrlab.formats.samples import ImportOptions
-from catrlab.workflows.reference import read_reference
-from far_field_files import PHIS, THETAS, circular, cut, ffd, ffe, ffs, field, listing, ludwig, nsi, write_mdif
+from catrlab.workflows.results.reference_pattern import read_reference
 from support import ok, refused
+from support.far_field_files import PHIS, THETAS, circular, cut, ffd, ffe, ffs, field, listing, ludwig, nsi, write_mdif
 
 BAND = [9e9, 11e9]
 WHOLE = np.arange(-180, 181, 15.0)

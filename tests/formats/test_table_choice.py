@@ -9,7 +9,7 @@ import pytest
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
-from catrlab.formats.table_rows import read_titled
+from catrlab.formats.table.rows import read_titled
 
 A = np.array([-4.0, -2, 0, 2, 4, 6])
 V = np.array([0.1, 0.3, 0.9, 0.8, 0.4, 0.2]) * np.exp(1j * np.radians([10, 45, 80, 120, 170, -150]))

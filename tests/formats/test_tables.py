@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.formats import importing, table_rows
+from catrlab.formats import importing
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
+from catrlab.formats.table import rows as table_rows
 from support import ok, refused
 
 ANGLES = np.array([-1.5, 0, 1.5])

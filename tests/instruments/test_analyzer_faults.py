@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from catrlab.acquisition.sweeper import Sweeper, differences
+from catrlab.acquisition.hardware.sweeper import Sweeper, differences
 from catrlab.clocks import VirtualClock, WallClock
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.instruments import (
     Analyzer,
     AnalyzerSetup,

@@ -8,8 +8,8 @@ import pytest
 
 from catrlab.instruments import AnalyzerSetup, CommunicationError, InstrumentError, SweepRequest, Wiring
 from catrlab_drivers.scpi_link import ScpiLink
-from hislip_server import hislip_answering
-from scripted import analyzer_playing
+from support.hislip_server import hislip_answering
+from support.scripted import analyzer_playing
 
 PNA = (b"*IDN?\n", b"Agilent Technologies,N5225A,MY51451011,A.09.90.21\n")
 NO_ERRORS = [PNA, (b"SYST:ERR?\n", b'+0,"No error"\n')]  # how a link asks why it got no reply

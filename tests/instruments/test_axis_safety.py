@@ -12,13 +12,13 @@ import pytest
 import serial
 import serial.rfc2217
 
-from axis_bench import FEW, QUICK, RELEASED, count_from_here, described, emulated_range, sent
 from catrlab.campaign.reader import open_campaign
 from catrlab.cli import commission
 from catrlab.clocks import VirtualClock
 from catrlab.instruments import CommunicationError, InstrumentError
 from catrlab_sim.backends import SimulatedAxis
 from support import TINY, cli, ok, refused, served, worst_raw_error, write_config
+from support.axis_bench import FEW, QUICK, RELEASED, count_from_here, described, emulated_range, sent
 
 PATH = Path("c.h5")
 GALIL = described("galil-dmc", counts_per_deg=1000)

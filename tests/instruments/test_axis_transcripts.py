@@ -9,8 +9,8 @@ import serial
 
 from catrlab.errors import ConfigError
 from catrlab.instruments import AxisSetup, CommunicationError, InstrumentError, MotionFault, Wiring, find_plugin
-from scripted import axis_playing
 from support import ROOT
+from support.scripted import axis_playing
 
 FINE = (b"TB?\r", b"0, 451322, NO ERROR DETECTED\r\n")
 VERSION = (b"VE?\r", b"ESP300 Version 3.08 09/09/02\r\n")

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from catrlab.acquisition.wiring import real_bench
+from catrlab.acquisition.hardware.connect import real_bench
 from catrlab.clocks import VirtualClock
-from catrlab.config.loading import load_config, parse_config
+from catrlab.config.reading import load_config, parse_config
 from catrlab.instruments import Bench, InstrumentError, MotionFault, SweepRequest
 from catrlab_sim.backends import SimulatedAnalyzer, SimulatedAxis
 from catrlab_sim.emulators import bench as emulators

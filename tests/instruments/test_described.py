@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from axis_bench import FEW, QUICK, RELEASED, described, emulated_range, sent
 from catrlab.campaign.reader import open_campaign
 from catrlab.errors import ConfigError
 from catrlab.instruments import AxisSetup, CommunicationError, InstrumentError, MotionFault, Wiring, find_plugin
-from scripted import axis_playing
 from support import ROOT, ok, refused, worst_raw_error, write_config
+from support.axis_bench import FEW, QUICK, RELEASED, described, emulated_range, sent
+from support.scripted import axis_playing
 
 PATH = Path("c.h5")
 ONE_PORT = {"stage": {"port": "COM1"}, "rotator": {"port": "COM1", "address": 2}}

@@ -7,7 +7,7 @@ import pytest
 import serial
 
 from catrlab.clocks import VirtualClock
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab_sim.emulators.numbered_traces import CopperMountain, Ena
 from catrlab_sim.emulators.pna import Pna
 from catrlab_sim.emulators.rohde_schwarz import RohdeSchwarz

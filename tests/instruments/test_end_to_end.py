@@ -9,7 +9,7 @@ import pytest
 import serial
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from support import (
     QUICK_TIMEOUTS,
     ROOT,
@@ -171,7 +171,7 @@ def test_a_wrong_step_size_of_a_zaber_rotator_is_refused(tmp_path):
 
 @needs_ptys
 def test_a_busy_port_and_an_unplugged_one(tmp_path):
-    from catrlab.acquisition.wiring import real_bench
+    from catrlab.acquisition.hardware.connect import real_bench
     from catrlab.instruments import CommunicationError
 
     with served(write_config(tmp_path), use_ptys=True) as (emulated, copy):

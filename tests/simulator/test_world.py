@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from catrlab.clocks import VirtualClock
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.errors import ConfigError
 from catrlab_sim.physics import Aperture, Wire
 from catrlab_sim.world import World

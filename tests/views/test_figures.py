@@ -8,15 +8,15 @@ import pytest
 from matplotlib.figure import Figure
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.formats.grasp_writing import GraspPlane, write_grasp
+from catrlab.formats.far_field.grasp import GraspPlane, write_grasp
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import to_db
 from catrlab.views import lettering
 from catrlab.views.figures import plot_pattern
-from catrlab.workflows.reference import read_reference
-from catrlab.workflows.results import load_results
-from far_field_files import ffe
+from catrlab.workflows.results.pattern import load_results
+from catrlab.workflows.results.reference_pattern import read_reference
 from support import ANGLES, STRIPS, TINY, ok, refused, write_config
+from support.far_field_files import ffe
 
 TRUE = STRIPS.true_pattern(310e9, ANGLES)
 

@@ -13,14 +13,14 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from browsing import CHROMIUM, drawn, opened
 from catrlab.campaign.reader import open_campaign
-from catrlab.config.loading import load_config
+from catrlab.config.reading import load_config
 from catrlab.patterns import to_db
 from catrlab.views.live import live_page
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
+from catrlab.workflows.run import SessionOptions, run_campaign
 from catrlab_sim.backends import SimulatedAnalyzer
 from support import SHORT, TINY, ok, write_config
+from support.browsing import CHROMIUM, drawn, opened
 
 needs_browser = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on the PATH")
 HOSTILE = "</script><img src=x onerror=alert(1)> <b>{{ 7*7 }}</b> $x$ & é"

@@ -6,7 +6,7 @@ adaptive array algorithm", IEEE Transactions on Antennas and Propagation. Equati
 
 import numpy as np
 
-from catrlab.correction.blind import smallest_angle_deg
+from catrlab.correction.array_factor import smallest_angle_deg
 from catrlab.correction.estimate import Estimate, uniform_weights, weighted
 from catrlab.correction.interference import pattern_power_at, predicted_error_power, smoothed, spread_power
 from catrlab.correction.methods.mvdr import error_covariance

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catrlab.correction import blind
+from catrlab.correction import array_factor
 from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.fit.fit import Fit
+from catrlab.correction.fit.modes import FitError
+from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.interference import predicted_error_power, running_maximum, smoothed
 from catrlab.correction.methods.joint import fit_models, likeliest
-from catrlab.correction.methods.models.fit import Fit
-from catrlab.correction.methods.models.modes import FitError
-from catrlab.correction.methods.models.point_sources import PointSources
 from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
@@ -142,7 +142,7 @@ def _resolved(data: Prepared, fit: Fit, variance: Reals) -> Flags:
     """Where weights can see, and inside a wide beam wherever the model knows the pattern better than one cut does."""
     stray_power = smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 1.0)
     is_known = variance < stray_power / 4 + data.noise_power
-    return np.asarray(blind.seen_by_weights(data) | (blind.seen_by_stage(data) & is_known))
+    return np.asarray(array_factor.seen_by_weights(data) | (array_factor.seen_by_stage(data) & is_known))
 
 
 def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_deg: float) -> Reals:
@@ -153,7 +153,9 @@ def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_
     for lobe_deg in data.beam.lobes_deg:
         geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
         # On a grating lobe, all that was measured may be stray signal, unless it is another beam.
-        hidden = np.maximum(hidden, np.where(data.beam.samples, strongest, envelope) * blind.on_grating_lobe(*geometry))
+        hidden = np.maximum(
+            hidden, np.where(data.beam.samples, strongest, envelope) * array_factor.on_grating_lobe(*geometry)
+        )
         # Near the beam, assume one as strong as the strongest seen elsewhere.
-        hidden = np.maximum(hidden, strongest * blind.near_main_beam(*geometry, beamwidth_deg))
+        hidden = np.maximum(hidden, strongest * array_factor.near_main_beam(*geometry, beamwidth_deg))
     return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), hidden))

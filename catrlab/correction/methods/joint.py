@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from catrlab.correction.estimate import Estimate
+from catrlab.correction.fit.band import find_band
+from catrlab.correction.fit.choice import all_fits, in_plane_fit
+from catrlab.correction.fit.fit import Fit
+from catrlab.correction.fit.modes import FitError, Modes
+from catrlab.correction.fit.point_sources import PointSources
+from catrlab.correction.fit.solver import Problem
 from catrlab.correction.interference import spread_power
-from catrlab.correction.methods.models.band import find_band
-from catrlab.correction.methods.models.choice import all_fits, in_plane_fit
-from catrlab.correction.methods.models.fit import Fit
-from catrlab.correction.methods.models.modes import FitError, Modes
-from catrlab.correction.methods.models.point_sources import PointSources
-from catrlab.correction.methods.models.solver import Problem
+from catrlab.correction.messages import odd_cut_warnings
 from catrlab.correction.methods.mvdr import mvdr
-from catrlab.correction.odd_cut import odd_cut_warnings
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.handedness import Handedness
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG

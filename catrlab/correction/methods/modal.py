@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from catrlab.correction.options import Options
-from catrlab.correction.preparation.offset import Offset, phase_centre, strongest_lobe
+from catrlab.correction.preparation.phase_centre import PhaseCentre, phase_centre, strongest_lobe
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Flags, Reals
 
@@ -39,7 +39,7 @@ class Filtered:
 
     pattern: Complexes
     correctable: Flags
-    centre: Offset | None = None
+    centre: PhaseCentre | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -49,7 +49,7 @@ def modal(
     wavelength_mm: float,
     options: Options,
     noise_power: float,
-    centre: Offset | None = None,
+    centre: PhaseCentre | None = None,
 ) -> Filtered:
     """Filter a cut on an even grid. A cross-polar one is given the `centre` that its co-polar one showed."""
     if (aperture_mm := options.aperture_mm) is None:
@@ -77,7 +77,7 @@ def largest_step_deg(wavelength_mm: float, offset_mm: float, aperture_mm: float)
     return float(np.degrees(wavelength_mm / (2 * offset_mm + aperture_mm)))
 
 
-def separable(offset: Offset, angles_deg: Reals, aperture_mm: float) -> Flags:
+def separable(offset: PhaseCentre, angles_deg: Reals, aperture_mm: float) -> Flags:
     """Where a stray signal that enters the main beam has none of its modes among the antenna's."""
     turned = np.radians(angles_deg - offset.beam_deg)
     return np.asarray(np.abs(offset.ahead_mm * np.sin(turned) + offset.aside_mm * (1 - np.cos(turned))) > aperture_mm)
@@ -85,7 +85,7 @@ def separable(offset: Offset, angles_deg: Reals, aperture_mm: float) -> Flags:
 
 def _antenna_centre(
     angles_deg: Reals, values: Complexes, wavelength_mm: float, highest: float, nearness: float
-) -> Offset:
+) -> PhaseCentre:
     """The centre that leaves least outside the antenna's modes. The axis wins a tie, so noise cannot move it.
 
     The beam's phase gives a start. A narrow beam says little of the depth, which the side lobes then settle,
@@ -100,7 +100,7 @@ def _antenna_centre(
     tapered = values * np.hanning(count + 2)[1:-1]
     window, floor = max(5, round(2 * np.pi / max(highest, 4) / step)), 1e-10 * np.abs(values).max() ** 2 + 1e-300
 
-    def removed(offset: Offset) -> float:
+    def removed(offset: PhaseCentre) -> float:
         # A logarithm, so that the angles free of stray signal count as much as the others.
         rest = np.fft.ifft(is_high * np.fft.fft(tapered * np.exp(-1j * k * offset.lead_mm(angles_deg))))
         return float(np.log(uniform_filter1d(np.abs(rest) ** 2, window).clip(0) + floor).mean())
@@ -110,8 +110,8 @@ def _antenna_centre(
     depth_mm = radius_mm / np.abs(np.sin(np.radians(angles_deg - start.beam_deg))).max()
     deeper = min((replace(start, ahead_mm=start.ahead_mm + depth_mm * i) for i in range(-12, 13)), key=removed)
 
-    def moved(by: Reals) -> Offset:
-        offset = Offset(start.beam_deg, deeper.ahead_mm + depth_mm * by[0], deeper.aside_mm + radius_mm * by[1])
+    def moved(by: Reals) -> PhaseCentre:
+        offset = PhaseCentre(start.beam_deg, deeper.ahead_mm + depth_mm * by[0], deeper.aside_mm + radius_mm * by[1])
         return offset.at_nearness(nearness or min(abs(by[2]), _NEAREST) / max(deeper.radius_mm, radius_mm))
 
     first = min((np.array([0, 0, each]) for each in np.linspace(0, _NEAREST, 9)), key=lambda by: removed(moved(by)))
@@ -119,7 +119,7 @@ def _antenna_centre(
     settings = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 0.01, "maxfev": 80}
     refined = moved(minimize(lambda by: removed(moved(by)), first, method="Nelder-Mead", options=settings).x)
     enough = removed(refined) + _AS_GOOD + 10 / count
-    choices = Offset(start.beam_deg), start.at_nearness(nearness), refined
+    choices = PhaseCentre(start.beam_deg), start.at_nearness(nearness), refined
     return next(each for each in choices if removed(each) <= enough)
 
 

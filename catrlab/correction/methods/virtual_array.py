@@ -3,7 +3,7 @@
 import numpy as np
 
 from catrlab.correction.estimate import Estimate, uniform_weights, weighted
-from catrlab.correction.following import LEAST_CONTRAST
+from catrlab.correction.methods.two_cut_track import LEAST_CONTRAST
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 

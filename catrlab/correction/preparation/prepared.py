@@ -14,9 +14,9 @@ from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.noise import cut_to_cut_noise, sample_to_sample_noise
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, middle_of, wavelength_mm
+from catrlab.tolerances import REPEATED_POSITION_MM
 
 _QUIETEST = 1e-13  # noise power from the peak; noise-free data would make every matrix singular
-_SAME_POSITION_MM = 1e-3
 _SAMPLES = 7
 _WIDEST_BEAM_DEG = 60.0  # a wider one may still have detail this fine
 
@@ -94,7 +94,7 @@ def checked_and_sorted(measured: CutSet, fewest: int = 2) -> CutSet:
                 f"{cut.angles_at(bad[0][1])[bad[0][0]]:g}°. Remove that point or measure it again."
             )
     for cut, following in pairwise(cuts):
-        if following.position_mm - cut.position_mm < _SAME_POSITION_MM:
+        if following.position_mm - cut.position_mm < REPEATED_POSITION_MM:
             raise CorrectionError(f"The position {cut.position_mm:g} mm is repeated. Keep one cut for it.")
     return CutSet(frequencies_hz, cuts)
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from catrlab.acquisition.forecast import estimated_duration_s
-from catrlab.acquisition.plan import Plan, make_plan
-from catrlab.acquisition.wiring import real_bench
-from catrlab.config.loading import Config
+from catrlab.acquisition.hardware.connect import real_bench
+from catrlab.acquisition.plan.duration import estimated_duration_s
+from catrlab.acquisition.plan.plan import Plan, make_plan
+from catrlab.config.reading import Config
 from catrlab.errors import ConfigError
 from catrlab.workflows.planning.positions import PositionSet, position_sets
 

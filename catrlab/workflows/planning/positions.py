@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catrlab.acquisition.forecast import correctable_angles, estimated_duration_s
-from catrlab.acquisition.plan import Plan
+from catrlab.acquisition.plan.duration import estimated_duration_s
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.plan.warnings import correctable_angles
 from catrlab.analysis.planner import MAX_FRINGES, spread
-from catrlab.correction import blind
+from catrlab.correction import array_factor
 from catrlab.patterns import Flags, Reals, wavelength_mm
 
 _COUNTS = (3, 4, 5, 7, 9, 12)  # two positions are blind in every direction that is a whole fringe apart
@@ -55,7 +56,9 @@ def position_sets(own: Plan) -> list[PositionSet]:
     band_mm = {shortest_mm, wavelength_mm(own.sweep.frequencies_hz[0])}
 
     def noise_gain(positions_mm: Reals) -> float:
-        nulling = max(blind.nulling_gain(blind.array_factor(positions_mm, each, sines)).mean() for each in band_mm)
+        nulling = max(
+            array_factor.nulling_gain(array_factor.array_factor(positions_mm, each, sines)).mean() for each in band_mm
+        )
         # Angles that are given up count against a set too, so that a slow plan does not skimp on travel.
         kept = correctable_with(own, positions_mm, angles_deg)[wanted].mean()
         return float(nulling / (len(positions_mm) - 1) / kept**4)

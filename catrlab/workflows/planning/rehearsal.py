@@ -12,14 +12,14 @@ from catrlab.acquisition.interrupts import Interrupted
 from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_file
 from catrlab.clocks import VirtualClock
-from catrlab.config.loading import Config, parse_config
+from catrlab.config.reading import Config, parse_config
 from catrlab.errors import AcquisitionError, CorrectionError
 from catrlab.instruments import find_plugin
 from catrlab.patterns import to_db
-from catrlab.workflows.acquiring import SessionOptions, run_campaign
 from catrlab.workflows.planning.candidates import Candidate, Changes
 from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rewriting import rewritten
+from catrlab.workflows.run import SessionOptions, run_campaign
 
 _ALONG_THE_BAND = (0.0, 1.0, 0.5, 0.25, 0.75)
 TURNS = len(_ALONG_THE_BAND)

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from catrlab.config.loading import Config, find_description
+from catrlab.config.reading import Config, find_description
 from catrlab.workflows.planning.candidates import Changes
 
 _MARK = "# catrlab plan: "

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from catrlab.acquisition.forecast import estimated_duration_s
-from catrlab.acquisition.plan import Plan, make_plan
-from catrlab.acquisition.wiring import real_bench
-from catrlab.config.campaign import check_goal_db
-from catrlab.config.loading import Config
+from catrlab.acquisition.hardware.connect import real_bench
+from catrlab.acquisition.plan.duration import estimated_duration_s
+from catrlab.acquisition.plan.plan import Plan, make_plan
+from catrlab.config.reading import Config
+from catrlab.config.settings import check_goal_db
 from catrlab.errors import ConfigError
 from catrlab.workflows.planning.candidates import Candidate, ladder
 from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rehearsal import TURNS, Outcome, rehearse
-from catrlab.workflows.quiet_zone import with_quiet_zone
+from catrlab.workflows.simulated_field import with_quiet_zone
 
 MARGIN_DB = 3.0  # a few dry runs do not show the worst that can happen
 _STRIDE = 3.0  # in range time, between the candidates of the first look

@@ -10,9 +10,9 @@ from typing import TypeVar
 import tomlkit
 
 from catrlab.clocks import VirtualClock, WallClock
-from catrlab.config.loading import Config, find_description
+from catrlab.config.reading import Config, find_description
 from catrlab.errors import ConfigError
-from catrlab.workflows.quiet_zone import with_quiet_zone
+from catrlab.workflows.simulated_field import with_quiet_zone
 from catrlab_sim.emulators.controller import Controller, Mounted
 from catrlab_sim.emulators.device import Device
 from catrlab_sim.emulators.esp import Esp

@@ -1,0 +1,90 @@
+"""Ending a plane's cuts early, once those that are measured meet the error goal."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Protocol
+
+import numpy as np
+
+from catrlab.acquisition.hardware.rig import Rig
+from catrlab.acquisition.recorder import Ledger
+from catrlab.campaign.stored import Goal
+from catrlab.campaign.writer import CampaignWriter
+from catrlab.parts import Part
+
+GOAL_EVENT = "goal"
+
+
+class Referee(Protocol):
+    """Judges the cuts while the run goes on. `goals_db` has the parts that are to be measured, if there is a goal."""
+
+    @property
+    def goals_db(self) -> Mapping[Part, float]: ...
+
+    def consider(self, part: Part) -> None:
+        """Another cut is complete."""
+
+    def reason_to_stop(self, part: Part) -> str | None:
+        """It is asked at every point, so it answers at once."""
+
+
+def met_goal(goal_db: float, cuts: int, planned_cuts: int, why: str) -> Goal:
+    return Goal(goal_db, cuts, f"The run stopped after {cuts} of its {planned_cuts} positions. {why}")
+
+
+class _GoalMet(Exception):
+    """Leaves the loops over points and cuts."""
+
+
+class Goals:
+    """Those of a session. With none, nothing here has any effect."""
+
+    def __init__(self, referee: Referee, rig: Rig, writer: CampaignWriter) -> None:
+        self._referee, self._rig, self._writer = referee, rig, writer
+        self._unrecorded = {part: Goal(goal_db) for part, goal_db in referee.goals_db.items()}
+
+    def record(self) -> None:
+        """From now on the file counts them as not yet met. Call it once a resume can no longer be refused."""
+        goals, self._unrecorded = self._unrecorded, {}
+        if goals:
+            self._writer.write_goals(goals)
+
+    def watch(self, ledger: Ledger) -> "GoalWatch":
+        return GoalWatch(self._referee, self._rig, ledger, self._writer)
+
+
+class GoalWatch:
+    """For one part."""
+
+    def __init__(self, referee: Referee, rig: Rig, ledger: Ledger, writer: CampaignWriter) -> None:
+        self._referee, self._rig, self._ledger, self._writer = referee, rig, ledger, writer
+        self._part, self._fewest_cuts = ledger.earlier.part, max(2, 1 + ledger.last_cut_to_redo)
+
+    @property
+    def is_met(self) -> bool:
+        return self._referee.reason_to_stop(self._part) is not None
+
+    def check(self) -> None:
+        if self.is_met:
+            raise _GoalMet
+
+    def cut_done(self) -> None:
+        """Nothing is judged while an earlier cut is missing, nor after the last, which is corrected anyway."""
+        is_whole = np.asarray(self._ledger.done.all(axis=1))
+        cuts = int(is_whole.sum())
+        if self._part in self._referee.goals_db and self._fewest_cuts <= cuts < len(is_whole) and is_whole[:cuts].all():
+            self._referee.consider(self._part)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Around the part's cuts. The one that had been begun is withdrawn, so that only whole ones remain."""
+        try:
+            yield
+        except _GoalMet:
+            self._rig.attempt(self._rig.rotator.halt)
+            done, why = self._ledger.done, self._referee.reason_to_stop(self._part) or ""
+            cuts = int(done.all(axis=1).sum())
+            if begun := [(cut, index) for cut, index in np.argwhere(done).tolist() if cut >= cuts]:
+                self._ledger.withdraw(begun)
+            self._writer.write_goals({self._part: met_goal(self._referee.goals_db[self._part], cuts, len(done), why)})
+            self._ledger.tally.forgo(done[cuts:].size)

@@ -1,0 +1,1 @@
+"""The connected analyser and axes: building, checking, moving and stopping them."""

@@ -1,0 +1,97 @@
+"""Noticing that the level has dropped, which may be signal loss or a null. `signal_loss.py` tells them apart."""
+
+import numpy as np
+
+from catrlab.campaign.reader import StoredPart
+from catrlab.campaign.records import Point
+from catrlab.patterns import Complexes
+
+CHANGED = 0.3  # a level this far off, about 3 dB, is no longer the same set-up
+_COLLAPSE = 0.1
+_ALIVE = 5.0  # times the level found after a collapse
+
+
+def level_of(values: Complexes) -> float:
+    """The rms over frequency."""
+    return float(np.linalg.norm(values) / np.sqrt(len(values)))
+
+
+class SignalWatch:
+    """Keeps the level, angle and time of every done point; NaN elsewhere."""
+
+    def __init__(self, campaign: StoredPart, beam_points: float) -> None:
+        self.levels = np.where(campaign.done, np.sqrt(np.mean(np.abs(campaign.raw) ** 2, axis=2)), np.nan)
+        self.angles_deg = campaign.points["angle_readback_deg"].copy()
+        self._times_s = campaign.points["time_s"].copy()
+        self._peak = float(np.nan_to_num(self.levels).max())
+        self._patience = max(4, round(beam_points / 2))
+        self._reference = 0.0
+        self._has_beam = campaign.part.channel == "co"  # else stray signals or noise rule, and no two cuts are alike
+        self.in_doubt = False
+        self.start_cut()
+
+    def start_cut(self) -> None:
+        self._before, self._low_points, self._compares = 0.0, 0, self._has_beam
+
+    def note(self, point: Point) -> None:
+        place, level = (point.position_index, point.angle_index), level_of(point.values)
+        elsewhere = float(np.nan_to_num(self.levels[:, point.angle_index]).max())
+        self.levels[place], self.angles_deg[place], self._times_s[place] = (
+            level,
+            point.angle_deg,
+            point.time_s,
+        )
+        self._peak = max(self._peak, level)
+        # A pattern climbs out of a null within half a beamwidth; a dead signal stays down.
+        if level < _COLLAPSE * self._before:
+            self._low_points += 1
+        else:
+            self._before, self._low_points = level, 0
+        lacks_beam = self._compares and elsewhere > self._peak / 2 and level < _COLLAPSE * elsewhere
+        self.in_doubt |= lacks_beam or self._low_points >= self._patience
+
+    def forget(self, places: list[tuple[int, int]]) -> None:
+        """These points were withdrawn, and any doubt goes with them."""
+        for place in places:
+            self.levels[place] = np.nan
+        self._peak = float(np.nan_to_num(self.levels).max())
+        self.in_doubt = self.in_doubt and not places
+        self.start_cut()
+
+    def note_reference(self, values: Complexes) -> None:
+        level = level_of(values)
+        if level < _COLLAPSE * self._reference and self._reference > self._peak / 2:
+            self.in_doubt = True
+        else:
+            self._reference = level
+
+    def end_cut(self) -> None:
+        self.in_doubt |= self._low_points >= 3
+
+    def reassure(self) -> None:
+        """The signal was checked and is there; do not ask again for the same reason in this cut."""
+        self._compares = self._compares and self._low_points >= self._patience
+        self._before, self._low_points, self._reference, self.in_doubt = 0.0, 0, 0.0, False
+
+    @property
+    def peak(self) -> float:
+        return self._peak
+
+    def strongest(self) -> tuple[int, int] | None:
+        if not self._peak:
+            return None
+        cut, index = np.unravel_index(np.nanargmax(self.levels), self.levels.shape)
+        return int(cut), int(index)
+
+    def since_last_signal(self, dead_level: float) -> list[tuple[int, int]]:
+        """The points after the last one that stood clear of `dead_level`."""
+        alive = self.levels > min(_ALIVE * dead_level, 0.7 * self._peak if self._has_beam else np.inf)
+        later = np.isfinite(self.levels) & (self._times_s > self._times_s[alive].max(initial=-np.inf))
+        return [(int(cut), int(index)) for cut, index in np.argwhere(later)]
+
+
+def is_only_noise(values: Complexes) -> bool:
+    """Whether a whole cut has neither a peak nor any likeness between neighbours."""
+    power = np.abs(values) ** 2
+    likeness = abs(np.vdot(values[1:], values[:-1])) / power.sum()
+    return bool(len(values) >= 20 and likeness < 0.5 and power.max() < 30 * np.median(power))

@@ -1,0 +1,172 @@
+"""Seeing that nobody moves a standing axis or retunes the analyser while points are being stored."""
+
+from collections.abc import Callable
+from functools import partial
+
+from catrlab.acquisition.hardware.positioner import Positioner
+from catrlab.acquisition.hardware.rig import Rig
+from catrlab.acquisition.hardware.sweeper import Sample, differences
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.recorder import Ledger
+from catrlab.errors import AcquisitionError
+from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
+from catrlab.parts import Part
+
+CHANGED_EVENT = "changed"
+_MOST_UPSETS = 3  # in a row, with no point gained between them
+
+
+def axis_change(positioner: Positioner, expected: float) -> str | None:
+    """In words, if the axis no longer reads what it should."""
+    if not positioner.axis.reads_position:
+        return None
+    # Twice, so that one corrupted digit is not taken for a move.
+    for _ in range(2):
+        reading = positioner.read()
+        if positioner.is_near(reading, expected):
+            return None
+    show = positioner.motion.show
+    return f"The {positioner.axis.name} has moved from {show(expected)} to {show(reading)}."
+
+
+def analyzer_change(name: str, read: Callable[[], SweepSettings | None], expected: SweepSettings) -> str | None:
+    """In words, if the analyser is no longer set as it should be."""
+    for _ in range(2):
+        found = read()
+        changed = [] if found is None else differences(found, expected)
+        if not changed:
+            return None
+    return f"The set-up of the {name} has changed: {'; '.join(changed)}."
+
+
+class RangeWatch:
+    """Puts the axes at a cut's stations, and vouches for the points in the ledger, or withdraws them."""
+
+    def __init__(self, plan: Plan, rig: Rig, ledger: Ledger) -> None:
+        self._plan, self._rig, self._ledger = plan, rig, ledger
+        self._place: tuple[Part, int] | None = None
+        self._standing: dict[str, float] = {}  # the read-backs on arrival, by role
+        self._changes: dict[str, str] = {}
+        self._angle_deg: float | None = None  # of the last sweep
+        self._upsets = 0
+        # A reconnection sets everything again, which would hide what had changed.
+        rig.on_reconnection = self._look
+
+    @property
+    def has_seen_change(self) -> bool:
+        return bool(self._changes)
+
+    def go_to(self, cut: int, part: Part | None = None, angle_deg: float | None = None) -> float:
+        """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage.
+
+        The cut is the ledger's own, or one of another `part` that the motors can reach. A stage that follows
+        the angle goes to its place for `angle_deg`.
+        """
+        plan = self._plan if part is None else self._plan.of(part)
+        if (plan.part, cut) != self._place and self._ledger.unchecked:
+            self.check()
+        self._place = plan.part, cut
+        for role, station in plan.stations(cut, angle_deg).items():
+            self._standing.pop(role, None)
+            self._standing[role] = self._rig.axes[role].move_to(*station)
+        return self._standing.get("stage", float(self._plan.positions_mm[cut]))
+
+    def sweep_at(self, angle_deg: float, direction: int) -> tuple[float, Sample]:
+        """Turn there and sweep; returns the read-back too. Should the rotator not stay, `has_seen_change` is set.
+
+        It is read again in the sweep's last moments, which costs no time. A sweep too short for that is left
+        unwatched, unless the rotator was there already, so that its read-back is an old one.
+        """
+        rotator, clock = self._rig.rotator, self._rig.clock
+        was_there, self._angle_deg = angle_deg == self._angle_deg, angle_deg
+        reading_deg = rotator.move_to(angle_deg, direction)
+
+        def wait(sweep_s: float) -> None:
+            ends_s = clock.now() + sweep_s
+            if was_there or sweep_s > rotator.read_s:
+                clock.sleep(sweep_s - rotator.read_s)
+                if change := axis_change(rotator, reading_deg):
+                    self._changes["rotator"] = change
+            clock.sleep(ends_s - clock.now())
+
+        return reading_deg, self._rig.sweeper.measure(wait=wait)
+
+    def stage_has_stayed(self) -> bool:
+        """For a stage that is about to move on, after which no check could tell."""
+        self._look("stage")
+        return not self._changes
+
+    def check(self) -> bool:
+        """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""
+        for role in ("analyzer", *self._standing):
+            self._rig.attempt(partial(self._look, role))
+        if not self._changes:
+            self._upsets = 0 if self._ledger.unchecked else self._upsets
+            self._ledger.confirm()
+            return True
+        self._set_right(self._withdraw())
+        return False
+
+    def close(self, *, can_ask: bool) -> None:
+        """For a session that ends early. Points that it cannot judge are left for the resume to look at."""
+        if can_ask and self._ledger.unchecked:
+            try:
+                for role in ("analyzer", *self._standing):
+                    self._look(role)
+            except InstrumentError as error:
+                self._rig.log("note", f"The range could not be checked a last time. {error}")
+                can_ask = False
+        if self._changes:
+            self._withdraw()
+        if can_ask or not self._ledger.unchecked:
+            self._ledger.confirm(is_last=True)
+
+    def _look(self, role: str) -> None:
+        sweeper, change = self._rig.sweeper, None
+        try:
+            if role in self._standing:
+                change = axis_change(self._rig.axes[role], self._standing[role])
+            elif role == "analyzer" and sweeper.settings is not None:
+                change = analyzer_change(sweeper.analyzer.name, sweeper.analyzer.read_settings, sweeper.settings)
+        except InstrumentError as error:
+            if not isinstance(error, CommunicationError):
+                self._changes[role] = str(error)
+            raise
+        if change:
+            self._changes[role] = change
+
+    def _withdraw(self) -> dict[str, str]:
+        changes, self._changes, places = self._changes, {}, list(self._ledger.unchecked)
+        self._ledger.withdraw(places)
+        self._rig.log(CHANGED_EVENT, " ".join([*changes.values(), to_measure_again(len(places))]).strip())
+        return changes
+
+    def _set_right(self, changes: dict[str, str]) -> None:
+        self._upsets += 1
+        if self._upsets >= _MOST_UPSETS:
+            raise AcquisitionError(
+                f"{' '.join(changes.values())} The range was disturbed {self._upsets} times in a row. Look for "
+                "another program that drives it, or an axis that creeps by more than its tolerance."
+            )
+        for role, change in changes.items():
+            if role == "analyzer":
+                self._rig.make_ready(role)
+                continue
+            positioner = self._rig.axes[role]
+            self._standing.pop(role, None)
+            if not self._rig.attempt(partial(_has_kept_its_zero, positioner.axis)):
+                raise AcquisitionError(
+                    f"{change} It may have lost its zero instead, so it was not sent back. Home it, or check its zero."
+                )
+            positioner.forget()  # so that its next move starts from where it really is
+
+
+def _has_kept_its_zero(axis: Axis) -> bool:
+    is_homed = axis.is_homed()
+    return axis.has_restarted() is False if is_homed is None else is_homed
+
+
+def to_measure_again(count: int) -> str:
+    if not count:
+        return ""
+    return f"The {count} points since the last good check will be measured again; the file keeps their old values."

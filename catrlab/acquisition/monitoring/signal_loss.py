@@ -1,0 +1,139 @@
+"""Detecting signal loss. A null looks the same at first, so the peak is measured again to be sure."""
+
+import numpy as np
+
+from catrlab.acquisition.hardware.rig import Log
+from catrlab.acquisition.monitoring.level_drop import CHANGED, SignalWatch, is_only_noise, level_of
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.recorder import Ledger, Place
+from catrlab.acquisition.scanning.manual_turns import SWAPPED
+from catrlab.acquisition.scanning.repeat_points import Revisits
+from catrlab.campaign.records import Point
+from catrlab.correction.steps.drift import WEAKEST_REFERENCE_DB
+from catrlab.errors import AcquisitionError
+from catrlab.parts import Part
+from catrlab.patterns import Complexes, to_db
+
+_CLEAR_OF_NOISE = 10.0
+
+
+class Doubts:
+    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, log: Log) -> None:
+        self._plan, self._ledger, self.signal, self._revisits, self._log = plan, ledger, ledger.signal, revisits, log
+        self._middle = len(plan.sweep.frequencies_hz) // 2
+        self._trace = np.zeros(len(plan.angles_deg), dtype=complex)
+        self._second_trace = np.zeros_like(self._trace)
+        self._has_judged_reference = False
+        self._warned: set[str] = set()
+
+    def start_cut(self, cut: int) -> None:
+        if not self._plan.settings.probe.mounted:  # a probe's single points make up one trace
+            self.signal.start_cut()
+        self._trace[:] = self._ledger.earlier.raw[cut, :, self._middle]
+        self._second_trace[:] = np.nan
+
+    def note(self, point: Point) -> None:
+        self._trace[point.angle_index] = point.values[self._middle]
+        if point.cross is not None:
+            self._second_trace[point.angle_index] = point.cross[self._middle]
+
+    def note_reference(self, cut: int, values: Complexes) -> None:
+        """Once a whole cut shows where the peak is, say if drift is being tracked far from it, as in a null."""
+        self.signal.note_reference(values)
+        self.settle()
+        place = self.signal.strongest()
+        if self._has_judged_reference or place is None or not self._ledger.done[cut].all():
+            return
+        self._has_judged_reference = True
+        level_db = float(to_db(level_of(values) / self.signal.levels[place]))
+        if level_db < WEAKEST_REFERENCE_DB:
+            key = "reference_deg" if self._plan.part.channel == "co" else "cross_reference_deg"
+            self._warn(
+                f"The drift reference lies {-level_db:.0f} dB below the peak, so drift cannot be removed. To have it "
+                f"removed, start again with drift.{key} = {self._plan.angles_deg[place[1]]:g}.",
+            )
+
+    def end_cut(self, cut: int) -> None:
+        self.signal.end_cut()
+        self.settle()
+        self._judge_cut(cut)
+
+    def _judge_cut(self, cut: int) -> None:
+        settings = self._plan.settings
+        # A gate finds a path that single samples hide, and after the only cut no range time is at stake.
+        may_be_noise = settings.antenna.load or (
+            settings.correction.gate != "off" and len(self._plan.positions_mm) == 1
+        )
+        if not may_be_noise and is_only_noise(self._trace):
+            self._ledger.withdraw([(cut, index) for index in range(len(self._trace))])
+            raise AcquisitionError(
+                f"The cut at {self._plan.positions_mm[cut]:g} mm holds only noise, so it was withdrawn. Check the "
+                "source and the cables, and find the beam with `catrlab align`."
+            )
+        if self._plan.settings.same_sweep and not may_be_noise:
+            if is_only_noise(self._second_trace):
+                self._warn("The second receiver gets only noise. Unless the antenna is that pure, check its cable.")
+            self._warn_if_swapped(self._second_trace, np.abs(self._trace).max())
+
+    def _warn_if_swapped(self, cross: Complexes, co_peak: float) -> None:
+        if np.abs(cross).max() > SWAPPED * co_peak > 0:
+            self._warn("The cross-polar channel is the stronger by over 6 dB. Check how antenna and feed stand.")
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._log("warning", self._ledger.earlier.labelled(message))
+
+    def settle(self) -> None:
+        """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
+        if self.signal.in_doubt and self._plan.settings.antenna.load:
+            self.signal.reassure()
+        place = self.signal.strongest() if self.signal.in_doubt else None
+        if place is None:
+            return
+        self._revisit(place)
+        self.signal.reassure()
+
+    def _revisit(self, place: Place) -> None:
+        sample, scatter = self._revisits.repeat(place[0], self.signal.angles_deg[place])
+        self._require_signal(sample.values, scatter, self.signal.levels[place])
+        self._log("check", "The level fell suddenly, but the strongest point is still there.")
+
+    def _require_signal(self, values: Complexes, scatter: float, before: float) -> None:
+        level = float(np.hypot(level_of(values), scatter))
+        if level > CHANGED * before:
+            return
+        lost = self.signal.since_last_signal(level)
+        self._ledger.withdraw(lost)
+        raise AcquisitionError(
+            f"The signal has collapsed: the strongest point is {to_db(before / level):.0f} dB weaker than "
+            f"before. The last {len(lost)} points were withdrawn. Check the source, the extenders and the cables."
+        )
+
+
+class CrossDoubts(Doubts):
+    """For cross-polar cuts of their own, which may rightly hold only noise. Then only the co-polar beam can tell."""
+
+    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, log: Log, co: SignalWatch) -> None:
+        super().__init__(plan, ledger, revisits, log)
+        self._co = co
+
+    def _judge_cut(self, cut: int) -> None:
+        self._warn_if_swapped(self._trace, self._co.peak)
+        if not self._plan.settings.antenna.load and is_only_noise(self._trace):
+            self.signal.in_doubt = True
+            self.settle()
+
+    def _revisit(self, place: Place) -> None:
+        sample, scatter = self._revisits.repeat(place[0], self.signal.angles_deg[place])
+        co, beam = Part(self._plan.part.plane_deg), self._co.strongest()
+        if self.signal.levels[place] > _CLEAR_OF_NOISE * scatter:
+            self._require_signal(sample.values, scatter, self.signal.levels[place])
+        elif beam is not None and self._plan.reaches(co):
+            sample, scatter = self._revisits.of(co).repeat(beam[0], self._co.angles_deg[beam])
+            self._require_signal(sample.values, scatter, self._co.levels[beam])
+        else:
+            self._warn(
+                "It hardly rises above the noise. That may be right, but a lost signal would look the same, and no "
+                "motor can turn the feed back to see."
+            )

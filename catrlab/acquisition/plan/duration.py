@@ -1,0 +1,110 @@
+"""The range time that a plan will take, worked out without instruments."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from catrlab.acquisition.plan.plan import Plan, approach
+from catrlab.config.equipment import Motion
+from catrlab.kinematics import move_time_s
+
+CALIBRATION_SWEEPS = 3
+TURN_PROBES = 12  # angles that are repeated to see whether a turn by hand was made
+_SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
+_SHORTEST_INTERVAL_S = 60.0
+_INTERVAL_TRAVERSES = 10  # so that a probe's returns to the middle take a tenth of the time at most
+
+
+class _Walker:
+    """Follows one axis through the plan, from zero, and adds up its time."""
+
+    def __init__(self, plan: Plan, motion: Motion) -> None:
+        self.plan, self.motion = plan, motion
+        self.here, self.loaded, self.spent_s = min(max(0.0, motion.limits[0]), motion.limits[1]), 0, 0.0
+
+    def go(self, target: float, direction: int) -> None:
+        legs = approach(self.motion, self.here, self.loaded, target, direction)
+        for leg in legs:
+            self.jump(leg, self.plan.leg_s(self.motion, leg - self.here), direction)
+        self.spent_s += self.motion.settle_s if legs else 0
+
+    def scan(self, indices: range, direction: int) -> None:
+        """Take the rotator through these angles. The sweep at the first of a stepped scan is left out."""
+        plan, motion = self.plan, self.motion
+        first, last = plan.angles_deg[indices[0]], plan.angles_deg[indices[-1]]
+        if speed := plan.scan_speed_deg_per_s:
+            start, end = first - direction * plan.run_up_deg, last + direction * plan.run_up_deg
+            self.jump(start, plan.leg_s(motion, start - self.here) + motion.settle_s, 0)
+            self.jump(end, move_time_s(end - start, speed, motion.acceleration), direction)
+        else:
+            self.go(first, direction)
+            self.jump(last, (len(indices) - 1) * plan.point_s, direction)
+
+    def jump(self, target: float, seconds: float, direction: int) -> None:
+        self.here, self.loaded = target, direction
+        self.spent_s += seconds
+
+
+def estimated_duration_s(plan: Plan) -> float:
+    """Range time from the first move to the last point, without the time that turning by hand takes."""
+    walkers = {role: _Walker(plan, motion) for role, motion in plan.motions.items()}
+    sweeps_s = sum(_walk(plan.of(part), walkers) for part in plan.order)
+    return float(sum(each.spent_s for each in walkers.values()) + sweeps_s + _probe_references_s(plan))
+
+
+def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
+    """Take the axes through one part. Returns the time that its sweeps and checks add to theirs."""
+    rotator, speed = walkers["rotator"], plan.scan_speed_deg_per_s
+    sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
+
+    def stand(there: Plan, cut: int, angle_deg: float | None = None) -> None:
+        for role, station in there.stations(cut, angle_deg).items():
+            walkers[role].go(*station)
+
+    if plan.part != plan.order[0]:
+        probes_deg = np.linspace(plan.angles_deg[0], plan.angles_deg[-1], TURN_PROBES if plan.by_hand else 0).tolist()
+        for angle_deg in [plan.within_span(0.0)] * (plan.part.channel == "co") + probes_deg:
+            rotator.go(angle_deg, plan.direction(0))
+            sweeps, checks = sweeps + 1, checks + 1
+    for cut in range(len(plan.positions_mm)):
+        direction = plan.direction(cut)
+        for segment in (*plan.segments(cut), None):
+            if plan.settings.drift:
+                part, reference_deg = plan.drift_reference
+                stand(plan.of(part), cut, reference_deg)
+                rotator.go(reference_deg, direction)
+                sweeps, checks = sweeps + 1, checks + 1
+            for stretch in plan.stretches(segment) if segment else ():
+                stand(plan, cut)
+                rotator.scan(stretch, direction)
+                for angle_deg in plan.angles_deg[list(stretch)] if plan.follows(cut) else ():
+                    stand(plan, cut, angle_deg)
+                    walkers["stage"].spent_s += plan.settings.timing.exchange_s  # read again after the sweep
+                sweeps, checks = sweeps + (not speed), checks + 1
+    checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
+    return sweeps * plan.measuring_s + checking_s
+
+
+def pauses_for_turning(plan: Plan) -> int:
+    """How often the run will wait for a turn by hand, once it has begun."""
+    return sum(not plan.of(before).reaches(after) for before, after in pairwise(plan.order))
+
+
+def points_between_references(plan: Plan) -> int:
+    """Of a probe scan."""
+    stage, positions_mm = plan.motions["stage"], plan.positions_mm
+    usual_s = max(_SHORTEST_INTERVAL_S, _INTERVAL_TRAVERSES * stage.time_s(float(np.ptp(positions_mm))))
+    point_s = plan.leg_s(stage, positions_mm[1] - positions_mm[0]) + stage.settle_s + plan.measuring_s
+    return math.ceil((plan.settings.probe.reference_interval_s or usual_s) / point_s)
+
+
+def _probe_references_s(plan: Plan) -> float:
+    """The stage's trips to the middle of a probe scan. The first lies on its way, and from the last it stays."""
+    if not plan.settings.probe.mounted:
+        return 0.0
+    stage, positions_mm, spacing = plan.motions["stage"], plan.positions_mm, points_between_references(plan)
+    away_mm = np.abs(positions_mm - positions_mm[len(positions_mm) // 2])
+    trips_mm = [*away_mm[spacing::spacing], *away_mm[spacing::spacing], away_mm[-1]]
+    each_s = stage.settle_s + plan.leg_s(stage, stage.backlash) + plan.measuring_s
+    return float(sum(plan.leg_s(stage, each) for each in trips_mm) + (len(away_mm[::spacing]) + 1) * each_s)

@@ -1,0 +1,1 @@
+"""Continuing a campaign, and measuring cuts again."""

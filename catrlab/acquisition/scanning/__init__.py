@@ -1,0 +1,1 @@
+"""Taking the points of a cut, its drift references, and turns by hand."""

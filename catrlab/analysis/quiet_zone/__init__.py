@@ -1,0 +1,1 @@
+"""What a probe scan shows: taper, ripple and stray sources."""

@@ -1,0 +1,262 @@
+"""A few point sources, each with a direction and a distance.
+
+A wide beam resolves no source, so a grid of plane waves has more unknowns than the cuts can settle. With a few
+numbers a source they can. Distances enter as the curvature κ = 1 / (k r), the stage as X = k x, and an elevation
+ε as the tilt 1 − cos ε:
+
+    ρ² = (r_n / r)² = 1 − 2κX sin θ cos ε + (κX)²
+    H_n(ω) = s / ρ · exp(j (1 − ρ) / κ − jωθ_n − jω²κ / 2ρ)
+
+The last term is the wave's curvature across the antenna. A receiver with the other phase convention turns the
+sign of κ, so either sign is allowed. The wanted wave has a curvature too.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from catrlab.correction.fit.field_model import Columns
+from catrlab.correction.fit.off_plane import tapers
+from catrlab.correction.fit.solver import Problem
+from catrlab.patterns import Complexes, Reals
+
+_NEAR = 0.6  # curvature of a close scatterer, times the reach of antenna and stage from the middle
+_USUAL_TILT = 0.05  # 18° of elevation
+_STEEPEST_TILT = 0.4
+_WELL_SEEN = 0.5  # share of a wave's power that changes along the stage
+_ALONG_FACTORS = (1e-3, 1e-4)
+_STEP_RAD = 1.4  # of phase at the edge of that reach
+
+
+def exponents(stage_phases: Reals, places: Reals) -> Complexes:
+    """The factors of 1, ω and ω² in ln H, shape (3, position, source). `places` has θ, κ and the tilt as its rows."""
+    directions, curvatures, tilts = places
+    along, sines = stage_phases[:, None], np.sin(directions)
+    bent = curvatures * along
+    nearness = np.sqrt(1 - 2 * bent * sines * (1 - tilts) + bent**2)
+    phase = along * (2 * sines * (1 - tilts) - bent) / (1 + nearness)
+    turn = directions + np.arctan2(-bent * np.cos(directions), 1 - tilts - bent * sines)
+    return np.array([1j * phase - np.log(nearness), -1j * turn, -0.5j * curvatures / nearness])
+
+
+def _ahead(stage_phases: Reals, curvature: float) -> Complexes:
+    return exponents(stage_phases, np.array([[0], [curvature], [0]]))
+
+
+@dataclass(frozen=True, eq=False)
+class PointSources:
+    """Sources may have freedom beyond their amplitude, as a real scatterer is no point and need not be in the plane.
+
+    Attributes
+    ----------
+    wanted_curvature, wanted_doubt
+        κ of the wanted wave, and the standard deviation of its prior about the one that the preparation took.
+    strength
+        The prior variance of a source's amplitude.
+    opening
+        The angle from the wanted wave within which no source is credible.
+    places
+        The rows of `exponents`.
+    profiles
+        What each of a source's amplitudes multiplies its transfer by, shape (position, mode, profile).
+    first_freedom
+        The variance with which each profile but the first starts, from the source's power.
+    amplitudes, variances
+        By source and profile, flattened.
+    """
+
+    problem: Problem
+    wanted_curvature: float
+    wanted_doubt: float
+    strength: float
+    places: Reals
+    profiles: Complexes
+    first_freedom: Reals
+    amplitudes: Complexes
+    variances: Reals
+    opening: float = 0.0
+    tilt_doubt: float = _USUAL_TILT
+
+    name = "point sources, each with a direction and a distance"
+
+    @classmethod
+    def none(cls, problem: Problem, strength: float, *, is_distance_known: bool) -> "PointSources":
+        empty = np.zeros(0)
+        field = cls(
+            problem, 0, 0, strength, np.zeros((3, 0)), np.ones((1, 1, 1), complex), empty, np.zeros(0, complex), empty
+        )
+        doubt = 0.03 * abs(field._taken_curvature) if is_distance_known else 0.03 / field.reach
+        return replace(field, wanted_curvature=field._taken_curvature, wanted_doubt=max(doubt, 1e-9 / field.reach))
+
+    @cached_property
+    def reach(self) -> float:
+        """k times the furthest that a part of the antenna gets from the middle of the stage."""
+        return float(np.ptp(self.problem.data.stage_phases) + self.problem.modes.band.width) / 2
+
+    @property
+    def _taken_curvature(self) -> float:
+        data = self.problem.data
+        return float(-data.handedness * data.beam_slope * data.wavelength_mm / (2 * np.pi))
+
+    @property
+    def distance_mm(self) -> float:
+        """Of the wanted wave's source."""
+        return float(self.problem.data.wavelength_mm / (2 * np.pi * max(abs(self.wanted_curvature), 1e-30)))
+
+    @property
+    def directions(self) -> Reals:
+        return np.asarray(self.places[0])
+
+    @property
+    def geometry(self) -> Reals:
+        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - self._taken_curvature)
+
+    @property
+    def geometry_variances(self) -> Reals:
+        return self._for_geometry([1.0, _NEAR / self.reach / 3, self.tilt_doubt], self.wanted_doubt) ** 2
+
+    def _for_geometry(self, by_row: list[float], of_wanted: float) -> Reals:
+        return np.append(np.repeat(by_row, self.places.shape[1]), of_wanted)
+
+    def _in_modes(self, factors: Complexes) -> Complexes:
+        """A polynomial in ω for each position and source, as (position, mode, source)."""
+        rates = self.problem.modes.rates[:, None]
+        return np.asarray(factors[0][:, None] + rates * (factors[1][:, None] + rates * factors[2][:, None]))
+
+    def _wanted_exponents(self, curvature: float) -> tuple[Complexes, Complexes]:
+        """Those of the wanted wave, and of what the cuts' alignment and the pattern have taken out of it."""
+        phases = self.problem.data.stage_phases
+        wanted = _ahead(phases, curvature)
+        taken = np.array([wanted[0], _ahead(phases, self._taken_curvature)[1], wanted[2]])
+        return wanted, taken
+
+    def unit_transfers(self, places: Reals) -> Complexes:
+        """H for sources of unit amplitude, shape (position, mode, source)."""
+        own = exponents(self.problem.data.stage_phases, places)
+        return np.exp(self._in_modes(own - self._wanted_exponents(self.wanted_curvature)[1]))
+
+    @cached_property
+    def _units(self) -> Complexes:
+        return self.unit_transfers(self.places)
+
+    @cached_property
+    def by_source(self) -> Complexes:
+        """The amplitudes, shape (source, profile)."""
+        return self.amplitudes.reshape(-1, self.profiles.shape[2])
+
+    @cached_property
+    def _each(self) -> Complexes:
+        return np.asarray(self._units * (self.profiles @ self.by_source.T))
+
+    @cached_property
+    def _wanted(self) -> Complexes:
+        wanted, taken = self._wanted_exponents(self.wanted_curvature)
+        return np.exp(self._in_modes(wanted - taken)[..., 0])
+
+    def transfer(self) -> tuple[Complexes, Complexes, Complexes]:
+        return self._wanted, self._each.sum(axis=2), self._each @ (1j * np.sin(self.directions))
+
+    def columns(self) -> Columns:
+        phases, small = self.problem.data.stage_phases, 1e-6
+        here, fine = exponents(phases, self.places), small / self.reach
+        by_place = [
+            self._each * self._in_modes((exponents(phases, self.places + step[:, None]) - here) / step.sum())
+            for step in np.diag([small, fine, small])
+        ]
+        (wanted, taken), (wanted_on, taken_on) = map(
+            self._wanted_exponents, self.wanted_curvature + np.array([0, fine])
+        )
+        by_wanted = self._wanted[..., None] * self._in_modes(wanted_on - taken_on - wanted + taken)
+        by_wanted -= self._each.sum(axis=2, keepdims=True) * self._in_modes(taken_on - taken)
+        linear = (self._units[..., None] * self.profiles[:, :, None]).reshape(*self._units.shape[:2], -1)
+        by_mode = np.concatenate([linear, *by_place, by_wanted / fine], axis=2)
+        return Columns(np.ones((len(phases), by_mode.shape[2]), complex), by_mode)
+
+    def longest_step(self, geometry_change: Reals) -> float:
+        bending = self.reach**2 / 4
+        edge_rad = np.abs(geometry_change) * self._for_geometry([self.reach, bending, self.reach], bending)
+        return float(min(1.0, _STEP_RAD / max(edge_rad.max(), 1e-12)))
+
+    def moved(self, amplitude_change: Complexes, geometry_change: Reals) -> Self:
+        nearest = min(2 * _NEAR / self.reach, 0.5 / np.abs(self.problem.data.stage_phases).max())
+        limits = np.array([[np.inf], [nearest], [_STEEPEST_TILT]])
+        return replace(
+            self,
+            amplitudes=self.amplitudes + amplitude_change,
+            places=np.clip(self.places + geometry_change[:-1].reshape(3, -1), -limits, limits),
+            wanted_curvature=float(np.clip(self.wanted_curvature + geometry_change[-1], -nearest, nearest)),
+        )
+
+    def candidates(self, directions: Reals) -> Reals:
+        """Places in those directions, at distances whose wavefronts differ by about a radian."""
+        spacing = min(3 / self.reach**2, _NEAR / self.reach / 4)
+        count = int(min(5, 0.75 * _NEAR / self.reach / spacing + 1e-9))
+        return np.reshape(np.meshgrid(directions, spacing * np.arange(-count, count + 1), [0.0]), (3, -1))
+
+    def with_source(self, place: Reals, amplitude: complex) -> Self:
+        rest = abs(amplitude) ** 2 * self.first_freedom
+        return replace(
+            self,
+            places=np.column_stack([self.places, place]),
+            amplitudes=np.concatenate([self.amplitudes, [amplitude], 0 * rest]),
+            variances=np.concatenate([self.variances, [self.strength], rest]),
+        )
+
+    def without_source(self, index: int) -> Self:
+        return replace(
+            self,
+            places=np.delete(self.places, index, axis=1),
+            amplitudes=np.delete(self.by_source, index, axis=0).ravel(),
+            variances=np.delete(self.variances.reshape(self.by_source.shape), index, axis=0).ravel(),
+        )
+
+    def in_plane(self) -> Self:
+        """With every source held in the plane of the cut."""
+        return replace(self, places=self.places * [[1], [1], [0]], tilt_doubt=1e-6)
+
+    def freed(self, carrier: Complexes, taper_factors: Reals) -> Self:
+        """Each source may now taper along the stage, and across the antenna with these variances by order."""
+        phases = self.problem.data.stage_phases
+        across = tapers(self.problem.modes.rates, carrier, len(taper_factors) + 1)[None, :, 1:]
+        freedom = np.append(_ALONG_FACTORS, taper_factors[: across.shape[2]])
+        along = np.polynomial.legendre.legvander(phases / np.abs(phases).max(), 2)[:, None]
+        shape = (len(phases), across.shape[1])
+        profiles = np.concatenate([np.broadcast_to(each, (*shape, each.shape[2])) for each in (along, across)], axis=2)
+        amplitudes = np.zeros((len(self.directions), profiles.shape[2]), complex)
+        amplitudes[:, 0] = self.amplitudes
+        variances = np.outer(np.abs(self.amplitudes) ** 2, np.append(1, freedom))
+        variances[:, 0] = self.strength
+        return replace(
+            self,
+            profiles=profiles + 0j,
+            first_freedom=freedom,
+            amplitudes=amplitudes.ravel(),
+            variances=variances.ravel(),
+        )
+
+    def relearnt(self, determined: Reals) -> Self:
+        """The variance of a source's freedom is a factor for the source times one for the profile."""
+        variances = self.variances.reshape(self.by_source.shape).copy()
+        # A source that hardly changes along the stage could be traded against the pattern, and so is held down.
+        along = np.exp(1j * exponents(self.problem.data.stage_phases, self.places)[0].imag)
+        variances[:, 0] = self.strength * np.clip((along.var(axis=0) / _WELL_SEEN) ** 2, 1e-4, 1)
+        variances[np.cos(self.directions) > np.cos(self.opening), 0] *= 1e-6
+        if self.profiles.shape[2] == 1 or not len(self.directions):
+            return replace(self, variances=variances.ravel())
+        power, shares = np.abs(self.by_source[:, 1:]) ** 2, determined.reshape(variances.shape)[:, 1:]
+        free = variances[:, 1:]
+        for axis in (0, 1):
+            free *= np.sum(power / free, axis=axis, keepdims=True) / shares.sum(axis=axis, keepdims=True) + 1e-12
+        np.clip(free, 1e-6 * self.problem.data.noise_power, self.strength, out=free)
+        return replace(self, variances=variances.ravel())
+
+    def learning_cost(self, determined: Reals) -> float:
+        shares = determined.reshape(self.by_source.shape)[:, 1:]
+        return float(sum(np.minimum(shares.sum(axis=axis), 1).sum() for axis in (0, 1)))
+
+    def waves(self, stage_phases: Reals) -> tuple[Reals, Complexes]:
+        phases = exponents(stage_phases, self.places)[0] - _ahead(stage_phases, self.wanted_curvature)[0]
+        fields = self.by_source[:, 0] * np.exp(phases)
+        return (self.directions + np.pi) % (2 * np.pi) - np.pi, fields

@@ -1,1 +1,0 @@
-"""The models of antenna and range that the joint fit can use."""

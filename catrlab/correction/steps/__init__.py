@@ -1,0 +1,1 @@
+"""What is done to the cuts before the method. `pipeline.py` has their order."""

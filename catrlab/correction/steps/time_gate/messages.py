@@ -1,0 +1,126 @@
+"""What the time gate tells its user: what it chose, what it removed or would remove, and what to distrust."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, kept_echo, strongest_within
+from catrlab.correction.steps.time_gate.gate import Gated, gate_cuts
+from catrlab.errors import CorrectionError
+from catrlab.patterns import CutSet
+
+_TROUBLESOME_DB = -40.0
+_LISTED = 3
+
+
+def notes(gated: Gated, origin: str) -> list[str]:
+    """`origin` says where the limits came from."""
+    axis, (start_ns, stop_ns) = gated.survey.axis, gated.limits_ns
+    echoes = _listed(_echoes(gated))
+    return [
+        f"The time gate kept {start_ns:.2f} to {stop_ns:.2f} ns, {origin}. The sweep resolves "
+        f"{axis.resolution_ns:.3g} ns, and its alias-free range is {axis.range_ns:.4g} ns.",
+        f"It removed {echoes}." if echoes else "It found no separate echo to remove.",
+    ]
+
+
+def what_a_gate_would_remove(measured: CutSet) -> str | None:
+    """Words for the echoes in the middle cut. Empty if it has none, and None if it cannot be gated."""
+    middle = measured.cuts[len(measured.cuts) // 2]
+    try:
+        return _listed(_echoes(gate_cuts(CutSet(measured.frequencies_hz, (middle,)), None)))
+    except CorrectionError:
+        return None
+
+
+def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> list[str]:
+    """About a channel that holds the wanted path."""
+    survey, (start_ns, stop_ns) = gated.survey, gated.limits_ns
+    axis, wanted_ns, found = survey.axis, strongest_within(survey, gated.limits_ns), []
+    is_outside = axis.after(survey.candidates_ns, start_ns) > stop_ns - start_ns
+    if was_given and is_outside.all():
+        where = f"which seems to lie at {survey.candidates_ns[0]:.2f} ns" if len(is_outside) else "if there is one"
+        return [f"The gate misses the wanted path, {where}. Check its limits, or use --gate auto."]
+    if not was_given and is_outside.any():
+        found.append(
+            f"The path at {survey.candidates_ns[is_outside][0]:.2f} ns is about as strong as the one that the gate "
+            f"kept, at {wanted_ns:.2f} ns. Check which one fits the range's length."
+        )
+    if was_given and axis.repeats and not -axis.range_ns <= start_ns <= axis.range_ns:
+        found.append(
+            f"The gate lies beyond the alias-free range of {axis.range_ns:.4g} ns that this frequency step gives, so "
+            f"it also keeps what arrives {start_ns % axis.range_ns:.2f} ns after the start of the delay axis."
+        )
+    if _is_aliased(gated):
+        found.append(
+            f"Echoes last longer than the alias-free range of {axis.range_ns:.4g} ns, so some may alias into the "
+            "gate, where they stay. Measure with a finer frequency step."
+        )
+    if not was_given and _may_lie_under_leakage(gated, wanted_ns):
+        found.append(
+            "The wanted path may lie at the same delay as leakage, and then no gate can part them. Subtract a "
+            "measurement of a load with --leakage, or lengthen a cable to the antenna."
+        )
+    loudest = next((each for each in _echoes(gated) if each.level_db > 0), None)
+    if not was_given and loudest and not _shows_a_beam(gated, wanted_ns):
+        found.append(
+            f"The strongest path, at {loudest.delay_ns:.2f} ns, hardly changes with angle and was taken for leakage, "
+            "yet the path that was kept shows no beam. If the pattern is nearly flat over this span, the gate has "
+            "kept an echo: then give its limits yourself."
+        )
+    if len(gated.measured.cuts) == 1 and (kept := kept_echo(gated, aperture_mm)):  # positions would remove it
+        found.append(
+            f"The gate seems to have kept {_listed([kept])}, at {kept.delay_ns:.2f} ns. That stays in the pattern, "
+            "and the error bound leaves it out. Stop the gate earlier or, for an antenna well off the rotation axis, "
+            "add --method modal."
+        )
+    return found
+
+
+def _echoes(gated: Gated) -> list[Echo]:
+    return find_echoes(gated.survey, gated.sample, gated.limits_ns)
+
+
+def _listed(echoes: list[Echo]) -> str:
+    words = [
+        f"leakage of {each.level_db:+.0f} dB at {round(each.delay_ns, 1) + 0:.1f} ns"
+        if each.is_leakage
+        else f"an echo of {each.level_db:+.0f} dB at {each.angle_deg:.3g}° ({each.extra_path_m:.2f} m of extra path)"
+        for each in echoes[:_LISTED]
+    ]
+    words += ["weaker paths"] * (len(echoes) > _LISTED)
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _shows_a_beam(gated: Gated, delay_ns: float) -> bool:
+    """Whether a path falls well below its peak, and on both sides of it or round a full turn."""
+    axis, angles_deg = gated.survey.axis, gated.sample.angles_at(0)
+    values = gated.sample.values[np.argsort(angles_deg)] @ (axis.window * axis.paths(np.array([delay_ns]))[:, 0].conj())
+    power = uniform_filter1d(np.abs(values) ** 2, 1 + len(values) // 30)
+    return bool((power.min() if np.ptp(angles_deg) > 300 else power[[0, -1]].max()) < power.max() / 2)
+
+
+def _is_aliased(gated: Gated) -> bool:
+    """Nothing arrives before the direct path, and a room falls silent. Either, if not so, is an alias."""
+    survey = gated.survey
+    if not survey.axis.repeats:
+        return False
+    is_early = any(
+        not each.is_leakage and each.level_db > _TROUBLESOME_DB and each.later_ns > 0.85 * survey.axis.range_ns
+        for each in _echoes(gated)
+    )
+    is_loud = survey.floor > 10 ** (_TROUBLESOME_DB / 10) * survey.changing.max()
+    return is_early or bool(survey.axis.is_even and is_loud and survey.noise_power > 5 * gated.receiver_noise_power)
+
+
+def _may_lie_under_leakage(gated: Gated, wanted_ns: float) -> bool:
+    """The kept path is at 0 ns and hardly changes with angle, or the leakage changes more than it does."""
+    survey = gated.survey
+    axis = survey.axis
+
+    def at(delay_ns: float) -> int:
+        return int(np.abs(axis.apart(axis.delays_ns, delay_ns)).argmin())
+
+    wanted = at(wanted_ns)
+    if abs(axis.apart(axis.delays_ns, 0)[wanted]) < axis.resolution_ns:
+        return bool(survey.steady[wanted] > 10 * survey.changing[wanted])
+    return any(survey.changing[at(each)] > 4 * survey.changing[wanted] for each in survey.leakage_ns)

@@ -1,0 +1,150 @@
+"""Rebuilding sweeps from some of their delays, by estimation and with no window.
+
+Each sweep is a sum of paths on a fine grid of delays, with Gaussian amplitudes whose power p(τ) all angles share.
+p is learnt from the data (sparse Bayesian learning, with MacKay's update). The Wiener estimate of the paths within
+the gate then holds up to the band's edges, because it knows where the others are, and it needs no even frequencies.
+
+Only the delays near the wanted path are learnt. Farther ones keep the power that the survey found, and count as
+coloured noise, so a long sweep costs little more than a short one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from catrlab.correction.steps.time_gate.survey import Survey
+from catrlab.patterns import Complexes, Flags, Reals
+
+PATHS_PER_CELL = 4
+_STEPS = 10
+_MOST_FAR_PATHS = 500
+_DEEPEST = 1e-10  # noise power from that of the data; below it the matrices are singular
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The learnt model, in a reduced space in which all that is not a near path is white.
+
+    Attributes
+    ----------
+    delays_ns, power
+        The near paths, and the mean power of each.
+    paths, reduced_paths
+        Their sweeps, shape (frequency, path), and the same in the reduced space.
+    reduced_sweeps
+        The data in that space, shape (sweep, dimension).
+    noise_power, inverse
+        The noise in each dimension, and the inverse of the data's covariance.
+    """
+
+    delays_ns: Reals
+    power: Reals
+    paths: Complexes
+    reduced_paths: Complexes
+    reduced_sweeps: Complexes
+    noise_power: float
+    inverse: Complexes
+
+    def amplitudes_from(self, chosen: Flags) -> Complexes:
+        """The matrix that takes a reduced sweep to the amplitudes of the chosen paths, shape (path, dimension)."""
+        return np.asarray((self.reduced_paths[:, chosen] * self.power[chosen]).conj().T @ self.inverse)
+
+    def rebuild(self, chosen: Flags) -> Complexes:
+        """The part of each sweep that came by the chosen paths, shape (sweep, frequency)."""
+        return np.asarray(
+            np.linalg.multi_dot([self.reduced_sweeps, self.amplitudes_from(chosen).T, self.paths[:, chosen].T])
+        )
+
+    @property
+    def faintest(self) -> float:
+        """The power of a path that is as strong as the noise in one sweep."""
+        return self.noise_power / float(np.median(np.sum(np.abs(self.reduced_paths) ** 2, axis=0)))
+
+
+def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, near_ns: tuple[float, float]) -> Profile:
+    """The profile between the delays `near_ns`. `noise_power`, by frequency, may be too high but not too low."""
+    axis = survey.axis
+    count = round((near_ns[1] - near_ns[0]) / axis.resolution_ns * PATHS_PER_CELL)
+    delays_ns = np.linspace(*near_ns, count, endpoint=False)
+    paths = axis.paths(delays_ns)
+    noise_power = np.maximum(noise_power, _DEEPEST * survey.total.max())
+    space: _Space
+    if count < PATHS_PER_CELL * (len(noise_power) - 1):
+        reduction = _reduction(survey, noise_power, near_ns)
+        space, reduced_sweeps = _Space(reduction @ paths), np.concatenate([sweeps @ reduction.T for sweeps in cuts])
+    else:
+        scale = noise_power**-0.5
+        is_exact = axis.is_even and np.ptp(np.diff(axis.offsets_ghz)) < 1e-9 * axis.offsets_ghz[1]
+        space = _EvenSpace(paths, scale) if is_exact else _Space(scale[:, None] * paths)
+        reduced_sweeps = np.concatenate(cuts) * scale
+    observed = reduced_sweeps.T @ reduced_sweeps.conj() / len(reduced_sweeps)
+
+    power = np.interp(delays_ns, axis.delays_ns, survey.total, period=axis.range_ns) / (2 * PATHS_PER_CELL)
+    noise, least_noise = 1.0, min(1.0, _DEEPEST * float(np.trace(observed).real) / len(observed))
+    # Through its square root, or rounding would swamp the strong paths.
+    root = np.linalg.cholesky(observed + 1e-14 * np.trace(observed) * np.eye(len(observed)))
+    for step in range(_STEPS + 1):
+        inverse = np.asarray(np.linalg.inv(space.covariance(power) + noise * np.eye(len(observed))), dtype=complex)
+        if step == _STEPS:
+            break
+        filtered = inverse @ root
+        seen = filtered @ filtered.conj().T
+        power = power * np.clip(space.by_path(seen) / space.by_path(inverse), 1e-3, 1e3)
+        noise = min(max(noise * float(np.trace(seen).real / np.trace(inverse).real), least_noise), 1.0)
+    return Profile(delays_ns, power, paths, space.paths, reduced_sweeps, noise, inverse)
+
+
+class _Space:
+    """The two products with the paths a, shape (dimension, path), that the learning spends its time on."""
+
+    def __init__(self, paths: Complexes) -> None:
+        self.paths, self._adjoint = paths, paths.conj().T
+
+    def covariance(self, power: Reals) -> Complexes:
+        """Σ p a aᴴ."""
+        return np.asarray((self.paths * power) @ self._adjoint)
+
+    def by_path(self, matrix: Complexes) -> Reals:
+        """aᴴ M a for each path."""
+        return np.asarray(np.einsum("pd,dp->p", self._adjoint @ matrix, self.paths).real)
+
+
+class _EvenSpace(_Space):
+    """The same for scaled, even frequencies, where a aᴴ is constant along its diagonals: several times quicker."""
+
+    def __init__(self, paths: Complexes, scale: Reals) -> None:
+        super().__init__(scale[:, None] * paths)
+        self._by_lag, self._scales = np.concatenate([paths[:0:-1].conj(), paths]), np.outer(scale, scale)
+        self._lags = np.subtract.outer(np.arange(len(scale)), np.arange(len(scale))) + len(scale) - 1
+
+    def covariance(self, power: Reals) -> Complexes:
+        return np.asarray((self._by_lag @ power)[self._lags] * self._scales)
+
+    def by_path(self, matrix: Complexes) -> Reals:
+        scaled, lags = (matrix * self._scales).ravel(), self._lags.ravel()
+        sums = np.bincount(lags, scaled.real) - 1j * np.bincount(lags, scaled.imag)
+        return np.asarray((sums @ self._by_lag).real)
+
+
+def _reduction(survey: Survey, noise_power: Reals, near_ns: tuple[float, float]) -> Complexes:
+    """A matrix, shape (dimension, frequency), that keeps all that tells of the near paths, and whitens the rest."""
+    from scipy.linalg import qr
+
+    axis = survey.axis
+    is_far = (axis.delays_ns < near_ns[0]) | (axis.delays_ns > near_ns[1])
+    if axis.repeats:
+        is_far = axis.after(axis.delays_ns, near_ns[0]) > near_ns[1] - near_ns[0]
+    if not axis.is_even:
+        is_far &= survey.total > 20 * np.median(survey.total)  # the rest may be side lobes of the survey
+    power = np.where(is_far, survey.total, 0)
+    threshold = max(3 * survey.floor, float(np.sort(power)[-_MOST_FAR_PATHS:][0]))
+    scale = (noise_power * threshold / (3 * survey.floor))[:, None] ** -0.5
+    far = scale * axis.paths(axis.delays_ns[power > threshold]) * np.sqrt(power[power > threshold])
+
+    margin_ns = 2 * axis.resolution_ns
+    spanning = scale * axis.paths(np.arange(near_ns[0] - margin_ns, near_ns[1] + margin_ns, axis.resolution_ns / 1.25))
+    basis = qr(spanning, mode="economic", check_finite=False)[0]
+    weighted = basis - far @ np.linalg.solve(far.conj().T @ far + np.eye(far.shape[1]), far.conj().T @ basis)
+    values, vectors = np.linalg.eigh(basis.conj().T @ weighted)
+    kept = values > 1e-12
+    return np.asarray(((scale * weighted) @ (vectors[:, kept] / np.sqrt(values[kept]))).conj().T)

@@ -1,0 +1,144 @@
+"""The stopping rule: whether the cuts measured so far meet an error goal, and not just by luck."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from catrlab.correction import array_factor
+from catrlab.correction.engine import correct_channels, one_blas_thread
+from catrlab.correction.fit.fit import Fit
+from catrlab.correction.fit.modes import FitError
+from catrlab.correction.fit.plane_waves import PlaneWaveGrid
+from catrlab.correction.fit.point_sources import PointSources
+from catrlab.correction.interference import smoothed
+from catrlab.correction.methods.joint import fit_models
+from catrlab.correction.options import Options
+from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
+from catrlab.correction.steps.angle_offsets import beam_slope, without_slope
+from catrlab.patterns import Complexes, Correction, CutSet, Flags, Reals, to_db
+
+FEWEST_CUTS = 3
+_NOISE_ALLOWED = 3.0  # times its mean power, which noise alone seldom exceeds over a few beamwidths
+
+
+@dataclass(frozen=True, eq=False)
+class GoalAssessment:
+    """Levels are the largest over the angles that count, in dB from the co-polar peak.
+
+    `miss_db` is how far the fit of the earlier cuts missed the last one. It is `None` where the bound or the number
+    of cuts has already said no, and infinite where no prediction could be made.
+    """
+
+    goal_db: float
+    corrections: Sequence[Correction]
+    bound_db: float
+    miss_db: float | None = None
+
+    @property
+    def cuts(self) -> int:
+        return len(self.corrections[0].positions_mm)
+
+    @property
+    def is_met(self) -> bool:
+        return self.bound_db <= self.goal_db and self.miss_db is not None and self.miss_db <= self.goal_db
+
+    def __str__(self) -> str:
+        found = f"After {self.cuts} cuts the error bound is {self.bound_db:.1f} dB"
+        if self.bound_db > self.goal_db:
+            return f"{found}, and the goal is {self.goal_db:g} dB."
+        found += f", which meets the goal of {self.goal_db:g} dB"
+        if self.miss_db is None:
+            return f"{found}, but it takes {FEWEST_CUTS} cuts to be sure."
+        return f"{found}, {'and the fit had' if self.is_met else 'but the fit had not'} predicted the last cut."
+
+
+def judge(
+    channels: Sequence[CutSet],
+    planned_mm: Reals,
+    goal_db: float,
+    options: Options | None = None,
+    *,
+    same_sweep: bool = False,
+) -> GoalAssessment:
+    """Judge co-polar cuts in measuring order, and any cross-polar ones, at the ends and the middle of the band.
+
+    The angles that count are those that these cuts can correct, and those that all of `planned_mm` could. So a
+    direction in which the first few positions are blind keeps the run going.
+    """
+    options, channels = options or Options(), [_band_samples(each) for each in channels]
+    corrections = correct_channels(channels, "auto", options, same_sweep=same_sweep)
+    with one_blas_thread():
+        each = _prepared(channels[0], corrections[0], options)
+        wanted = np.stack(
+            [array_factor.seen_by_weights(replace(data, positions_mm=planned_mm)) for data in each], axis=1
+        )
+        verdict = GoalAssessment(goal_db, corrections, largest_bound_db(corrections, wanted))
+        if verdict.cuts < FEWEST_CUTS or verdict.bound_db > goal_db:
+            return verdict
+        last = int(np.argsort(channels[0].positions_mm).argmax())
+        zones = (wanted | corrections[0].correctable).T
+        misses_db = [_miss_db(data, last, options, zone) for data, zone in zip(each, zones, strict=True)]
+    return replace(verdict, miss_db=max(misses_db))
+
+
+def largest_bound_db(corrections: Sequence[Correction], wanted: Flags | bool = False) -> float:
+    """Over the correctable angles and those `wanted`, of a plane's channels, the co-polar one first.
+
+    Where a frequency has no such angle nothing is known, which is 0 dB.
+    """
+    peaks, zone = np.abs(corrections[0].pattern).max(axis=0), corrections[0].correctable | wanted
+    bounds = [each.error_bound / peaks for each in corrections if each.error_bound is not None]
+    return float(to_db(max(each[zone].max() for each in bounds))) if zone.any(axis=0).all() else 0.0
+
+
+def _band_samples(measured: CutSet) -> CutSet:
+    count = len(measured.frequencies_hz)
+    return measured.at_frequencies(sorted({0, count // 2, count - 1}))
+
+
+def _prepared(measured: CutSet, correction: Correction, options: Options) -> list[Prepared]:
+    """Each frequency as the correction saw it."""
+    measured = checked_and_sorted(measured)
+    slope = beam_slope(measured, options.source_distance_mm)
+    measured = without_slope(measured, slope)
+    layout = replace(Layout.of(measured, slope), grid_deg=correction.angles_deg)
+    singles = (one_frequency(measured, index) for index in range(len(measured.frequencies_hz)))
+    return [prepare(single, layout, correction.parameters["handedness"], options.noise_db) for single in singles]
+
+
+def _miss_db(data: Prepared, cut: int, options: Options, zone: Flags) -> float:
+    if cut in (0, len(data.cuts) - 1):
+        return np.inf
+    try:
+        return float(to_db(prediction_miss(data, cut, options)[zone].max()))
+    except FitError:
+        return np.inf
+
+
+def prediction_miss(data: Prepared, cut: int, options: Options) -> Reals:
+    """How far a fit of the other cuts misses this one at each angle, beyond noise; rms, from the peak.
+
+    The cut must lie between others. Its own gain, drift and offsets are no part of the range, so they are fitted.
+    """
+    others = np.arange(len(data.cuts)) != cut
+    seen = replace(data, positions_mm=data.positions_mm[others], cuts=data.cuts[others], gains=data.gains[others])
+    fit = fit_models(seen, options)[0]
+    shapes = _shapes_at_all_positions(fit, data)[:, cut].T
+    miss = data.cuts[cut] - shapes @ np.linalg.lstsq(shapes, data.cuts[cut])[0]
+    power = smoothed(data, np.abs(fit.modes.band_limited(miss)) ** 2, 2.0)
+    noise_power = fit.modes.band_share * fit.state.noise_and_misfit[0]
+    return np.asarray(np.sqrt(np.maximum(power - _NOISE_ALLOWED * noise_power, 0)))
+
+
+def _shapes_at_all_positions(fit: Fit, data: Prepared) -> Complexes:
+    """The ideal cuts of `data` by the fit's model, and how they change with their own errors."""
+    state, field = fit.state, fit.state.field
+    assert isinstance(field, PlaneWaveGrid | PointSources)
+    problem = replace(state.problem, data=data)
+    if isinstance(field, PointSources) and len(field.profiles) > 1:
+        # A source's taper along the stage is a parabola.
+        known, degree = state.problem.data.stage_phases, min(2, len(field.profiles) - 1)
+        onto = np.vander(data.stage_phases, degree + 1) @ np.linalg.pinv(np.vander(known, degree + 1))
+        field = replace(field, profiles=np.tensordot(onto, field.profiles, 1))
+    return replace(state, problem=problem, field=replace(field, problem=problem)).shapes

@@ -1,0 +1,1 @@
+"""Far-field files of simulators and near-field systems."""

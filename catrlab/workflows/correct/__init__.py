@@ -1,0 +1,1 @@
+"""Correcting stored campaigns."""

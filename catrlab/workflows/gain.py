@@ -1,0 +1,245 @@
+"""Gain by substitution: the standard antenna shows what level a known gain gives on this range."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catrlab.acquisition.hardware.preflight import stored_settings
+from catrlab.acquisition.hardware.sweeper import differences
+from catrlab.analysis.beam import beam_figures
+from catrlab.campaign.additions import store_calibration, store_corrections
+from catrlab.campaign.calibration import Calibration, fingerprints
+from catrlab.campaign.reader import StoredPart, open_file
+from catrlab.campaign.storage import exclusive_campaign
+from catrlab.config.table import parse_toml
+from catrlab.errors import FileError
+from catrlab.formats.table.gain_table import read_gain_table
+from catrlab.patterns import Correction, Reals
+from catrlab.tolerances import SAME_FREQUENCY
+from catrlab.wording import listed
+from catrlab.workflows.correct.recipe import Choices, Recipe, stored_choices
+from catrlab.workflows.correct.workers import ALONE, Effort
+from catrlab.workflows.results.antenna_test import AntennaTest, how_to_bound, load_antenna_test
+from catrlab.workflows.results.over_frequency import figures_over_frequency, json_number
+
+_SCOPE = (
+    "The gain's uncertainty is the root of the sum of squares of the two antennas' 95 % error bounds{table}. "
+    "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift, a remade "
+    "connector or another distance from the source."
+)
+_UNBOUNDED = "has no error bound, so the gain's uncertainty is not known."
+_SHARED_TOOLS = {"gate_ns": ("a time gate", "--gate auto"), "leakage": ("a load", "--leakage LOAD.h5")}
+_ALLOWANCE = (
+    "The stage cannot see a stray signal that arrives close to the beam, so the bound on a peak allows for one as "
+    "strong as the strongest seen elsewhere. If the range has none there, the true error is far smaller than stated."
+)
+
+
+def calibrate(
+    path: Path,
+    standard_path: Path,
+    table_path: Path,
+    method: str | None = None,
+    effort: Effort = ALONE,
+    decimal: str | None = None,
+) -> AntennaTest:
+    """Store the calibration, and the correction that it is made for if that is new. The standard is left alone."""
+    table = read_gain_table(table_path, decimal)
+    with exclusive_campaign(path):
+        stored, standard_file = open_file(path), open_file(standard_path)
+        antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
+        for each in (antenna, standard):
+            each.require_pattern()
+            if _config_of(each).get("antenna", {}).get("load"):
+                raise FileError(f"{each.path} was measured with a load, which has no gain. Name an antenna's campaign.")
+        order = _matching_frequencies(antenna, standard)
+        doubts = _compare_set_ups(antenna, standard)
+        gain_dbi, table_db = table.at(antenna.header.frequencies_hz)
+        test = load_antenna_test(stored, method, effort)
+        antennas = test.patterns.get(antenna)
+        choices = _choices_like(antennas, standard)
+        reference = load_antenna_test(standard_file, None, effort, standard.part.plane_deg, choices)
+        peak_db, bound_db = _peaks(reference, standard)
+        if antennas is None or antennas.error_bound is None:
+            doubts.append(f"The antenna's pattern {_UNBOUNDED} {how_to_bound(antenna)}")
+
+        stated = {"table": "", "no_table": "that of the standard's table, which gives none. It also leaves out "}
+        if table_db is not None:
+            stated = {"table": " and the uncertainty in the standard's table", "no_table": ""}
+        calibration = Calibration(
+            offset_db=gain_dbi - peak_db[order],
+            standard_gain_dbi=gain_dbi,
+            standard_bound_db=bound_db[order],
+            table_uncertainty_db=np.zeros(len(gain_dbi)) if table_db is None else table_db,
+            standard=str(standard_path),
+            table=str(table_path),
+            method=test.method,
+            made_for=fingerprints(test.patterns),
+            notes=[
+                _standard_note(reference, standard),
+                _SCOPE.format(**stated),
+                *[_ALLOWANCE] * any(map(_allows_for_unseen, (antennas, *reference.patterns.values()))),
+                *_second_receiver(antenna),
+            ],
+            warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard, antennas)],
+        )
+        if new := {each: made for each, made in test.patterns.items() if made and made.method not in each.methods}:
+            store_corrections(path, new)
+        store_calibration(path, antenna.header.frequencies_hz, calibration)
+    return replace(test, calibration=calibration, stale=[])
+
+
+def gain_facts(test: AntennaTest) -> dict[str, Any]:
+    """JSON values. The keys are part of the command line's contract."""
+    calibration, planes = test.require_calibration("This"), figures_over_frequency(test)
+    best = np.array([each["gain_dbi"] for each in planes.values()]).argmax(axis=0)
+
+    def highest(name: str) -> Reals:
+        return np.array([[*planes.values()][plane][name][index] for index, plane in enumerate(best)])
+
+    arrays = {
+        "gain_dbi": highest("gain_dbi"),
+        "gain_uncertainty_db": highest("gain_uncertainty_db"),
+        "antenna_bound_db": highest("peak_bound_db"),
+        **{name: getattr(calibration, name) for name in ("standard_bound_db", "table_uncertainty_db")},
+        **{name: getattr(calibration, name) for name in ("standard_gain_dbi", "offset_db")},
+    }
+    return {
+        "method": test.method,
+        "simulated": test.header.simulated,
+        "frequencies_ghz": test.frequencies_ghz.tolist(),
+        **{name: [*map(json_number, values)] for name, values in arrays.items()},
+        "notes": calibration.notes,
+        "error_bound_note": test.bound_note,
+        "warnings": test.warnings,
+    }
+
+
+def _matching_frequencies(antenna: StoredPart, standard: StoredPart) -> list[int]:
+    """For each of the antenna's frequencies, the standard's index."""
+    these, those = antenna.header.frequencies_hz, standard.header.frequencies_hz
+    if len(these) != len(those) or not np.allclose(np.sort(these), np.sort(those), rtol=SAME_FREQUENCY, atol=0):
+        raise FileError(
+            f"The frequencies differ: {antenna.path} has {listed(these / 1e9)} GHz, and {standard.path} has "
+            f"{listed(those / 1e9)} GHz. Measure both with the same [analyzer] table."
+        )
+    return [int(each) for each in np.argsort(those)[np.argsort(np.argsort(these))]]
+
+
+def _compare_set_ups(antenna: StoredPart, standard: StoredPart) -> list[str]:
+    """Refuse what is known to differ. Returns warnings of what cannot be known."""
+    both = antenna, standard
+    if antenna.path.samefile(standard.path):
+        return ["The campaign is its own standard, so its gain only repeats the table."]
+    if imported := [each.path.name for each in both if "analyzer" not in each.header.instruments]:
+        return [
+            f"The analyser settings were not compared, since an import has none ({', '.join(imported)}). The gain "
+            "holds only if both antennas were measured with the same set-up, and neither file was normalised.",
+            *["The standard is simulated."] * standard.header.simulated,
+        ]
+    if antenna.header.simulated != standard.header.simulated:
+        simulated, measured = both if antenna.header.simulated else both[::-1]
+        raise FileError(f"{simulated.path} is simulated, and {measured.path} is measured. Their levels share nothing.")
+    # The frequencies have been compared already, in any order.
+    changed = differences(*(replace(stored_settings(each.header), frequencies_hz=()) for each in both))
+    these, those = (each.header.instruments["analyzer"] for each in both)
+    changed += [
+        f"{name} is {these[name]} and was {those[name]}"
+        for name in ("identity", "parameter")
+        if these[name].casefold() != those[name].casefold()
+    ]
+    if changed:
+        raise FileError(
+            f"The analyser settings of {antenna.path} differ from those that {standard.path} was measured with: "
+            f"{'; '.join(changed)}. Measure both with the same [analyzer] table, on the same analyser."
+        )
+    return _rehearsal_warnings(both) if antenna.header.simulated else []
+
+
+def _config_of(campaign: StoredPart) -> dict[str, Any]:
+    return parse_toml(campaign.header.config_text, f"the config in {campaign.path}")
+
+
+def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
+    """For a standard with no correction yet: it stood in the same range, though its delay may be another."""
+    if antennas is None:
+        return {}
+    recipe = Recipe.behind(antennas)
+    alike = {"gate": None if recipe.gate == "off" else "auto", "source_distance_mm": recipe.options.source_distance_mm}
+    return {**alike, **stored_choices(standard, {})}
+
+
+def _rehearsal_warnings(both: tuple[StoredPart, StoredPart]) -> list[str]:
+    levels_db = {_config_of(each).get("simulation", {}).get("isotropic_db") for each in both}
+    warning = (
+        "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
+        "configs the same isotropic_db under [simulation]."
+    )
+    return [warning] * (None in levels_db or len(levels_db) > 1)
+
+
+def _peaks(reference: AntennaTest, standard: StoredPart) -> tuple[Reals, Reals]:
+    """The standard's peak level and its bound, in dB by frequency."""
+    peaks = []
+    for index, frequency_ghz in enumerate(reference.frequencies_ghz):
+        cut = reference.cut(standard.part, index)
+        if cut.is_cut_off:
+            raise FileError(
+                f"At {frequency_ghz:.9g} GHz the pattern of {standard.path} still rises at {cut.peak.angle_deg:g}°, "
+                "where its span ends. Measure the standard over a span that holds its peak."
+            )
+        peaks.append(cut.peak)
+    return np.array([each.level_db for each in peaks]), np.array([each.bound_db for each in peaks])
+
+
+def _standard_note(reference: AntennaTest, standard: StoredPart) -> str:
+    made = reference.results[standard.part].correction
+    count = len(made.positions_mm) if made else 0
+    how = f"corrected by {made.method} from {count} position{'s' * (count > 1)}" if made else "as measured"
+    how += " with a time gate" * bool(made and "gate_ns" in made.parameters)
+    name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
+    return f"The standard is {name}, {how}."
+
+
+def _standard_warnings(reference: AntennaTest, standard: StoredPart, antennas: Correction | None) -> list[str]:
+    results = reference.results[standard.part]
+    made = results.correction
+    found = list(made.warnings) if made else [f"Not corrected, so stray signals stay in its peak. {results.reason}"]
+    # A wide beam often cannot tell the handedness, but that belongs to the range, and the antenna may have.
+    if made and antennas and antennas.parameters.get("handedness_certain"):
+        sign = antennas.parameters["handedness"]
+        if made.parameters.get("handedness") == sign:
+            found = [each for each in found if "cannot decide the handedness" not in each]
+        elif made.parameters.get("handedness_certain") is False:
+            found.append(f"The antenna's campaign has the other handedness, so correct it with --handedness {sign}.")
+    if made is None or made.error_bound is None:
+        found.append(f"It {_UNBOUNDED} {how_to_bound(standard, is_standard=True)}")
+    found += [
+        f"It was not corrected with {tool}, as the antenna was, so what that removed may still be in its peak. Run "
+        f"`catrlab correct {standard.path} {option}`, and calibrate again."
+        for key, (tool, option) in _SHARED_TOOLS.items()
+        if antennas and key in antennas.parameters and not (made and key in made.parameters)
+    ]
+    if made is not None and len(made.positions_mm) > 1 and _has_narrow_span(reference, standard):
+        found.append(
+            "Its span ends within two beamwidths of its peak, where the correction can mistake a stray signal for "
+            "part of the beam. Measure it over a wider span."
+        )
+    return [f"The standard: {each}" for each in found]
+
+
+def _allows_for_unseen(made: Correction | None) -> bool:
+    return made is not None and made.error_bound is not None and len(made.positions_mm) > 1
+
+
+def _has_narrow_span(reference: AntennaTest, standard: StoredPart) -> bool:
+    cut = reference.cut(standard.part, int(reference.frequencies_ghz.argmin()))
+    width_deg = beam_figures(cut.angles_deg, cut.values).half_power_width_deg or np.inf
+    return not cut.is_closed and bool(np.abs(cut.angles_deg[[0, -1]] - cut.peak.angle_deg).min() < 2 * width_deg)
+
+
+def _second_receiver(antenna: StoredPart) -> list[str]:
+    note = "The cross-polar gain also leaves out any difference between the two receivers."
+    return [note] * antenna.header.same_sweep

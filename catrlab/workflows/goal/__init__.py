@@ -1,0 +1,1 @@
+"""Stopping a run once its error goal is met."""

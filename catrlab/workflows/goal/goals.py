@@ -1,0 +1,104 @@
+"""Which error goals a session has to pursue, and what became of them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from catrlab.acquisition.event_log import EventLog
+from catrlab.acquisition.goal_stop import GOAL_EVENT, met_goal
+from catrlab.acquisition.plan.plan import Plan
+from catrlab.acquisition.resume.redo import Redo
+from catrlab.campaign.reader import StoredFile, StoredPart, open_file
+from catrlab.campaign.schema import Header
+from catrlab.campaign.writer import CampaignWriter
+from catrlab.config.reading import parse_config
+from catrlab.config.settings import Settings, check_goal_db
+from catrlab.errors import ConfigError, CorrectionError
+from catrlab.parts import Part
+
+
+def goals_at_start(plan: Plan) -> dict[Part, float]:
+    goal_db = plan.settings.scan.goal_db
+    return {} if goal_db is None or plan.settings.antenna.load else dict.fromkeys(plan.order, goal_db)
+
+
+def in_stored_order(settings: Settings, header: Header) -> Settings:
+    """For a resume: the order of the positions was chosen once, and stands in the file."""
+    if settings.scan.goal_db is None:
+        return settings
+    scan = settings.scan.model_copy(update={"positions_mm": header.positions_mm.tolist(), "goal_db": None})
+    return settings.model_copy(update={"scan": scan})
+
+
+def goals_at_resume(
+    path: Path, redo: Redo, new_goal_db: float | None, event_log: EventLog
+) -> tuple[StoredFile, dict[Part, float]]:
+    """The campaign, and the goals that need the range. One that the stored cuts meet already is settled here."""
+    stored = open_file(path, allow_damage=True)
+    header = stored.first.header
+    settings = parse_config(header.config_text, f"the config in {path}").settings
+    if settings.scan.goal_db is None or settings.antenna.load:
+        if new_goal_db is not None:
+            raise ConfigError(
+                f"{path} was begun without scan.goal_db, so its positions are in no order that lets it stop early. "
+                "Resume it without a goal."
+            )
+        return stored, {}
+    if new_goal_db is not None:
+        check_goal_db(new_goal_db)
+    goals_db, again, is_changed = {}, redo.cuts(stored), False
+    for each in stored.matching(channel="co"):
+        old_db = each.goal.db if each.goal else settings.scan.goal_db
+        goal_db = old_db if new_goal_db is None else new_goal_db
+        if each.part not in again and (each.done.all() or (each.stop_reason and goal_db >= old_db)):
+            continue
+        if each.part not in again and _settle(stored, each, goal_db, event_log):
+            is_changed = True
+        else:
+            goals_db[each.part] = goal_db
+    return open_file(path, allow_damage=True) if is_changed else stored, goals_db
+
+
+def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: EventLog) -> bool:
+    """Whether the stored cuts meet the goal, as when a run was killed before its verdict. The file then says so."""
+    from catrlab.correction.stopping_rule import FEWEST_CUTS
+    from catrlab.workflows.goal.assess import assess
+
+    whole = co.cut_indices(complete_only=True)
+    if co.damaged or len(whole) < FEWEST_CUTS or whole[-1] >= len(whole):
+        return False
+    try:
+        verdict = assess(stored.channels_in(co.part.plane_deg), goal_db)
+    except CorrectionError as error:
+        event_log.log("warning", co.labelled(f"The stored cuts could not be held against the goal. {error}"))
+        return False
+    event_log.log(GOAL_EVENT, co.labelled(str(verdict)))
+    if verdict.is_met:
+        writer = CampaignWriter(co.path, int(co.points["session"].max()))
+        try:
+            writer.supersede([(cut, at) for cut, at in np.argwhere(co.done).tolist() if cut not in whole], co.part)
+            writer.write_goals({co.part: met_goal(goal_db, len(whole), len(co.done), str(verdict))})
+        finally:
+            writer.close()
+    return verdict.is_met
+
+
+def tell_outcome(stored: StoredFile, event_log: EventLog, new_goal_db: float | None = None) -> None:
+    """By the stored correction, which may hold a cut more than the verdict on which the run stopped."""
+    for co in stored.matching(channel="co"):
+        if co.goal is None or "auto" not in co.methods:
+            continue
+        from catrlab.correction.stopping_rule import largest_bound_db
+
+        channels = stored.channels_in(co.part.plane_deg)
+        bound_db = largest_bound_db([each.correction("auto") for each in channels])
+        goal_db = co.goal.db if new_goal_db is None else new_goal_db
+        which = "the cuts that were measured" if co.stop_reason else f"all {len(co.done)} positions"
+        found = f"With {which}, the error bound is {bound_db:.1f} dB"
+        if bound_db > goal_db:
+            advice = "`catrlab plan --config` shows what can be reached."
+            if co.stop_reason:
+                advice = f"`catrlab resume --goal-db {goal_db - 1:g}` measures more."
+            event_log.log("warning", co.labelled(f"{found}, so the goal of {goal_db:g} dB is not met. {advice}"))
+        elif not co.stop_reason:
+            event_log.log(GOAL_EVENT, co.labelled(f"{found}, which meets the goal of {goal_db:g} dB."))

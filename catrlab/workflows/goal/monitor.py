@@ -1,0 +1,84 @@
+"""Correcting after each cut while the run goes on, to see whether it may stop."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
+
+from catrlab.acquisition.event_log import EventLog
+from catrlab.acquisition.events import Assessed
+from catrlab.acquisition.goal_stop import GOAL_EVENT
+from catrlab.campaign.reader import StoredPart
+from catrlab.config.reading import Config
+from catrlab.errors import CatrlabError
+from catrlab.parts import Part
+from catrlab.workflows.goal.memory_copy import MemoryCopy
+from catrlab.workflows.goal.side_process import SideProcess
+
+if TYPE_CHECKING:
+    from catrlab.correction.stopping_rule import GoalAssessment
+
+
+class GoalMonitor:
+    """If the cuts come faster than their corrections, it goes on with the newest.
+
+    Where time is only simulated the run waits for each verdict, which then takes no range time and is repeatable.
+    """
+
+    def __init__(self, goals_db: Mapping[Part, float], event_log: EventLog, config: Config, *, dry_run: bool) -> None:
+        emulation = config.settings.emulation
+        is_time_real = not dry_run and (emulation is None or emulation.pace > 0)
+        self.goals_db, self._journal, self._copy = goals_db, event_log, MemoryCopy()
+        self._process = SideProcess() if is_time_real else None
+        self._under_way: tuple[list[StoredPart], Future[GoalAssessment]] | None = None
+        self._waiting: list[StoredPart] | None = None
+        self._reasons: dict[Part, str] = {}
+        if goals_db:
+            event_log.add_listener(self._copy)
+
+    def consider(self, part: Part) -> None:
+        self._waiting = self._copy.plane(part)
+        self._advance()
+
+    def reason_to_stop(self, part: Part) -> str | None:
+        self._advance()
+        return self._reasons.get(part)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.close()
+
+    def _advance(self) -> None:
+        if self._under_way is not None and self._under_way[1].done():
+            (channels, future), self._under_way = self._under_way, None
+            self._hear(channels, future.result)
+        if self._under_way is None and self._waiting is not None:
+            channels, self._waiting = self._waiting, None
+            goal_db = self.goals_db[channels[0].part]
+            if channels[0].part in self._reasons:
+                return
+            if self._process is None:
+                self._hear(channels, lambda: _assess(channels, goal_db))
+            else:
+                self._under_way = channels, self._process.submit(_assess, channels, goal_db)
+
+    def _hear(self, channels: list[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
+        first = channels[0]
+        try:
+            verdict = result()
+        except Exception as error:  # noqa: BLE001 - the run then takes more cuts, and loses nothing
+            reason = str(error) if isinstance(error, CatrlabError) else repr(error)
+            self._journal.log(
+                "warning", first.labelled(f"The cuts so far could not be held against the goal. {reason}")
+            )
+            return
+        if verdict.is_met:
+            self._reasons[first.part] = str(verdict)
+        self._journal.log(GOAL_EVENT, first.labelled(str(verdict)))
+        for each, correction in zip(channels, verdict.corrections, strict=True):
+            self._journal.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
+
+
+def _assess(channels: list[StoredPart], goal_db: float) -> "GoalAssessment":
+    from catrlab.workflows.goal.assess import assess  # slow to import, so only where it runs
+
+    return assess(channels, goal_db)

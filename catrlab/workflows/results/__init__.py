@@ -1,0 +1,1 @@
+"""Stored campaigns with their corrections, ready to be shown, exported or judged."""

@@ -1,0 +1,90 @@
+"""The figures of each plane against frequency, and its polarisation against angle."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from catrlab.analysis.beam import beam_figures
+from catrlab.analysis.polarisation import Polarisation
+from catrlab.errors import FileError
+from catrlab.parts import Part
+from catrlab.patterns import Reals, to_db
+from catrlab.workflows.results.antenna_test import AntennaTest
+
+Columns = dict[str, Reals]  # by the name in the CSV; NaN where there is no such figure
+
+_BEAM = ("half_power_width_deg", "pointing_deg", "highest_side_lobe_db", "highest_side_lobe_deg")
+
+
+def json_number(value: float) -> float | None:
+    return round(float(value), 6) if math.isfinite(value) else None
+
+
+def figures_over_frequency(test: AntennaTest) -> dict[float, Columns]:
+    """By plane."""
+    test.require_plane(next(iter(test.planes_deg or [test.stored.first.part.plane_deg])))
+    planes = {}
+    for plane_deg in test.planes_deg:
+        columns = defaultdict(list)
+        for index in range(len(test.frequencies_ghz)):
+            for name, value in (_co_polar(test, plane_deg, index) | _cross_polar(test, plane_deg, index)).items():
+                columns[name].append(value)
+        planes[plane_deg] = {name: np.array(values, dtype=float) for name, values in columns.items()}
+    return planes
+
+
+def _co_polar(test: AntennaTest, plane_deg: float, index: int) -> dict[str, float | None]:
+    cut = test.cut(Part(plane_deg, "co"), index)
+    peak, beam = cut.peak, beam_figures(cut.angles_deg, cut.values)
+    figures = {"frequency_ghz": test.frequencies_ghz[index], "peak_db": peak.level_db, "peak_bound_db": peak.bound_db}
+    if offset := test.offset(index):
+        figures["gain_dbi"] = peak.level_db + offset.db
+        figures["gain_uncertainty_db"] = math.hypot(peak.bound_db, offset.uncertainty_db)
+    at_lobe = cut.at(np.array([beam.highest_side_lobe_deg], dtype=float))
+    bound_db = to_db(at_lobe.bound)[0] - peak.level_db
+    return {**figures, **{name: getattr(beam, name) for name in _BEAM}, "side_lobe_bound_db": bound_db}
+
+
+def _cross_polar(test: AntennaTest, plane_deg: float, index: int) -> dict[str, float]:
+    if Part(plane_deg, "cross") not in test.results:
+        return {}
+    co, cross = (test.cut(Part(plane_deg, channel), index) for channel in ("co", "cross"))
+    on_peak, on_lobe = np.array([co.peak.angle_deg]), np.array([cross.peak.angle_deg])
+    here, there = co.at(on_peak), cross.at(on_peak)
+    field = Polarisation(here.values, there.values)
+    least_db = to_db(np.maximum(np.abs(here.values) - here.bound, 0)) - to_db(np.abs(there.values) + there.bound)
+    figures = {
+        "cross_polar_db": cross.peak.level_db - co.peak.level_db,
+        "cross_polar_bound_db": to_db(cross.at(on_lobe).bound)[0] - co.peak.level_db,
+        "xpd_db": field.discrimination_db[0],
+        "xpd_at_least_db": least_db[0],
+    }
+    if test.header.same_sweep:
+        figures["axial_ratio_db"] = field.axial_ratio_db[0]
+        figures["axial_ratio_at_most_db"] = field.highest_axial_ratio_db(np.hypot(here.bound, there.bound))[0]
+    return figures
+
+
+def polarisation_over_angle(test: AntennaTest, plane_deg: float, index: int) -> Columns:
+    """At the co-polar channel's angles. Levels are on the scale of the measured ones."""
+    if not {Part(plane_deg, "co"), Part(plane_deg, "cross")} <= set(test.results):
+        raise FileError(
+            f"The polarisation needs both channels, and {test.stored.path} lacks one in plane {plane_deg:g}°."
+        )
+    co, cross = (test.cut(Part(plane_deg, channel), index) for channel in ("co", "cross"))
+    field = Polarisation(co.values, cross.at(co.angles_deg).values)
+    columns = {
+        "frequency_ghz": np.full(len(co.values), test.frequencies_ghz[index]),
+        "angle_deg": co.angles_deg,
+        "co_db": to_db(field.co),
+        "cross_db": to_db(field.cross),
+        "xpd_db": field.discrimination_db,
+    }
+    if test.header.same_sweep:
+        for name, values in (("right", field.right), ("left", field.left)):
+            columns |= {f"{name}_db": to_db(values), f"{name}_phase_deg": np.angle(values, deg=True)}
+        columns["axial_ratio_db"] = field.axial_ratio_db
+        if offset := test.offset(index):
+            columns |= {f"{name}_dbic": columns[f"{name}_db"] + offset.db for name in ("right", "left")}
+    return columns

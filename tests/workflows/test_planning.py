@@ -1,0 +1,131 @@
+"""Planning a campaign to an error goal."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from catrlab.acquisition.plan.duration import estimated_duration_s
+from catrlab.acquisition.plan.plan import make_plan, travel
+from catrlab.acquisition.plan.warnings import correctable_angles
+from catrlab.campaign.reader import open_campaign
+from catrlab.config.reading import load_config, parse_config
+from catrlab.workflows.planning import search
+from catrlab.workflows.planning.candidates import ladder
+from catrlab.workflows.planning.rehearsal import TURNS, Outcome, _one_turn
+from catrlab.workflows.planning.rewriting import planned_text, rewritten
+from support import ROOT, cli, correctable_error_db, ok, refused, write_config
+
+APC7 = ROOT / "configs" / "apc7.toml"
+NEW = Path("new.toml")
+NARROW = {"scan": {"start_deg": -7, "stop_deg": 7}}
+
+
+@pytest.fixture(autouse=True)
+def _no_survey(monkeypatch):
+    monkeypatch.setattr(search, "_SURVEYING_S", 0)
+
+
+def test_apc7_is_planned_thirty_times_shorter_and_meets_its_goal_with_another_seed(tmp_path):
+    said = ok("plan", "--config", APC7, "--goal-db", -65, "-o", NEW).out
+    own, planned = (make_plan(load_config(each)) for each in (APC7, NEW))
+    assert set(re.findall("#.*", APC7.read_text(encoding="utf-8"))) <= set(re.findall("#.*", NEW.read_text("utf-8")))
+    assert planned.angles_deg[[0, -1]].tolist() == [-12, 12]
+    assert all(
+        getattr(own.settings, each) == getattr(planned.settings, each) for each in ("stage", "rotator", "timing")
+    )
+    assert correctable_angles(planned).mean() >= 0.95 * correctable_angles(own).mean()
+    assert re.search(r"Correctable +-\d.*\n +your config: -9.85° to -1.85°", said)
+    ok("run", write_config(tmp_path, example=NEW, simulation={"seed": 77}), "--dry-run", "-o", "c.h5")
+    campaign = open_campaign(Path("c.h5"))
+    assert campaign.elapsed_s <= estimated_duration_s(own) / 30
+    assert correctable_error_db(campaign) < -65
+
+
+def test_every_candidate_keeps_within_tight_limits_and_the_users_travel(tmp_path):
+    config = load_config(write_config(tmp_path, NARROW, rotator={"limits_deg": [-7.6, 7.6]}))
+    rungs = ladder(config, -65)
+    assert rungs[0].plan.scan_speed_deg_per_s < 1.5  # a quicker one has no room for its run-up
+    for each in rungs:
+        assert np.abs(travel(each.plan, each.plan.rotator)).max() <= 7.6
+        assert np.abs(each.plan.positions_mm).max() <= 15
+
+
+def test_a_rotator_that_cannot_scan_is_stepped(tmp_path):
+    rotator = {"driver": "described", "description": "velmex-vxm", "port": "COM9", "address": None}
+    rotator["options"] = {"counts_per_deg": 100}
+    config = load_config(write_config(tmp_path, NARROW, rotator=rotator))
+    assert {each.plan.settings.scan.mode for each in ladder(config, -65)} == {"stepped"}
+
+
+def test_the_dry_runs_of_a_sweep_have_its_timing_and_noise_and_cover_its_band_and_planes():
+    config = load_config(ROOT / "configs" / "antenna-test.toml")
+    candidate = ladder(config, -60)[0]
+    texts = (rewritten(config.text, _one_turn(config, candidate, turn)) for turn in range(TURNS))
+    trials = [make_plan(parse_config(text, "trial")) for text in texts]
+
+    def timing_and_noise(plan):
+        noise_db = plan.settings.simulation.noise_db_per_hz + 10 * np.log10(plan.sweep.if_bandwidth_hz)
+        return plan.sweep_s, plan.scan_speed_deg_per_s, noise_db
+
+    assert all(timing_and_noise(each) == pytest.approx(timing_and_noise(candidate.plan)) for each in trials)
+    assert {each.sweep.frequencies_hz[0] for each in trials} == {300e9, 310e9, 320e9}
+    assert {each.part.plane_deg for each in trials} == {0, 90}
+    assert len({each.settings.simulation.scatterers[0].phase_deg for each in trials}) == TURNS
+
+
+def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_that_passes_all(tmp_path, monkeypatch):
+    config = load_config(write_config(tmp_path, NARROW))
+    monkeypatch.setattr(
+        search, "rehearse", lambda _, each, turn: Outcome(-66 if turn == 3 and each.duration_s < 60 else -80)
+    )
+    chosen = search.plan_to_goal(config, -65).chosen
+    assert len(chosen.outcomes) == TURNS
+    assert chosen.candidate.duration_s == min(each.duration_s for each in ladder(config, -65) if each.duration_s >= 60)
+
+
+def test_a_goal_out_of_reach_names_its_cause_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "ladder", lambda *arguments: ladder(*arguments)[:1])
+    config = write_config(tmp_path, NARROW, simulation={"noise_db_per_hz": -75, "drift_phase_deg": 0.1})
+    outcome = cli("plan", "--config", config, "--goal-db", -65, "-o", NEW)
+    assert (outcome.code, NEW.exists()) == (1, False)
+    assert re.search("out of reach.*What limits it is the receiver's noise", outcome.err)
+    assert "Range time" in outcome.out
+
+
+def test_comments_outlive_the_keys_that_go_and_named_files_are_found_from_another_folder(tmp_path):
+    text = APC7.read_text(encoding="utf-8").replace("[-15, -10,", "[\n  -15,  # by the door\n  -10,")
+    text = text.replace("step_deg = 0.05", "step_deg = 0.05\ngoal_db = -60  # from the contract")
+    config = parse_config(text.replace("seed = 1", 'quiet_zone = "zone.h5"'), str(tmp_path / "range.toml"))
+    changes = {"scan": {"positions_mm": [0.0, 2.5, 9.0], "goal_db": None}}
+    planned = planned_text(config, changes, tmp_path / "plans" / "new.toml", "First.")
+    assert "by the door" in planned
+    assert "from the contract" in planned
+    tables = tomllib.loads(planned)
+    assert (tables["scan"]["positions_mm"], "goal_db" in tables["scan"]) == ([0, 2.5, 9], False)
+    assert Path(tables["simulation"]["quiet_zone"]) == (tmp_path / "zone.h5").resolve()
+    assert "First." not in planned_text(parse_config(planned, "new.toml"), {}, NEW, "Second.")
+
+
+def test_tables_written_inline_or_with_dots_are_changed_too():
+    text = "scan = { step_deg = 1, goal_db = -60 }\nanalyzer.averages = 4  # slow\n"
+    changes = {"scan": {"step_deg": 0.5, "goal_db": None, "mode": "stepped"}, "analyzer": {"averages": 1, "x": 2}}
+    changed = rewritten(text, changes)
+    assert tomllib.loads(changed) == {"scan": {"step_deg": 0.5, "mode": "stepped"}, "analyzer": {"averages": 1, "x": 2}}
+    assert "# slow" in changed
+
+
+def test_what_cannot_be_planned_is_refused_plainly(tmp_path):
+    def plan(config, goal_db=-65, *more):
+        return refused("plan", "--config", config, "--goal-db", goal_db, "-o", NEW, *more)
+
+    assert "needs a [stage]" in plan(ROOT / "configs" / "turntable.toml")
+    assert "such as -65" in plan(APC7, 65)
+    assert "no angle" in plan(write_config(tmp_path, scan={"positions_mm": [0, 1, 2]}))
+    assert "do not go together" in plan(APC7, -65, "--travel-mm", 30)
+    assert "--goal-db and --output" in cli("plan", "--config", APC7).err
+    NEW.write_text(APC7.read_text(encoding="utf-8"), encoding="utf-8")
+    assert "already exists" in plan(APC7)
+    assert "one of the inputs" in plan(NEW, -65, "--force")
