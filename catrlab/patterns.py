@@ -14,7 +14,8 @@ Flags = NDArray[np.bool_]
 Method = Literal[
     "auto", "joint", "mvdr", "adaptive", "uniform", "window", "circle-fit", "virtual-array", "music", "modal"
 ]
-Kind = Literal["pattern", "probe", "virtual-array"]
+Kind = Literal["pattern", "probe", "virtual-array"]  # as a campaign stores it; a load is stored as a pattern
+ScanName = Literal["pattern", "two-cut array", "probe", "load"]
 Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
@@ -23,6 +24,13 @@ SIGMAS_FOR_95 = 3**0.5  # so many σ hold 95 % of a complex Gaussian
 
 # Complex values in one campaign (1.6 GB). Seven cuts of 3601 angles at 201 frequencies hold 5 million.
 MAX_VALUES = 100_000_000
+
+
+def scan_name(kind: Kind, *, is_load: bool) -> ScanName:
+    """The kind of scan, from the stored kind and the config's `antenna.load`."""
+    if is_load and kind != "probe":
+        return "load"
+    return "two-cut array" if kind == "virtual-array" else kind
 
 
 def wavelength_mm(frequency_hz: float) -> float:

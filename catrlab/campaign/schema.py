@@ -8,14 +8,16 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any, Literal
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from catrlab.config.table import parse_toml
 from catrlab.parts import Part
-from catrlab.patterns import Kind, Reals
+from catrlab.patterns import Kind, Reals, ScanName, scan_name
 from catrlab.version import __version__
 
 FORMAT = "catrlab-campaign"
@@ -93,6 +95,15 @@ class Header:
     @property
     def simulated(self) -> bool:
         return self.origin in ("emulated", "dry-run")
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        """The tables of the stored config, unchecked; empty for an import."""
+        return parse_toml(self.config_text, "the stored config")
+
+    @property
+    def scan_name(self) -> ScanName:
+        return scan_name(self.kind, is_load=bool(self.config.get("antenna", {}).get("load")))
 
     def group_of(self, part: Part) -> str:
         """Where a part is stored: in the root, if it is the only one."""

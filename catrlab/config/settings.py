@@ -17,7 +17,7 @@ from catrlab.config.simulation import SimulationTable
 from catrlab.config.table import NotNegative, Number, Positive, Table
 from catrlab.errors import ConfigError
 from catrlab.parts import CHANNELS, Channel, Part
-from catrlab.patterns import Kind, Method, Window, wavelength_mm
+from catrlab.patterns import Kind, Method, ScanName, Window, scan_name, wavelength_mm
 from catrlab.tolerances import SAME_PLANE_DEG
 
 
@@ -162,6 +162,10 @@ class Settings(Table):
     @property
     def kind(self) -> Kind:
         return "probe" if self.probe.mounted else "virtual-array" if self.scan.virtual_array else "pattern"
+
+    @property
+    def scan_name(self) -> ScanName:
+        return scan_name(self.kind, is_load=self.antenna.load)
 
     @property
     def same_sweep(self) -> bool:
