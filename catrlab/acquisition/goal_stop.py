@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from catrlab.acquisition.hardware.rig import Rig
-from catrlab.acquisition.recorder import Ledger
+from catrlab.acquisition.recorder import Recorder
 from catrlab.campaign.stored import Goal
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.parts import Part
@@ -15,7 +15,7 @@ from catrlab.parts import Part
 GOAL_EVENT = "goal"
 
 
-class Referee(Protocol):
+class GoalAssessor(Protocol):
     """Judges the cuts while the run goes on. `goals_db` has the parts that are to be measured, if there is a goal."""
 
     @property
@@ -36,12 +36,12 @@ class _GoalMet(Exception):
     """Leaves the loops over points and cuts."""
 
 
-class Goals:
+class SessionGoals:
     """Those of a session. With none, nothing here has any effect."""
 
-    def __init__(self, referee: Referee, rig: Rig, writer: CampaignWriter) -> None:
-        self._referee, self._rig, self._writer = referee, rig, writer
-        self._unrecorded = {part: Goal(goal_db) for part, goal_db in referee.goals_db.items()}
+    def __init__(self, assessor: GoalAssessor, rig: Rig, writer: CampaignWriter) -> None:
+        self._assessor, self._rig, self._writer = assessor, rig, writer
+        self._unrecorded = {part: Goal(goal_db) for part, goal_db in assessor.goals_db.items()}
 
     def record(self) -> None:
         """From now on the file counts them as not yet met. Call it once a resume can no longer be refused."""
@@ -49,20 +49,20 @@ class Goals:
         if goals:
             self._writer.write_goals(goals)
 
-    def watch(self, ledger: Ledger) -> "GoalWatch":
-        return GoalWatch(self._referee, self._rig, ledger, self._writer)
+    def stop_for(self, recorder: Recorder) -> "GoalStop":
+        return GoalStop(self._assessor, self._rig, recorder, self._writer)
 
 
-class GoalWatch:
+class GoalStop:
     """For one part."""
 
-    def __init__(self, referee: Referee, rig: Rig, ledger: Ledger, writer: CampaignWriter) -> None:
-        self._referee, self._rig, self._ledger, self._writer = referee, rig, ledger, writer
-        self._part, self._fewest_cuts = ledger.earlier.part, max(2, 1 + ledger.last_cut_to_redo)
+    def __init__(self, assessor: GoalAssessor, rig: Rig, recorder: Recorder, writer: CampaignWriter) -> None:
+        self._assessor, self._rig, self._recorder, self._writer = assessor, rig, recorder, writer
+        self._part, self._fewest_cuts = recorder.earlier.part, max(2, 1 + recorder.last_cut_to_redo)
 
     @property
     def is_met(self) -> bool:
-        return self._referee.reason_to_stop(self._part) is not None
+        return self._assessor.reason_to_stop(self._part) is not None
 
     def check(self) -> None:
         if self.is_met:
@@ -70,21 +70,25 @@ class GoalWatch:
 
     def cut_done(self) -> None:
         """Nothing is judged while an earlier cut is missing, nor after the last, which is corrected anyway."""
-        is_whole = np.asarray(self._ledger.done.all(axis=1))
+        is_whole = np.asarray(self._recorder.done.all(axis=1))
         cuts = int(is_whole.sum())
-        if self._part in self._referee.goals_db and self._fewest_cuts <= cuts < len(is_whole) and is_whole[:cuts].all():
-            self._referee.consider(self._part)
+        if (
+            self._part in self._assessor.goals_db
+            and self._fewest_cuts <= cuts < len(is_whole)
+            and is_whole[:cuts].all()
+        ):
+            self._assessor.consider(self._part)
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
+    def stopping_when_met(self) -> Iterator[None]:
         """Around the part's cuts. The one that had been begun is withdrawn, so that only whole ones remain."""
         try:
             yield
         except _GoalMet:
             self._rig.attempt(self._rig.rotator.halt)
-            done, why = self._ledger.done, self._referee.reason_to_stop(self._part) or ""
+            done, why = self._recorder.done, self._assessor.reason_to_stop(self._part) or ""
             cuts = int(done.all(axis=1).sum())
             if begun := [(cut, index) for cut, index in np.argwhere(done).tolist() if cut >= cuts]:
-                self._ledger.withdraw(begun)
-            self._writer.write_goals({self._part: met_goal(self._referee.goals_db[self._part], cuts, len(done), why)})
-            self._ledger.tally.forgo(done[cuts:].size)
+                self._recorder.withdraw(begun)
+            self._writer.write_goals({self._part: met_goal(self._assessor.goals_db[self._part], cuts, len(done), why)})
+            self._recorder.progress.skip(done[cuts:].size)

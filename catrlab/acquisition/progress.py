@@ -5,9 +5,9 @@ from catrlab.acquisition.plan.duration import estimated_duration_s
 from catrlab.acquisition.plan.plan import Plan
 
 
-class Tally:
+class Progress:
     def __init__(self, plan: Plan, event_log: EventLog, points_done: int, elapsed_s: float) -> None:
-        self._plan, self._journal, self._since_s = plan, event_log, elapsed_s
+        self._plan, self._event_log, self._since_s = plan, event_log, elapsed_s
         self._points_total = plan.points_total
         self.points_done = self._points_before = points_done
         self._planned_point_s = estimated_duration_s(plan) / plan.points_total
@@ -17,17 +17,17 @@ class Tally:
         self.points_done += points
         self._points_before = min(self._points_before, self.points_done)
 
-    def forgo(self, points: int) -> None:
+    def skip(self, points: int) -> None:
         """Points that a goal has made needless."""
         self._points_total -= points
 
-    def discount(self, waited_s: float) -> None:
+    def exclude_wait(self, waited_s: float) -> None:
         """Waiting for the operator says nothing of the points to come."""
         self._since_s += waited_s
 
     def left_s(self) -> float:
         """The forecast at first, and the measured rate as this session's points add up."""
-        spent_s = self._journal.range_time() - self._since_s
+        spent_s = self._event_log.range_time() - self._since_s
         prior_points = len(self._plan.angles_deg)
         points = self.points_done - self._points_before + prior_points
         return (self._points_total - self.points_done) * (spent_s + prior_points * self._planned_point_s) / points

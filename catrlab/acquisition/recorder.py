@@ -8,9 +8,9 @@ import numpy as np
 from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.events import Measured, Referenced, Withdrawn
 from catrlab.acquisition.hardware.sweeper import Sample
-from catrlab.acquisition.monitoring.level_drop import SignalWatch
+from catrlab.acquisition.monitoring.level_drop import LevelTracker
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.progress import Tally
+from catrlab.acquisition.progress import Progress
 from catrlab.campaign.reader import StoredPart
 from catrlab.campaign.records import CHECKED_EVENT, Point, Reference
 from catrlab.campaign.writer import CampaignWriter
@@ -20,7 +20,7 @@ Place = tuple[int, int]
 """A cut, and the index of an angle in it."""
 
 
-class Ledger:
+class Recorder:
     """`earlier` is the part as this session found it, and `done` is kept up to date.
 
     Points are `unchecked` until `confirm`. The one that completes a cut stays out of the file until then, so that
@@ -34,19 +34,19 @@ class Ledger:
         earlier: StoredPart,
         writer: CampaignWriter,
         event_log: EventLog,
-        tally: Tally,
+        progress: Progress,
         redo: Sequence[int] = (),
     ) -> None:
         self.cuts_to_redo, self.last_cut_to_redo = list(redo), max(redo, default=0)
-        self._plan, self.earlier, self._writer, self._journal = plan, earlier, writer, event_log
+        self._plan, self.earlier, self._writer, self._event_log = plan, earlier, writer, event_log
         self.done = earlier.done.copy()
-        self._part, self.tally = earlier.part, tally
+        self._part, self.progress = earlier.part, progress
         self.unchecked: list[Place] = []
         self._held_back: Point | None = None
         self._noted_s = earlier.elapsed_s
-        self.signal = SignalWatch(earlier, plan.beamwidth_deg / plan.settings.scan.step_deg)
+        self.tracker = LevelTracker(earlier, plan.beamwidth_deg / plan.settings.scan.step_deg)
         if earlier.stop_reason:
-            tally.forgo(int((~self.done).sum()))
+            progress.skip(int((~self.done).sum()))
 
     def missing(self, cut: int, indices: range) -> range:
         """The first unbroken run of points among `indices` that are still to be measured."""
@@ -65,34 +65,34 @@ class Ledger:
             self._store(point)
         self.done[place] = True
         self.unchecked.append(place)
-        self.signal.note(point)
+        self.tracker.note(point)
 
     def confirm(self, *, is_last: bool = False) -> None:
         """The range was found as it should be. Within a cut the log says so now and then, for a resume to read."""
-        now_s, self.unchecked = self._journal.range_time(), []
+        now_s, self.unchecked = self._event_log.range_time(), []
         if self._held_back is not None:
             point, self._held_back, self._noted_s = self._held_back, None, now_s
             self._store(point)
         elif is_last or now_s - self._noted_s >= self._plan.settings.recovery.check_interval_s / 2:
             self._noted_s = now_s
             self._writer.write_elapsed(now_s)
-            self._journal.store(CHECKED_EVENT, "The range is as it should be.")
+            self._event_log.store(CHECKED_EVENT, "The range is as it should be.")
 
     def _store(self, point: Point) -> None:
-        elapsed_s = self._journal.range_time()
+        elapsed_s = self._event_log.range_time()
         # Before the point, so that time never runs backwards in a file resumed after a kill.
         self._writer.write_elapsed(elapsed_s)
         self._writer.write_point(point, self._part)
         if point.cross is not None:
             self._writer.write_point(replace(point, values=point.cross), Part(self._part.plane_deg, "cross"))
-        self.tally.count(1)
-        self._journal.tell(Measured(point, self.tally.points_done, elapsed_s, self.tally.left_s(), self._part))
+        self.progress.count(1)
+        self._event_log.tell(Measured(point, self.progress.points_done, elapsed_s, self.progress.left_s(), self._part))
 
     def add_reference(self, cut: int, index: int, sample: Sample) -> None:
         reference = Reference(cut, index, self._writer.session, sample.time_s, sample.values)
-        self._writer.write_elapsed(self._journal.range_time())
+        self._writer.write_elapsed(self._event_log.range_time())
         self._writer.write_reference(reference, self._part)
-        self._journal.tell(Referenced(reference, self._part))
+        self._event_log.tell(Referenced(reference, self._part))
 
     def withdraw(self, places: list[Place]) -> None:
         """Count these points as missing again. The file keeps their values apart."""
@@ -102,10 +102,10 @@ class Ledger:
             self._writer.supersede(stored, self._part)
         for place in places:
             self.done[place] = False
-        self.tally.count(-len(stored))
+        self.progress.count(-len(stored))
         self.unchecked = [each for each in self.unchecked if self.done[each]]
-        self.signal.forget(places)
-        self._journal.tell(Withdrawn(stored, self._part))
+        self.tracker.forget(places)
+        self._event_log.tell(Withdrawn(stored, self._part))
 
     def withdraw_cuts_to_redo(self) -> None:
         cuts, self.cuts_to_redo = self.cuts_to_redo, []
@@ -113,7 +113,7 @@ class Ledger:
             self._writer.supersede([(cut, index) for cut in cuts for index in range(self.done.shape[1])], self._part)
         for position_mm in self._plan.positions_mm[cuts]:
             news = f"The cut at {position_mm:g} mm is measured again. The file keeps its old values."
-            self._journal.log("redo", self.earlier.labelled(news))
+            self._event_log.log("redo", self.earlier.labelled(news))
 
     def sync(self) -> None:
         self._writer.sync()

@@ -5,17 +5,17 @@ from pathlib import Path
 
 from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.events import Started
-from catrlab.acquisition.goal_stop import Goals, Referee
+from catrlab.acquisition.goal_stop import GoalAssessor, SessionGoals
 from catrlab.acquisition.hardware import preflight
 from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.hardware.safe_stop import raise_stopped
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
 from catrlab.acquisition.plan.plan import Plan, make_plan
-from catrlab.acquisition.progress import Tally
-from catrlab.acquisition.recorder import Ledger
-from catrlab.acquisition.resume.crash_recovery import vet_unchecked_points
+from catrlab.acquisition.progress import Progress
+from catrlab.acquisition.recorder import Recorder
+from catrlab.acquisition.resume.crash_recovery import verify_unchecked_points
 from catrlab.acquisition.resume.redo import NOTHING, Redo
-from catrlab.acquisition.scanning.manual_turns import Operator, Turning
+from catrlab.acquisition.scanning.manual_turns import ManualTurns, Operator
 from catrlab.acquisition.sequencer import Sequencer
 from catrlab.campaign.reader import StoredFile, open_file
 from catrlab.campaign.schema import Origin
@@ -30,10 +30,16 @@ class Session:
     """Use it once, and hold `storage.exclusive` on the campaign meanwhile."""
 
     def __init__(
-        self, config: Config, rig: Rig, event_log: EventLog, stop: StopRequest, operator: Operator, referee: Referee
+        self,
+        config: Config,
+        rig: Rig,
+        event_log: EventLog,
+        stop: StopRequest,
+        operator: Operator,
+        assessor: GoalAssessor,
     ) -> None:
-        self._config, self._rig, self._journal, self._stop = config, rig, event_log, stop
-        self._operator, self._referee = operator, referee
+        self._config, self._rig, self._event_log, self._stop = config, rig, event_log, stop
+        self._operator, self._assessor = operator, assessor
 
     def begin(self, path: Path, *, dry_run: bool, force: bool) -> None:
         """Measure a new campaign."""
@@ -50,39 +56,39 @@ class Session:
             preflight.refuse_counted_positions(self._rig)
         with self._rig.connected():
             preflight.require_same_instruments(stored.first.header, self._rig)
-            stored = vet_unchecked_points(stored, make_plan(self._config), self._rig)
+            stored = verify_unchecked_points(stored, make_plan(self._config), self._rig)
             plan = preflight.get_ready(self._config, self._rig)
             preflight.require_same_settings(stored.first.header, self._rig)
             self._measure(plan, stored, "resume", redo)
 
     def _measure(self, plan: Plan, stored: StoredFile, first_event: str, redo: Redo) -> None:
         """Whatever ends it, the axes are stopped first, and then the reason is logged."""
-        rig, event_log = self._rig, self._journal
+        rig, event_log = self._rig, self._event_log
         campaign, cuts = stored.first, redo.cuts(stored)
         parts = {part: each.without(cuts.get(part, ())) for part, each in stored.parts.items()}
-        parts |= {part: replace(parts[part], goal=None) for part in self._referee.goals_db}
+        parts |= {part: replace(parts[part], goal=None) for part in self._assessor.goals_db}
         wanted = StoredFile(stored.path, parts)
         writer = CampaignWriter(campaign.path, 1 + _last_session(stored))
-        tally = Tally(plan, event_log, wanted.points_done, campaign.elapsed_s)
-        ledgers = {
-            part: Ledger(plan.of(part), wanted.parts[part], writer, event_log, tally, cuts.get(part, ()))
+        progress = Progress(plan, event_log, wanted.points_done, campaign.elapsed_s)
+        recorders = {
+            part: Recorder(plan.of(part), wanted.parts[part], writer, event_log, progress, cuts.get(part, ()))
             for part in plan.order
         }
-        turning = Turning(plan, rig, event_log, tally, self._operator, self._stop, campaign.events)
-        sequencer = Sequencer(plan, rig, ledgers, turning, Goals(self._referee, rig, writer), self._stop)
+        turns = ManualTurns(plan, rig, event_log, progress, self._operator, self._stop, campaign.events)
+        sequencer = Sequencer(plan, rig, recorders, turns, SessionGoals(self._assessor, rig, writer), self._stop)
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             event_log.attach(writer, rig.clock, campaign.elapsed_s)
-            event_log.log(first_event, f"{tally.points_done} of {plan.points_total} points done.")
-            event_log.tell(Started(wanted, tally.left_s(), writer.session))
+            event_log.log(first_event, f"{progress.points_done} of {plan.points_total} points done.")
+            event_log.tell(Started(wanted, progress.left_s(), writer.session))
             sequencer.run()
-            is_whole = tally.points_done == plan.points_total
+            is_whole = progress.points_done == plan.points_total
             event_log.log("complete", "All points are measured." if is_whole else "The goal is met.")
         except BaseException as cause:  # noqa: BLE001 - raised again
             problems = rig.stop_axes()
             kind = "stop" if isinstance(cause, Interrupted | TurnNeeded | KeyboardInterrupt) else "error"
             try:
-                sequencer.watch.close(can_ask=_links_are_sound(cause))
+                sequencer.setup.close(can_ask=_links_are_sound(cause))
                 for message in (str(cause) or type(cause).__name__, *problems):
                     event_log.log(kind, message)
             except FileError as unlogged:
@@ -91,14 +97,14 @@ class Session:
                 self._close(writer)
             except FileError as unsynced:  # the first cause is the one to lead with
                 problems.append(f"The last points may not have reached the disk. {unsynced}")
-            if any(ledger.cuts_to_redo for ledger in ledgers.values()):
+            if any(recorder.cuts_to_redo for recorder in recorders.values()):
                 advice += f" {redo}"
             raise_stopped(cause, [*problems, advice])
         self._close(writer)
 
     def _close(self, writer: CampaignWriter) -> None:
-        self._journal.detach()
-        writer.close(self._journal.range_time())
+        self._event_log.detach()
+        writer.close(self._event_log.range_time())
 
 
 def _last_session(stored: StoredFile) -> int:

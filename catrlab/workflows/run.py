@@ -51,8 +51,8 @@ def run_campaign(config: Config, path: Path, options: SessionOptions, *, dry_run
     with exclusive(path), recorded(options.transcript, force=options.force) as wiring, stop.listening():
         rig = build_rig(config, event_log.log, stop, wiring, dry_run=dry_run, pace=options.pace or 0.0)
         operator = _operator(config, options, dry_run=dry_run)
-        with closing(GoalMonitor(goals_at_start(plan), event_log, config, dry_run=dry_run)) as referee:
-            Session(config, rig, event_log, stop, operator, referee).begin(path, dry_run=dry_run, force=options.force)
+        with closing(GoalMonitor(goals_at_start(plan), event_log, config, dry_run=dry_run)) as monitor:
+            Session(config, rig, event_log, stop, operator, monitor).begin(path, dry_run=dry_run, force=options.force)
     return _correct_at_end(config, path, options.effort, event_log)
 
 
@@ -89,8 +89,8 @@ def resume_campaign(
             rig = build_rig(config, event_log.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)
             for role, address in addresses.items():
                 event_log.log("address", f"The {role} is now at {address}.")
-            with closing(GoalMonitor(goals_db, event_log, config, dry_run=dry_run)) as referee:
-                session = Session(config, rig, event_log, stop, _operator(config, options, dry_run=dry_run), referee)
+            with closing(GoalMonitor(goals_db, event_log, config, dry_run=dry_run)) as monitor:
+                session = Session(config, rig, event_log, stop, _operator(config, options, dry_run=dry_run), monitor)
                 session.resume(stored, at_start_position=at_start_position, redo=redo)
     if not has_work and config.settings.correction.method in stored.methods:
         tell_outcome(stored, event_log, goal_db)

@@ -10,7 +10,7 @@ import pytest
 
 from catrlab.acquisition.events import Measured
 from catrlab.acquisition.interrupts import Interrupted
-from catrlab.acquisition.monitoring.setup_change import RangeWatch
+from catrlab.acquisition.monitoring.setup_change import SetupMonitor
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config
 from catrlab.errors import CatrlabError
@@ -39,7 +39,7 @@ def killed(config, monkeypatch, after_points, *, dry_run, before=lambda done: No
                 raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(RangeWatch, "close", lambda watch, can_ask: None)
+        patch.setattr(SetupMonitor, "close", lambda watch, can_ask: None)
         run_campaign(load_config(config), PATH, SessionOptions([listen]), dry_run=dry_run)
     return open_campaign(PATH)
 
@@ -119,8 +119,10 @@ def test_a_range_that_keeps_changing_stops_the_run(tmp_path, monkeypatch):
 
 
 def test_a_cut_is_not_complete_in_the_file_until_it_was_checked(tmp_path, monkeypatch):
-    seen, check = [], RangeWatch.check
-    monkeypatch.setattr(RangeWatch, "check", lambda watch: (seen.append(open_campaign(PATH).points_done), check(watch)))
+    seen, check = [], SetupMonitor.check
+    monkeypatch.setattr(
+        SetupMonitor, "check", lambda watch: (seen.append(open_campaign(PATH).points_done), check(watch))
+    )
     ok("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
     assert seen == [24, 49, 74]
 

@@ -26,10 +26,10 @@ class Positioner:
         self.axis, self.motion, self._clock, self._check_stop = axis, motion, clock, check_stop
         self._here: float | None = None  # the last target reached; None while that is in doubt
         self._reading = 0.0
-        self._loaded = 0
+        self._last_direction = 0
         self._speed: float | None = None
         self._has_moved = False
-        self._whereabouts: tuple[float, float] | None = None  # the stretch in which it must be
+        self._known_span: tuple[float, float] | None = None  # the stretch in which it must be
         self._limits = motion.limits
         self._can_lose_zero_unseen = False
         self._hides_restarts = self._was_restarted = False
@@ -38,7 +38,7 @@ class Positioner:
 
     def forget(self) -> None:
         """The controller may have been disturbed."""
-        self._here, self._loaded, self._speed = None, 0, None
+        self._here, self._last_direction, self._speed = None, 0, None
 
     def read(self) -> float:
         """Where it is. A jump to the controller's zero is not taken for a movement, which could be undone."""
@@ -113,7 +113,7 @@ class Positioner:
         """After a lost link: a power cut restarts the count, and not every controller tells of that."""
         if self._has_restarted():
             raise MotionFault(self.axis.name, f"it has restarted and lost its zero: {_ZERO_ADVICE}")
-        if self._whereabouts is None or not self._can_lose_zero_unseen:
+        if self._known_span is None or not self._can_lose_zero_unseen:
             return
         reading = self.read()
         if not self._may_be_at(reading):
@@ -122,7 +122,7 @@ class Positioner:
                 f"since its link was lost it reads {self.motion.show(reading)}, where it was not sent. It has "
                 f"probably restarted and lost its zero: {_ZERO_ADVICE}",
             )
-        if self._hides_restarts and self._is_at_zero(reading) and not all(map(self._is_at_zero, self._whereabouts)):
+        if self._hides_restarts and self._is_at_zero(reading) and not all(map(self._is_at_zero, self._known_span)):
             raise MotionFault(
                 self.axis.name,
                 "its link was lost during a move, and now its count is zero. It may have restarted and lost its "
@@ -133,7 +133,7 @@ class Positioner:
         return self.is_near(reading, self.motion.from_controller(0.0))
 
     def _may_be_at(self, reading: float) -> bool:
-        low, high = self._whereabouts or (reading, reading)
+        low, high = self._known_span or (reading, reading)
         return self.is_near(reading, min(max(reading, low), high))
 
     def allow_jogs(self) -> None:
@@ -178,7 +178,7 @@ class Positioner:
         if self._can_lose_zero_unseen and self._hides_restarts and self._here is not None:
             self.read()  # after a restart at rest, the move and its read-back would agree on the wrong place
         here = self._known_place()
-        legs = [target] if direction is None else approach(self.motion, here, self._loaded, target, direction)
+        legs = [target] if direction is None else approach(self.motion, here, self._last_direction, target, direction)
         for leg in (target, *legs):
             self.check_target(leg)
         for leg in legs:
@@ -188,16 +188,16 @@ class Positioner:
             self.launch(leg, self.motion.speed)
             self.finish(leg, expected_s, self.motion.settle_s if leg == target else 0.0)
             here = leg
-        self._loaded = direction or 0
+        self._last_direction = direction or 0
         return self._reading
 
     def launch(self, target: float, speed: float) -> None:
         """Begin a move from rest, and return at once."""
         self.check_target(target)
         commanded = self._commanded(target)
-        self._here, self._loaded, self._has_moved, self.may_be_moving = None, 0, True, True
-        if self._whereabouts is not None:
-            self._whereabouts = min(*self._whereabouts, target), max(*self._whereabouts, target)
+        self._here, self._last_direction, self._has_moved, self.may_be_moving = None, 0, True, True
+        if self._known_span is not None:
+            self._known_span = min(*self._known_span, target), max(*self._known_span, target)
         if speed != self._speed:
             self._speed = None
             self.axis.set_speed(speed, self.motion.acceleration)
@@ -213,7 +213,7 @@ class Positioner:
         for _ in range(2):
             self._reading = self.read()
             if self.is_near(self._reading, target):
-                self._here, self._whereabouts = target, (target, target)
+                self._here, self._known_span = target, (target, target)
                 return
         show, advice = self.motion.show, "Look for a stall, a limit switch or a caught cable."
         if self.count_size and abs(self._reading - target) <= self.count_size / 2 + _ROUNDING:
@@ -235,7 +235,7 @@ class Positioner:
             raise
         except InstrumentError as refusal:  # some take no speed until they are homed
             warn(f"The speed for homing could not be set. {refusal}")
-        self._whereabouts, self.may_be_moving = None, True
+        self._known_span, self.may_be_moving = None, True
         self.axis.start_home()
         self._wait(60 + 5 * self.motion.time_s(distance), "homing")
         if self.axis.is_homed() is False:
@@ -264,7 +264,7 @@ class Positioner:
                 self._wait(self._stopping_s, "stopping")
             self._clock.sleep(self.motion.settle_s if self._has_moved else 0)
             self._here = self._reading = self.read()
-            self._whereabouts = self._here, self._here
+            self._known_span = self._here, self._here
         return self._here
 
     def _wait(self, allowed_s: float, what: str) -> None:

@@ -16,7 +16,7 @@ def level_of(values: Complexes) -> float:
     return float(np.linalg.norm(values) / np.sqrt(len(values)))
 
 
-class SignalWatch:
+class LevelTracker:
     """Keeps the level, angle and time of every done point; NaN elsewhere."""
 
     def __init__(self, campaign: StoredPart, beam_points: float) -> None:
@@ -24,10 +24,10 @@ class SignalWatch:
         self.angles_deg = campaign.points["angle_readback_deg"].copy()
         self._times_s = campaign.points["time_s"].copy()
         self._peak = float(np.nan_to_num(self.levels).max())
-        self._patience = max(4, round(beam_points / 2))
+        self._most_low_points = max(4, round(beam_points / 2))
         self._reference = 0.0
         self._has_beam = campaign.part.channel == "co"  # else stray signals or noise rule, and no two cuts are alike
-        self.in_doubt = False
+        self.suspects_loss = False
         self.start_cut()
 
     def start_cut(self) -> None:
@@ -48,30 +48,30 @@ class SignalWatch:
         else:
             self._before, self._low_points = level, 0
         lacks_beam = self._compares and elsewhere > self._peak / 2 and level < _COLLAPSE * elsewhere
-        self.in_doubt |= lacks_beam or self._low_points >= self._patience
+        self.suspects_loss |= lacks_beam or self._low_points >= self._most_low_points
 
     def forget(self, places: list[tuple[int, int]]) -> None:
         """These points were withdrawn, and any doubt goes with them."""
         for place in places:
             self.levels[place] = np.nan
         self._peak = float(np.nan_to_num(self.levels).max())
-        self.in_doubt = self.in_doubt and not places
+        self.suspects_loss = self.suspects_loss and not places
         self.start_cut()
 
     def note_reference(self, values: Complexes) -> None:
         level = level_of(values)
         if level < _COLLAPSE * self._reference and self._reference > self._peak / 2:
-            self.in_doubt = True
+            self.suspects_loss = True
         else:
             self._reference = level
 
     def end_cut(self) -> None:
-        self.in_doubt |= self._low_points >= 3
+        self.suspects_loss |= self._low_points >= 3
 
-    def reassure(self) -> None:
+    def clear_suspicion(self) -> None:
         """The signal was checked and is there; do not ask again for the same reason in this cut."""
-        self._compares = self._compares and self._low_points >= self._patience
-        self._before, self._low_points, self._reference, self.in_doubt = 0.0, 0, 0.0, False
+        self._compares = self._compares and self._low_points >= self._most_low_points
+        self._before, self._low_points, self._reference, self.suspects_loss = 0.0, 0, 0.0, False
 
     @property
     def peak(self) -> float:

@@ -7,13 +7,13 @@ from catrlab.acquisition.hardware.positioner import Positioner
 from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.hardware.sweeper import Sample, differences
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.recorder import Ledger
+from catrlab.acquisition.recorder import Recorder
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
 from catrlab.parts import Part
 
 CHANGED_EVENT = "changed"
-_MOST_UPSETS = 3  # in a row, with no point gained between them
+_MOST_DISTURBANCES = 3  # in a row, with no point gained between them
 
 
 def axis_change(positioner: Positioner, expected: float) -> str | None:
@@ -39,18 +39,18 @@ def analyzer_change(name: str, read: Callable[[], SweepSettings | None], expecte
     return f"The set-up of the {name} has changed: {'; '.join(changed)}."
 
 
-class RangeWatch:
-    """Puts the axes at a cut's stations, and vouches for the points in the ledger, or withdraws them."""
+class SetupMonitor:
+    """Puts the axes at a cut's stations, and vouches for the points in the recorder, or withdraws them."""
 
-    def __init__(self, plan: Plan, rig: Rig, ledger: Ledger) -> None:
-        self._plan, self._rig, self._ledger = plan, rig, ledger
+    def __init__(self, plan: Plan, rig: Rig, recorder: Recorder) -> None:
+        self._plan, self._rig, self._recorder = plan, rig, recorder
         self._place: tuple[Part, int] | None = None
         self._standing: dict[str, float] = {}  # the read-backs on arrival, by role
         self._changes: dict[str, str] = {}
         self._angle_deg: float | None = None  # of the last sweep
-        self._upsets = 0
+        self._disturbances = 0
         # A reconnection sets everything again, which would hide what had changed.
-        rig.on_reconnection = self._look
+        rig.on_reconnection = self._inspect
 
     @property
     def has_seen_change(self) -> bool:
@@ -59,11 +59,11 @@ class RangeWatch:
     def go_to(self, cut: int, part: Part | None = None, angle_deg: float | None = None) -> float:
         """Bring the axes to the cut's stations, and return the position: as read back, if there is a stage.
 
-        The cut is the ledger's own, or one of another `part` that the motors can reach. A stage that follows
+        The cut is the recorder's own, or one of another `part` that the motors can reach. A stage that follows
         the angle goes to its place for `angle_deg`.
         """
         plan = self._plan if part is None else self._plan.of(part)
-        if (plan.part, cut) != self._place and self._ledger.unchecked:
+        if (plan.part, cut) != self._place and self._recorder.unchecked:
             self.check()
         self._place = plan.part, cut
         for role, station in plan.stations(cut, angle_deg).items():
@@ -93,35 +93,35 @@ class RangeWatch:
 
     def stage_has_stayed(self) -> bool:
         """For a stage that is about to move on, after which no check could tell."""
-        self._look("stage")
+        self._inspect("stage")
         return not self._changes
 
     def check(self) -> bool:
         """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""
         for role in ("analyzer", *self._standing):
-            self._rig.attempt(partial(self._look, role))
+            self._rig.attempt(partial(self._inspect, role))
         if not self._changes:
-            self._upsets = 0 if self._ledger.unchecked else self._upsets
-            self._ledger.confirm()
+            self._disturbances = 0 if self._recorder.unchecked else self._disturbances
+            self._recorder.confirm()
             return True
-        self._set_right(self._withdraw())
+        self._restore(self._withdraw())
         return False
 
     def close(self, *, can_ask: bool) -> None:
         """For a session that ends early. Points that it cannot judge are left for the resume to look at."""
-        if can_ask and self._ledger.unchecked:
+        if can_ask and self._recorder.unchecked:
             try:
                 for role in ("analyzer", *self._standing):
-                    self._look(role)
+                    self._inspect(role)
             except InstrumentError as error:
                 self._rig.log("note", f"The range could not be checked a last time. {error}")
                 can_ask = False
         if self._changes:
             self._withdraw()
-        if can_ask or not self._ledger.unchecked:
-            self._ledger.confirm(is_last=True)
+        if can_ask or not self._recorder.unchecked:
+            self._recorder.confirm(is_last=True)
 
-    def _look(self, role: str) -> None:
+    def _inspect(self, role: str) -> None:
         sweeper, change = self._rig.sweeper, None
         try:
             if role in self._standing:
@@ -136,16 +136,16 @@ class RangeWatch:
             self._changes[role] = change
 
     def _withdraw(self) -> dict[str, str]:
-        changes, self._changes, places = self._changes, {}, list(self._ledger.unchecked)
-        self._ledger.withdraw(places)
+        changes, self._changes, places = self._changes, {}, list(self._recorder.unchecked)
+        self._recorder.withdraw(places)
         self._rig.log(CHANGED_EVENT, " ".join([*changes.values(), to_measure_again(len(places))]).strip())
         return changes
 
-    def _set_right(self, changes: dict[str, str]) -> None:
-        self._upsets += 1
-        if self._upsets >= _MOST_UPSETS:
+    def _restore(self, changes: dict[str, str]) -> None:
+        self._disturbances += 1
+        if self._disturbances >= _MOST_DISTURBANCES:
             raise AcquisitionError(
-                f"{' '.join(changes.values())} The range was disturbed {self._upsets} times in a row. Look for "
+                f"{' '.join(changes.values())} The range was disturbed {self._disturbances} times in a row. Look for "
                 "another program that drives it, or an axis that creeps by more than its tolerance."
             )
         for role, change in changes.items():

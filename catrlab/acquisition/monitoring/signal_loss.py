@@ -3,11 +3,11 @@
 import numpy as np
 
 from catrlab.acquisition.hardware.rig import Log
-from catrlab.acquisition.monitoring.level_drop import CHANGED, SignalWatch, is_only_noise, level_of
+from catrlab.acquisition.monitoring.level_drop import CHANGED, LevelTracker, is_only_noise, level_of
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.recorder import Ledger, Place
+from catrlab.acquisition.recorder import Place, Recorder
 from catrlab.acquisition.scanning.manual_turns import SWAPPED
-from catrlab.acquisition.scanning.repeat_points import Revisits
+from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.campaign.records import Point
 from catrlab.correction.steps.drift import WEAKEST_REFERENCE_DB
 from catrlab.errors import AcquisitionError
@@ -17,9 +17,15 @@ from catrlab.patterns import Complexes, to_db
 _CLEAR_OF_NOISE = 10.0
 
 
-class Doubts:
-    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, log: Log) -> None:
-        self._plan, self._ledger, self.signal, self._revisits, self._log = plan, ledger, ledger.signal, revisits, log
+class SignalLossMonitor:
+    def __init__(self, plan: Plan, recorder: Recorder, repeater: PointRepeater, log: Log) -> None:
+        self._plan, self._recorder, self._tracker, self._repeater, self._log = (
+            plan,
+            recorder,
+            recorder.tracker,
+            repeater,
+            log,
+        )
         self._middle = len(plan.sweep.frequencies_hz) // 2
         self._trace = np.zeros(len(plan.angles_deg), dtype=complex)
         self._second_trace = np.zeros_like(self._trace)
@@ -28,8 +34,8 @@ class Doubts:
 
     def start_cut(self, cut: int) -> None:
         if not self._plan.settings.probe.mounted:  # a probe's single points make up one trace
-            self.signal.start_cut()
-        self._trace[:] = self._ledger.earlier.raw[cut, :, self._middle]
+            self._tracker.start_cut()
+        self._trace[:] = self._recorder.earlier.raw[cut, :, self._middle]
         self._second_trace[:] = np.nan
 
     def note(self, point: Point) -> None:
@@ -39,13 +45,13 @@ class Doubts:
 
     def note_reference(self, cut: int, values: Complexes) -> None:
         """Once a whole cut shows where the peak is, say if drift is being tracked far from it, as in a null."""
-        self.signal.note_reference(values)
-        self.settle()
-        place = self.signal.strongest()
-        if self._has_judged_reference or place is None or not self._ledger.done[cut].all():
+        self._tracker.note_reference(values)
+        self.verify_signal()
+        place = self._tracker.strongest()
+        if self._has_judged_reference or place is None or not self._recorder.done[cut].all():
             return
         self._has_judged_reference = True
-        level_db = float(to_db(level_of(values) / self.signal.levels[place]))
+        level_db = float(to_db(level_of(values) / self._tracker.levels[place]))
         if level_db < WEAKEST_REFERENCE_DB:
             key = "reference_deg" if self._plan.part.channel == "co" else "cross_reference_deg"
             self._warn(
@@ -54,8 +60,8 @@ class Doubts:
             )
 
     def end_cut(self, cut: int) -> None:
-        self.signal.end_cut()
-        self.settle()
+        self._tracker.end_cut()
+        self.verify_signal()
         self._judge_cut(cut)
 
     def _judge_cut(self, cut: int) -> None:
@@ -65,7 +71,7 @@ class Doubts:
             settings.correction.gate != "off" and len(self._plan.positions_mm) == 1
         )
         if not may_be_noise and is_only_noise(self._trace):
-            self._ledger.withdraw([(cut, index) for index in range(len(self._trace))])
+            self._recorder.withdraw([(cut, index) for index in range(len(self._trace))])
             raise AcquisitionError(
                 f"The cut at {self._plan.positions_mm[cut]:g} mm holds only noise, so it was withdrawn. Check the "
                 "source and the cables, and find the beam with `catrlab align`."
@@ -82,55 +88,55 @@ class Doubts:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self._log("warning", self._ledger.earlier.labelled(message))
+            self._log("warning", self._recorder.earlier.labelled(message))
 
-    def settle(self) -> None:
+    def verify_signal(self) -> None:
         """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
-        if self.signal.in_doubt and self._plan.settings.antenna.load:
-            self.signal.reassure()
-        place = self.signal.strongest() if self.signal.in_doubt else None
+        if self._tracker.suspects_loss and self._plan.settings.antenna.load:
+            self._tracker.clear_suspicion()
+        place = self._tracker.strongest() if self._tracker.suspects_loss else None
         if place is None:
             return
-        self._revisit(place)
-        self.signal.reassure()
+        self._repeat_peak(place)
+        self._tracker.clear_suspicion()
 
-    def _revisit(self, place: Place) -> None:
-        sample, scatter = self._revisits.repeat(place[0], self.signal.angles_deg[place])
-        self._require_signal(sample.values, scatter, self.signal.levels[place])
+    def _repeat_peak(self, place: Place) -> None:
+        sample, scatter = self._repeater.repeat(place[0], self._tracker.angles_deg[place])
+        self._require_signal(sample.values, scatter, self._tracker.levels[place])
         self._log("check", "The level fell suddenly, but the strongest point is still there.")
 
     def _require_signal(self, values: Complexes, scatter: float, before: float) -> None:
         level = float(np.hypot(level_of(values), scatter))
         if level > CHANGED * before:
             return
-        lost = self.signal.since_last_signal(level)
-        self._ledger.withdraw(lost)
+        lost = self._tracker.since_last_signal(level)
+        self._recorder.withdraw(lost)
         raise AcquisitionError(
             f"The signal has collapsed: the strongest point is {to_db(before / level):.0f} dB weaker than "
             f"before. The last {len(lost)} points were withdrawn. Check the source, the extenders and the cables."
         )
 
 
-class CrossDoubts(Doubts):
+class CrossPolarLossMonitor(SignalLossMonitor):
     """For cross-polar cuts of their own, which may rightly hold only noise. Then only the co-polar beam can tell."""
 
-    def __init__(self, plan: Plan, ledger: Ledger, revisits: Revisits, log: Log, co: SignalWatch) -> None:
-        super().__init__(plan, ledger, revisits, log)
+    def __init__(self, plan: Plan, recorder: Recorder, repeater: PointRepeater, log: Log, co: LevelTracker) -> None:
+        super().__init__(plan, recorder, repeater, log)
         self._co = co
 
     def _judge_cut(self, cut: int) -> None:
         self._warn_if_swapped(self._trace, self._co.peak)
         if not self._plan.settings.antenna.load and is_only_noise(self._trace):
-            self.signal.in_doubt = True
-            self.settle()
+            self._tracker.suspects_loss = True
+            self.verify_signal()
 
-    def _revisit(self, place: Place) -> None:
-        sample, scatter = self._revisits.repeat(place[0], self.signal.angles_deg[place])
+    def _repeat_peak(self, place: Place) -> None:
+        sample, scatter = self._repeater.repeat(place[0], self._tracker.angles_deg[place])
         co, beam = Part(self._plan.part.plane_deg), self._co.strongest()
-        if self.signal.levels[place] > _CLEAR_OF_NOISE * scatter:
-            self._require_signal(sample.values, scatter, self.signal.levels[place])
+        if self._tracker.levels[place] > _CLEAR_OF_NOISE * scatter:
+            self._require_signal(sample.values, scatter, self._tracker.levels[place])
         elif beam is not None and self._plan.reaches(co):
-            sample, scatter = self._revisits.of(co).repeat(beam[0], self._co.angles_deg[beam])
+            sample, scatter = self._repeater.of(co).repeat(beam[0], self._co.angles_deg[beam])
             self._require_signal(sample.values, scatter, self._co.levels[beam])
         else:
             self._warn(

@@ -10,21 +10,21 @@ from catrlab.config.equipment import Motion
 from catrlab.kinematics import move_time_s
 
 CALIBRATION_SWEEPS = 3
-TURN_PROBES = 12  # angles that are repeated to see whether a turn by hand was made
+TURN_CHECK_POINTS = 12  # angles that are repeated to see whether a turn by hand was made
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
 _SHORTEST_INTERVAL_S = 60.0
 _INTERVAL_TRAVERSES = 10  # so that a probe's returns to the middle take a tenth of the time at most
 
 
-class _Walker:
+class _AxisTimer:
     """Follows one axis through the plan, from zero, and adds up its time."""
 
     def __init__(self, plan: Plan, motion: Motion) -> None:
         self.plan, self.motion = plan, motion
-        self.here, self.loaded, self.spent_s = min(max(0.0, motion.limits[0]), motion.limits[1]), 0, 0.0
+        self.here, self.last_direction, self.spent_s = min(max(0.0, motion.limits[0]), motion.limits[1]), 0, 0.0
 
     def go(self, target: float, direction: int) -> None:
-        legs = approach(self.motion, self.here, self.loaded, target, direction)
+        legs = approach(self.motion, self.here, self.last_direction, target, direction)
         for leg in legs:
             self.jump(leg, self.plan.leg_s(self.motion, leg - self.here), direction)
         self.spent_s += self.motion.settle_s if legs else 0
@@ -42,29 +42,31 @@ class _Walker:
             self.jump(last, (len(indices) - 1) * plan.point_s, direction)
 
     def jump(self, target: float, seconds: float, direction: int) -> None:
-        self.here, self.loaded = target, direction
+        self.here, self.last_direction = target, direction
         self.spent_s += seconds
 
 
 def estimated_duration_s(plan: Plan) -> float:
     """Range time from the first move to the last point, without the time that turning by hand takes."""
-    walkers = {role: _Walker(plan, motion) for role, motion in plan.motions.items()}
-    sweeps_s = sum(_walk(plan.of(part), walkers) for part in plan.order)
-    return float(sum(each.spent_s for each in walkers.values()) + sweeps_s + _probe_references_s(plan))
+    timers = {role: _AxisTimer(plan, motion) for role, motion in plan.motions.items()}
+    sweeps_s = sum(_time_part(plan.of(part), timers) for part in plan.order)
+    return float(sum(each.spent_s for each in timers.values()) + sweeps_s + _probe_references_s(plan))
 
 
-def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
+def _time_part(plan: Plan, timers: dict[str, _AxisTimer]) -> float:
     """Take the axes through one part. Returns the time that its sweeps and checks add to theirs."""
-    rotator, speed = walkers["rotator"], plan.scan_speed_deg_per_s
+    rotator, speed = timers["rotator"], plan.scan_speed_deg_per_s
     sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
 
     def stand(there: Plan, cut: int, angle_deg: float | None = None) -> None:
         for role, station in there.stations(cut, angle_deg).items():
-            walkers[role].go(*station)
+            timers[role].go(*station)
 
     if plan.part != plan.order[0]:
-        probes_deg = np.linspace(plan.angles_deg[0], plan.angles_deg[-1], TURN_PROBES if plan.by_hand else 0).tolist()
-        for angle_deg in [plan.within_span(0.0)] * (plan.part.channel == "co") + probes_deg:
+        checks_deg = np.linspace(
+            plan.angles_deg[0], plan.angles_deg[-1], TURN_CHECK_POINTS if plan.by_hand else 0
+        ).tolist()
+        for angle_deg in [plan.within_span(0.0)] * (plan.part.channel == "co") + checks_deg:
             rotator.go(angle_deg, plan.direction(0))
             sweeps, checks = sweeps + 1, checks + 1
     for cut in range(len(plan.positions_mm)):
@@ -80,7 +82,7 @@ def _walk(plan: Plan, walkers: dict[str, _Walker]) -> float:
                 rotator.scan(stretch, direction)
                 for angle_deg in plan.angles_deg[list(stretch)] if plan.follows(cut) else ():
                     stand(plan, cut, angle_deg)
-                    walkers["stage"].spent_s += plan.settings.timing.exchange_s  # read again after the sweep
+                    timers["stage"].spent_s += plan.settings.timing.exchange_s  # read again after the sweep
                 sweeps, checks = sweeps + (not speed), checks + 1
     checking_s = checks * (_SET_UP_EXCHANGES + len(plan.stations(0))) * plan.settings.timing.exchange_s
     return sweeps * plan.measuring_s + checking_s

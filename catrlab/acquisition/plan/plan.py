@@ -174,12 +174,12 @@ class Plan:
         return motion.time_s(distance) + 2.5 * self.settings.timing.exchange_s
 
 
-def approach(motion: Motion, here: float, loaded: int, target: float, direction: int) -> list[float]:
-    """The moves that reach `target` going in `direction`. `loaded` is the way the slack is taken up now."""
+def approach(motion: Motion, here: float, last_direction: int, target: float, direction: int) -> list[float]:
+    """The moves that reach `target` going in `direction`. `last_direction` is the way the slack is taken up now."""
     travel = (target - here) * direction
-    if abs(travel) < 1e-9 and (loaded == direction or not motion.backlash):
+    if abs(travel) < 1e-9 and (last_direction == direction or not motion.backlash):
         return []
-    if not motion.backlash or travel >= motion.backlash or (travel > 0 and loaded == direction):
+    if not motion.backlash or travel >= motion.backlash or (travel > 0 and last_direction == direction):
         return [target]
     return [target - direction * motion.backlash, target]
 

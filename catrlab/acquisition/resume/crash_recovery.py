@@ -17,7 +17,7 @@ from catrlab.instruments import InstrumentError
 from catrlab.patterns import Reals
 
 
-def vet_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredFile:
+def verify_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredFile:
     """Make the check that was missed, and return the campaign without what it cannot vouch for.
 
     Call it before anything is set or moved, as that would wipe the evidence out.

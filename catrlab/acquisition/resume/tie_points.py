@@ -6,10 +6,10 @@ import numpy as np
 
 from catrlab.acquisition.hardware.sweeper import Sample
 from catrlab.acquisition.interrupts import StopRequest
-from catrlab.acquisition.monitoring.level_drop import CHANGED, SignalWatch, level_of
+from catrlab.acquisition.monitoring.level_drop import CHANGED, LevelTracker, level_of
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.recorder import Ledger, Place
-from catrlab.acquisition.scanning.repeat_points import Revisits
+from catrlab.acquisition.recorder import Place, Recorder
+from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.errors import AcquisitionError
 from catrlab.patterns import Reals, to_db
 
@@ -17,37 +17,37 @@ _MAX_TIES = 5
 _CLEAR_OF_NOISE = 30.0  # a weaker cross-polar pattern has no flanks to go by
 _SHIFTED_BEAMWIDTHS = 0.03
 _UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
-_LOWEST = 0.3  # of the cut's highest level; lower down, a null or a stray signal bends the slope
+_LOWEST_FLANK = 0.3  # of the cut's highest level; lower down, a null or a stray signal bends the slope
 
 
-def tie_to_earlier_data(plan: Plan, ledger: Ledger, revisits: Revisits, stop: StopRequest) -> None:
+def tie_to_earlier_data(plan: Plan, recorder: Recorder, repeater: PointRepeater, stop: StopRequest) -> None:
     """Repeat the strongest stored points, if there are any."""
-    signal = ledger.signal
-    strongest = signal.strongest()
+    tracker = recorder.tracker
+    strongest = tracker.strongest()
     if strongest is None:
         return
-    sample = require_same_range(plan, signal, revisits, strongest)
-    for cut in np.flatnonzero(ledger.done.any(axis=1) & ~ledger.done.all(axis=1)).tolist():
-        levels = np.where(ledger.done[cut, :, None], np.abs(ledger.earlier.raw[cut]), 0)
+    sample = require_same_range(plan, tracker, repeater, strongest)
+    for cut in np.flatnonzero(recorder.done.any(axis=1) & ~recorder.done.all(axis=1)).tolist():
+        levels = np.where(recorder.done[cut, :, None], np.abs(recorder.earlier.raw[cut]), 0)
         # Each frequency has its own strongest point; take those that serve the most.
         indices, votes = np.unique(levels.argmax(axis=0), return_counts=True)
         for index in indices[np.argsort(-votes)][:_MAX_TIES].tolist():
             stop.check()
-            tie = sample if (cut, index) == strongest else revisits.repeat(cut, signal.angles_deg[cut, index])[0]
-            ledger.add_reference(cut, index, tie)
+            tie = sample if (cut, index) == strongest else repeater.repeat(cut, tracker.angles_deg[cut, index])[0]
+            recorder.add_reference(cut, index, tie)
 
 
-def require_same_range(plan: Plan, signal: SignalWatch, revisits: Revisits, strongest: Place) -> Sample:
+def require_same_range(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, strongest: Place) -> Sample:
     """See that the strongest point has its level and the pattern its direction, and return that point's repeat."""
-    sample, scatter = revisits.repeat(strongest[0], signal.angles_deg[strongest])
-    level, before = level_of(sample.values), signal.levels[strongest]
+    sample, scatter = repeater.repeat(strongest[0], tracker.angles_deg[strongest])
+    level, before = level_of(sample.values), tracker.levels[strongest]
     if abs(level - before) > max(CHANGED * max(level, before), 10 * scatter):
         raise AcquisitionError(
             f"The strongest stored point now reads {to_db(level / before):+.1f} dB from what it did, so new "
             "points would not match the old. Check the signal, the antenna's mounting and the axes' zeros."
         )
     if plan.part.channel == "co" or before > _CLEAR_OF_NOISE * scatter:
-        _require_same_pointing(plan, signal, revisits, strongest[0])
+        _require_same_pointing(plan, tracker, repeater, strongest[0])
     return sample
 
 
@@ -56,17 +56,17 @@ def usual_shift_deg(plan: Plan) -> float:
     return _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
 
 
-def _require_same_pointing(plan: Plan, signal: SignalWatch, revisits: Revisits, cut: int) -> None:
-    flanks = find_flanks(signal.angles_deg[cut], signal.levels[cut])
+def _require_same_pointing(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, cut: int) -> None:
+    flanks = find_flanks(tracker.angles_deg[cut], tracker.levels[cut])
     if flanks is None:
         return
     # From further back and in the cut's own order, so that any play is taken up as it was then.
     order = flanks.indices[:: -1 if plan.is_reversed(cut) else 1]
-    revisits.sample(cut, plan.within_span(plan.angles_deg[order[0]] - plan.direction(cut) * plan.beamwidth_deg))
-    repeats = {index: revisits.repeat(cut, signal.angles_deg[cut, index]) for index in order}
+    repeater.sample(cut, plan.within_span(plan.angles_deg[order[0]] - plan.direction(cut) * plan.beamwidth_deg))
+    repeats = {index: repeater.repeat(cut, tracker.angles_deg[cut, index]) for index in order}
     levels = np.array([level_of(repeats[index][0].values) for index in flanks.indices])
-    shift_deg, doubt_deg = flanks.shift_deg(levels, min(scatter for _, scatter in repeats.values()))
-    if abs(shift_deg) > usual_shift_deg(plan) + 8 * doubt_deg:
+    shift_deg, uncertainty_deg = flanks.shift_deg(levels, min(scatter for _, scatter in repeats.values()))
+    if abs(shift_deg) > usual_shift_deg(plan) + 8 * uncertainty_deg:
         raise AcquisitionError(
             f"The pattern has moved by about {shift_deg:+.2g}° since it was stored, so new points would not match "
             "the old. Home the rotator, and check the antenna's mounting."
@@ -92,7 +92,7 @@ def find_flanks(angles_deg: Reals, levels: Reals) -> Flanks | None:
     """From a cut with NaN where it is not measured; `None` if it has too few points."""
     slopes = np.full(len(levels), np.nan)
     slopes[1:-1] = (levels[2:] - levels[:-2]) / (angles_deg[2:] - angles_deg[:-2])
-    usable = np.flatnonzero(np.isfinite(slopes) & (levels > _LOWEST * np.nanmax(levels)))
+    usable = np.flatnonzero(np.isfinite(slopes) & (levels > _LOWEST_FLANK * np.nanmax(levels)))
     if len(usable) < 3:
         return None
     indices = sorted({int(usable[each[usable].argmax()]) for each in (slopes, levels, -slopes)})

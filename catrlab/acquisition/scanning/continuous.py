@@ -19,8 +19,8 @@ from catrlab.kinematics import move_time_s, ramp_distance
 _SHORT_PASS = 40  # samples; a gap sooner than this means that the speed is too high for this PC
 _SLOW_DOWN = 0.75
 _SLOWEST = 0.1  # of the planned speed
-_DOUBT_BEAMWIDTHS = 0.005  # a sweep held up by more than this is taken again
-SIDE = 6  # read-backs wanted on each side of a sample
+_DELAY_BEAMWIDTHS = 0.005  # a sweep held up by more than this is taken again
+_READINGS_A_SIDE = 6  # read-backs wanted on each side of a sample
 _MAX_OUTLIERS = 2
 _RATE_TOLERANCE = 0.25
 
@@ -34,7 +34,7 @@ class ContinuousScanner:
         self.plan, self.rig, self.speed = plan, rig, speed_deg_per_s
         self.usual_s: deque[float] = deque(maxlen=15)
         self._planned_speed = speed_deg_per_s
-        self._fruitless_passes = 0
+        self._empty_passes = 0
 
     def scan(self, cut: int, position_mm: float, indices: Sequence[int], record: Record) -> None:
         """One pass over neighbouring angles. After a gap it returns, to be called again with what is left."""
@@ -72,7 +72,7 @@ class ContinuousScanner:
         unexplained_s = spent_s - stated_s - timing.trigger_latency_s - 3 * timing.exchange_s
         if (
             unexplained_s > stated_s / 2
-            and unexplained_s * self.speed > 2 * _DOUBT_BEAMWIDTHS * self.plan.beamwidth_deg
+            and unexplained_s * self.speed > 2 * _DELAY_BEAMWIDTHS * self.plan.beamwidth_deg
         ):
             self.rig.log(
                 "warning",
@@ -82,10 +82,10 @@ class ContinuousScanner:
             )
 
     def _after_gap(self, what: str, stored: int) -> None:
-        self._fruitless_passes = 0 if stored else self._fruitless_passes + 1
-        if self._fruitless_passes > self.plan.settings.recovery.retries:
+        self._empty_passes = 0 if stored else self._empty_passes + 1
+        if self._empty_passes > self.plan.settings.recovery.retries:
             raise AcquisitionError(
-                f"{what} It came back in {self._fruitless_passes} passes. Close other programs, check that "
+                f"{what} It came back in {self._empty_passes} passes. Close other programs, check that "
                 'the rotator turns evenly, or use mode = "stepped".'
             )
         if stored < _SHORT_PASS:
@@ -106,7 +106,7 @@ class _Pass:
         self._direction = plan.direction(cut)
         self._start_deg = float(plan.angles_deg[indices[0]]) - self._direction * plan.run_up_deg
         self._end_deg = float(plan.angles_deg[indices[-1]]) + self._direction * plan.run_up_deg
-        self._track = Track(self._direction * self._speed, plan.rotator.tolerance, plan.settings.timing.jitter_s)
+        self._track = AngleTrack(self._direction * self._speed, plan.rotator.tolerance, plan.settings.timing.jitter_s)
         self._pending: deque[tuple[int, Sample]] = deque()
         step_deg = plan.settings.scan.step_deg
         self._slot_s = step_deg / self._speed
@@ -124,10 +124,10 @@ class _Pass:
         try:
             for index in self._indices:
                 self._pending.append((index, self._sample_at(float(self._plan.angles_deg[index]))))
-                self._store(SIDE)
+                self._store(_READINGS_A_SIDE)
                 if not self._goes_on:
                     break
-            for _ in range(SIDE):
+            for _ in range(_READINGS_A_SIDE):
                 self._read()
                 self._clock.sleep(min(self._slot_s / 2, 0.02))
         except (_Gap, CommunicationError):
@@ -159,14 +159,14 @@ class _Pass:
                 raise _Gap(f"the rotator did not reach {target_deg:g}° in time")
             if wait_s > 0.1:
                 self._clock.sleep(min(wait_s / 2, 1.0))
-                self._store(SIDE)
+                self._store(_READINGS_A_SIDE)
                 continue
             self._clock.sleep(wait_s)
             sample = sweeper.measure()
             held_up_s = sample.spent_s - median(self._usual_s)
             self._usual_s.append(sample.spent_s)
             noticeable_s = 4 * self._plan.settings.timing.jitter_s + self._plan.settings.timing.exchange_s
-            if held_up_s <= max(noticeable_s, _DOUBT_BEAMWIDTHS * self._plan.beamwidth_deg / self._speed):
+            if held_up_s <= max(noticeable_s, _DELAY_BEAMWIDTHS * self._plan.beamwidth_deg / self._speed):
                 return sample
 
     def _store(self, later_readings: int, *, is_last_chance: bool = False) -> None:
@@ -184,12 +184,12 @@ class _Pass:
             self.stored += 1
 
 
-class Track:
+class AngleTrack:
     """Recent read-backs of one pass. Each is dated to the middle of its exchange."""
 
     def __init__(self, rate_deg_per_s: float, tolerance_deg: float, jitter_s: float) -> None:
         self._rate, self._tolerance_deg, self._jitter_s = rate_deg_per_s, tolerance_deg, max(jitter_s, 1e-6)
-        self._readings: deque[tuple[float, float, float]] = deque(maxlen=2 * SIDE + 2)
+        self._readings: deque[tuple[float, float, float]] = deque(maxlen=2 * _READINGS_A_SIDE + 2)
 
     def add(self, asked_s: float, answered_s: float, angle_deg: float) -> None:
         self._readings.append(((asked_s + answered_s) / 2, (answered_s - asked_s) / 2, angle_deg))
@@ -201,15 +201,15 @@ class Track:
         """Angle and rate by a straight line, or `None` if the rotator was not turning steadily."""
         if len(self._readings) < 4:
             return None
-        times_s, doubts_s, angles_deg = np.array(self._readings).T
+        times_s, uncertainties_s, angles_deg = np.array(self._readings).T
         times_s = times_s - time_s
-        doubts_s = np.hypot(doubts_s, self._jitter_s)
-        allowed_deg = self._tolerance_deg + 2 * abs(self._rate) * doubts_s
+        uncertainties_s = np.hypot(uncertainties_s, self._jitter_s)
+        allowed_deg = self._tolerance_deg + 2 * abs(self._rate) * uncertainties_s
         kept = np.ones(len(times_s), dtype=bool)
         for _ in range(_MAX_OUTLIERS + 1):
             if kept.sum() < 4 or not times_s[kept].min() < 0 < times_s[kept].max():
                 return None
-            rate, angle_deg = np.polyfit(times_s[kept], angles_deg[kept], 1, w=1 / doubts_s[kept])
+            rate, angle_deg = np.polyfit(times_s[kept], angles_deg[kept], 1, w=1 / uncertainties_s[kept])
             excess = kept * np.abs(angles_deg - angle_deg - rate * times_s) / allowed_deg
             if excess.max() <= 1:
                 return (float(angle_deg), float(rate)) if abs(rate / self._rate - 1) < _RATE_TOLERANCE else None

@@ -10,12 +10,12 @@ from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.hardware.safe_stop import stop_all
 from catrlab.acquisition.interrupts import StopRequest
-from catrlab.acquisition.monitoring.level_drop import SignalWatch, level_of
-from catrlab.acquisition.plan.duration import TURN_PROBES
+from catrlab.acquisition.monitoring.level_drop import LevelTracker, level_of
+from catrlab.acquisition.plan.duration import TURN_CHECK_POINTS
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.progress import Tally
+from catrlab.acquisition.progress import Progress
 from catrlab.acquisition.resume.tie_points import usual_shift_deg
-from catrlab.acquisition.scanning.repeat_points import Revisits
+from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.campaign.records import Event
 from catrlab.clocks import duration
 from catrlab.errors import AcquisitionError, TurnNeeded
@@ -27,7 +27,7 @@ _NOUNS = {"roll": "the antenna's roll", "feed": "the feed"}
 _TRUST_ADVICE = "If all stands as it should, resume with --trust-turn."
 SWAPPED = 2.0  # a cross-polar level this far above the co-polar peak means that the two are swapped
 _ON_AXIS_DB = {"hand": 2.0, "motor": 6.0}  # a feed 45° off costs 3 dB; a motor with the wrong sign costs far more
-_LOWEST_PROBE = 0.02  # of the peak
+_LOWEST_CHECK_LEVEL = 0.02  # of the peak
 _ALIKE = 0.04  # of a point's level
 _ALIKE_GAIN_DB = 1.0
 
@@ -67,14 +67,15 @@ def simulated_operator(*, is_forgetful: bool, is_trusted: bool) -> Operator:
     )
 
 
-class Turning:
+class ManualTurns:
     """`part` is the one that the range was last set for, or was last asked to be."""
 
     def __init__(
-        self, plan: Plan, rig: Rig, event_log: EventLog, tally: Tally, operator: Operator, stop: StopRequest,
-        events: Sequence[Event],
+        self, plan: Plan, rig: Rig, event_log: EventLog, progress: Progress, operator: Operator,
+        stop: StopRequest, events: Sequence[Event],
     ) -> None:  # fmt: skip
-        self._rig, self._journal, self._tally, self._operator, self._stop = rig, event_log, tally, operator, stop
+        self._rig, self._event_log, self._progress = rig, event_log, progress
+        self._operator, self._stop = operator, stop
         history = [
             (event.kind, part)
             for event in events
@@ -86,7 +87,7 @@ class Turning:
         self._is_pending, self._is_first = last_kind == ASKED, True
         self.trusted = {part for kind, part in history if kind == TRUSTED}
 
-    def bring_about(self, plan: Plan, find_doubt: Callable[[], str | None]) -> None:
+    def set_for(self, plan: Plan, check: Callable[[], str | None]) -> None:
         """Have the range set for the plan's part, until the data agrees or the operator overrules it."""
         is_first, self._is_first = self._is_first, False
         if is_first and plan.by_hand and self._operator.ask is None and plan.reaches(self.part):
@@ -94,26 +95,26 @@ class Turning:
         elif plan.by_hand and (is_first or not plan.reaches(self.part)):
             self._ask(plan, {} if is_first else plan.of(self.part).by_hand)
         self.part = plan.part
-        while (doubt := find_doubt()) is not None:
+        while (doubt := check()) is not None:
             if not plan.by_hand and not (is_first and self._operator.is_trusted):
                 raise AcquisitionError(
                     f"For {plan.part}: {doubt} Check sign and zero_offset_deg under [roll] and [feed]. {_TRUST_ADVICE}"
                 )
             if (is_first and self._operator.is_trusted) or self._ask(plan, {}, doubt) == "trust":
-                self._journal.store(TRUSTED, f"For {plan.part}: the operator vouches for how the range stands.")
-                self._journal.log("warning", f"For {plan.part}: {doubt} It is measured all the same.")
+                self._event_log.store(TRUSTED, f"For {plan.part}: the operator vouches for how the range stands.")
+                self._event_log.log("warning", f"For {plan.part}: {doubt} It is measured all the same.")
                 return
 
     def _assume(self, plan: Plan) -> None:
         if self._is_pending and not self._operator.has_turned:
             self._ask(plan, {})
-        self._journal.log(
+        self._event_log.log(
             "warning",
             f"Nobody was asked, so it is ASSUMED that {_standing(plan)}, as {plan.part} needs. If that is not so, "
             "the cuts that follow are wrong.",
         )
         self._rig.mimic_turn(plan.by_hand)
-        self._journal.store(TURNED, f"For {plan.part}: it is assumed that {_standing(plan)}.")
+        self._event_log.store(TURNED, f"For {plan.part}: it is assumed that {_standing(plan)}.")
 
     def _ask(self, plan: Plan, before: dict[str, float], doubt: str | None = None) -> Answer:
         """`before` has the angles that are known. Nothing moves until the answer has come."""
@@ -126,9 +127,9 @@ class Turning:
         turn = Turn(f"For {plan.part}: {' and '.join(steps)}.", doubt, plan.settings.recovery.turn_wait_s)
         if problems := stop_all(self._rig.axes):
             raise AcquisitionError("\n".join(problems))
-        self._journal.log(ASKED, f"{turn.instruction} {doubt or ''}".strip())
-        self._journal.sync()
-        asked_s, ask = self._journal.range_time(), self._operator.ask
+        self._event_log.log(ASKED, f"{turn.instruction} {doubt or ''}".strip())
+        self._event_log.sync()
+        asked_s, ask = self._event_log.range_time(), self._operator.ask
         answer = "stop" if ask is None else ask(turn, self._stop)
         if answer in ("stop", "none"):
             lines = [
@@ -139,9 +140,9 @@ class Turning:
                 doubt and _TRUST_ADVICE,
             ]
             raise TurnNeeded("\n".join(filter(None, lines)), *plan.part, plan.by_hand)
-        self._tally.discount(self._journal.range_time() - asked_s)
+        self._progress.exclude_wait(self._event_log.range_time() - asked_s)
         self._rig.mimic_turn(plan.by_hand)
-        self._journal.log(TURNED, f"For {plan.part}: {_standing(plan)}.")
+        self._event_log.log(TURNED, f"For {plan.part}: {_standing(plan)}.")
         for role in self._rig.axes:  # hands have been near them
             self._rig.make_ready(role)
         return answer
@@ -151,54 +152,54 @@ def _standing(plan: Plan) -> str:
     return " and ".join(f"{_NOUNS[role]} is at {angle:zg}°" for role, angle in plan.by_hand.items())
 
 
-def doubt_about_turn(plan: Plan, signals: Mapping[Part, SignalWatch], revisits: Revisits) -> str | None:
+def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: PointRepeater) -> str | None:
     """Repeat a few angles of the co-polar cuts measured so far, and say in words what is amiss."""
     is_co = plan.part.channel == "co"
     earlier = {
-        part: signal
-        for part, signal in signals.items()
+        part: tracker
+        for part, tracker in trackers.items()
         if part.channel == "co" and part != plan.part and (is_co or part.plane_deg == plan.part.plane_deg)
-        if np.isfinite(signal.levels).all(axis=1).any()
+        if np.isfinite(tracker.levels).all(axis=1).any()
     }
     if not earlier:
         return None
-    part, signal = next(iter(earlier.items()))
-    cut = int(np.isfinite(signal.levels).all(axis=1).argmax())
-    if is_co and (change_db := _on_axis_change_db(plan, signal, revisits, cut)) is not None:
+    part, tracker = next(iter(earlier.items()))
+    cut = int(np.isfinite(tracker.levels).all(axis=1).argmax())
+    if is_co and (change_db := _on_axis_change_db(plan, tracker, repeater, cut)) is not None:
         return (
             f"At 0° the level is {change_db:+.1f} dB from that of {part}, though a roll should not change it. "
             "The feed does not seem to stand at the same angle as the antenna."
         )
     if not plan.by_hand:
         return None
-    indices = _probes(signal.levels[cut])[:: -1 if plan.is_reversed(cut) else 1]
-    noise = revisits.repeat(cut, signal.angles_deg[cut, indices[0]])[1]
-    angles_deg = signal.angles_deg[cut, indices]
-    levels = np.array([level_of(revisits.sample(cut, plan.within_span(each)).values) for each in angles_deg])
-    if not is_co and levels.max() > SWAPPED * max(each.peak for p, each in signals.items() if p.channel == "co"):
-        return f"It is {to_db(levels.max() / signal.peak):.0f} dB stronger than {part}, so the two seem swapped."
+    indices = _check_indices(tracker.levels[cut])[:: -1 if plan.is_reversed(cut) else 1]
+    noise = repeater.repeat(cut, tracker.angles_deg[cut, indices[0]])[1]
+    angles_deg = tracker.angles_deg[cut, indices]
+    levels = np.array([level_of(repeater.sample(cut, plan.within_span(each)).values) for each in angles_deg])
+    if not is_co and levels.max() > SWAPPED * max(each.peak for p, each in trackers.items() if p.channel == "co"):
+        return f"It is {to_db(levels.max() / tracker.peak):.0f} dB stronger than {part}, so the two seem swapped."
     for part, other in earlier.items():
         if _is_alike(plan, other.angles_deg[cut], other.levels[cut], indices, angles_deg, levels, noise):
             return f"The pattern is the same as that of {part}, so it does not seem to have been turned."
     return None
 
 
-def _on_axis_change_db(plan: Plan, signal: SignalWatch, revisits: Revisits, cut: int) -> float | None:
+def _on_axis_change_db(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, cut: int) -> float | None:
     """All planes meet on the roll axis. `None` where the level there is as before, or too low to tell."""
     off_axis_deg = np.abs(wrapped_deg(plan.angles_deg))
     index = int(off_axis_deg.argmin())
-    before = signal.levels[:, index]
-    if off_axis_deg[index] > plan.beamwidth_deg / 4 or before[cut] < signal.peak / 2:
+    before = tracker.levels[:, index]
+    if off_axis_deg[index] > plan.beamwidth_deg / 4 or before[cut] < tracker.peak / 2:
         return None
-    level = level_of(revisits.sample(cut, plan.within_span(signal.angles_deg[cut, index])).values)
+    level = level_of(repeater.sample(cut, plan.within_span(tracker.angles_deg[cut, index])).values)
     change_db, ripple_db = float(to_db(level / before[cut])), float(to_db(np.nanmax(before) / np.nanmin(before)))
     return change_db if abs(change_db) > _ON_AXIS_DB["hand" if plan.by_hand else "motor"] + ripple_db else None
 
 
-def _probes(levels: Reals) -> list[int]:
+def _check_indices(levels: Reals) -> list[int]:
     """The peak, and points spread over the rest of what is not too weak."""
-    strong = np.flatnonzero(levels > _LOWEST_PROBE * levels.max())
-    spread = strong[np.linspace(0, len(strong) - 1, TURN_PROBES - 1).round().astype(int)]
+    strong = np.flatnonzero(levels > _LOWEST_CHECK_LEVEL * levels.max())
+    spread = strong[np.linspace(0, len(strong) - 1, TURN_CHECK_POINTS - 1).round().astype(int)]
     return sorted({*spread.tolist(), int(levels.argmax())})
 
 
@@ -206,7 +207,7 @@ def _is_alike(
     plan: Plan, stored_deg: Reals, stored: Reals, indices: list[int], angles_deg: Reals, levels: Reals, noise: float
 ) -> bool:
     """Whether `levels` are those of a stored cut, but for a small gain and shift. Stray signals count too."""
-    if not np.isfinite(stored).all() or stored.max() < 30 * noise or len(indices) < TURN_PROBES // 2:
+    if not np.isfinite(stored).all() or stored.max() < 30 * noise or len(indices) < TURN_CHECK_POINTS // 2:
         return False
     slopes = np.gradient(stored, plan.angles_deg)[indices]
     expected = stored[indices] + slopes * (angles_deg - stored_deg[indices])

@@ -7,20 +7,20 @@ import numpy as np
 from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.hardware.sweeper import Sample
 from catrlab.acquisition.monitoring.level_drop import level_of
-from catrlab.acquisition.monitoring.setup_change import RangeWatch
+from catrlab.acquisition.monitoring.setup_change import SetupMonitor
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.parts import Part
 
 _REPEATS = 6  # of a known point: enough to tell its change from noise
 
 
-class Revisits:
-    def __init__(self, plan: Plan, rig: Rig, watch: RangeWatch) -> None:
-        self._plan, self._rig, self._watch = plan, rig, watch
+class PointRepeater:
+    def __init__(self, plan: Plan, rig: Rig, setup: SetupMonitor) -> None:
+        self._plan, self._rig, self._setup = plan, rig, setup
 
-    def of(self, part: Part) -> "Revisits":
+    def of(self, part: Part) -> "PointRepeater":
         """For another part, which the motors must be able to reach."""
-        return Revisits(self._plan.of(part), self._rig, self._watch)
+        return PointRepeater(self._plan.of(part), self._rig, self._setup)
 
     def sample(self, cut: int, angle_deg: float) -> Sample:
         return self._samples(cut, angle_deg, 1)[0]
@@ -33,10 +33,10 @@ class Revisits:
 
     def _samples(self, cut: int, angle_deg: float, count: int) -> list[Sample]:
         def measure() -> Sample:
-            self._watch.go_to(cut, self._plan.part, angle_deg)
-            return self._watch.sweep_at(angle_deg, self._plan.direction(cut))[1]
+            self._setup.go_to(cut, self._plan.part, angle_deg)
+            return self._setup.sweep_at(angle_deg, self._plan.direction(cut))[1]
 
         while True:  # the watch raises if its checks keep failing
             samples = [self._rig.attempt(measure) for _ in range(count)]
-            if self._watch.check():
+            if self._setup.check():
                 return samples

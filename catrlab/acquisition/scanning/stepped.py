@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from catrlab.acquisition.monitoring.setup_change import RangeWatch
+from catrlab.acquisition.monitoring.setup_change import SetupMonitor
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.campaign.records import Point
 
@@ -11,8 +11,8 @@ Record = Callable[[Point], bool]
 
 
 class SteppedScanner:
-    def __init__(self, plan: Plan, watch: RangeWatch) -> None:
-        self._plan, self._watch = plan, watch
+    def __init__(self, plan: Plan, setup: SetupMonitor) -> None:
+        self._plan, self._setup = plan, setup
 
     def scan(self, cut: int, position_mm: float, indices: Sequence[int], record: Record) -> None:
         """Measure the angles in order. It may return early, and can be called again with what is left."""
@@ -20,9 +20,9 @@ class SteppedScanner:
         for index in indices:
             planned_deg = float(self._plan.angles_deg[index])
             if follows:
-                position_mm = self._watch.go_to(cut, angle_deg=planned_deg)
-            angle_deg, sample = self._watch.sweep_at(planned_deg, self._plan.direction(cut))
-            if self._watch.has_seen_change or (follows and not self._watch.stage_has_stayed()):
+                position_mm = self._setup.go_to(cut, angle_deg=planned_deg)
+            angle_deg, sample = self._setup.sweep_at(planned_deg, self._plan.direction(cut))
+            if self._setup.has_seen_change or (follows and not self._setup.stage_has_stayed()):
                 return
             if not record(Point(cut, index, position_mm, angle_deg, 0.0, sample.time_s, sample.values, sample.cross)):
                 return
