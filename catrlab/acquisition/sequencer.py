@@ -12,7 +12,7 @@ from catrlab.acquisition.plan.plan import Plan
 from catrlab.acquisition.recorder import Recorder
 from catrlab.acquisition.resume.tie_points import require_same_range, tie_to_earlier_data
 from catrlab.acquisition.scanning.continuous import ContinuousScanner
-from catrlab.acquisition.scanning.drift_references import DriftReferences, ProbeReferences
+from catrlab.acquisition.scanning.drift_references import drift_references_for
 from catrlab.acquisition.scanning.manual_turns import ManualTurns, check_turn
 from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.acquisition.scanning.stepped import SteppedScanner
@@ -67,7 +67,7 @@ class Sequencer:
 
     def _check_turn(self, plan: Plan, repeater: PointRepeater) -> str | None:
         is_settled = self._recorders[plan.part].done.any() and (plan.part in self._turns.trusted or not plan.by_hand)
-        if is_settled or plan.settings.antenna.load:
+        if is_settled or not plan.kind.expects_signal:
             return None
         return check_turn(plan, self._trackers, repeater)
 
@@ -89,11 +89,7 @@ class _Cuts:
     ) -> None:  # fmt: skip
         self._plan, self._rig, self._recorder, self._stop = plan, rig, recorder, stop
         self._setup, self._loss_monitor, self._goal = setup, loss_monitor, goal
-        self._drift = (
-            ProbeReferences(plan, recorder, repeater, stop)
-            if plan.settings.probe.mounted
-            else DriftReferences(plan, recorder, repeater, loss_monitor, stop)
-        )
+        self._drift = drift_references_for(plan, recorder, repeater, loss_monitor, stop)
         speed = plan.scan_speed_deg_per_s
         self._scanner = ContinuousScanner(plan, rig, speed) if speed else SteppedScanner(plan, setup)
 
@@ -108,11 +104,12 @@ class _Cuts:
     def _measure_cut(self, cut: int) -> None:
         self._loss_monitor.start_cut(cut)
         for segment in self._plan.segments(cut):
-            if self._recorder.missing(cut, segment):
-                self._drift.take(cut)
+            if self._drift and self._recorder.missing(cut, segment):
+                self._drift.take_if_due(cut)
             for stretch in self._plan.stretches(segment):
                 self._measure_stretch(cut, stretch)
-        self._drift.take(cut)
+        if self._drift:
+            self._drift.take_if_due(cut)
         self._loss_monitor.end_cut(cut)
 
     def _measure_stretch(self, cut: int, stretch: range) -> None:

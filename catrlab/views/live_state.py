@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.acquisition.events import Assessed, Corrected, Measured, Referenced, Started, Update, Withdrawn
+from catrlab.acquisition.kinds import kind_of
 from catrlab.acquisition.scanning.manual_turns import ASKED, TURNED
 from catrlab.campaign.records import Event, Reference, drift_references
 from catrlab.campaign.schema import Header
@@ -133,7 +134,7 @@ class LiveState:
             "title": header.title,
             "simulated": header.simulated,
             "positions_mm": header.positions_mm.tolist(),
-            "moving_cut": 1 if header.kind == "virtual-array" else None,
+            "moving_cut": kind_of(header).following_cut,
             "angles": floats(header.angles_deg),
             "frequencies_ghz": (header.frequencies_hz / 1e9).tolist(),
             "chosen": chosen,

@@ -1,10 +1,7 @@
 """Checking a config and its instruments. Nothing moves."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from catrlab.acquisition.hardware.connect import build_rig, real_bench
 from catrlab.acquisition.hardware.positioner import Positioner
@@ -13,14 +10,13 @@ from catrlab.acquisition.hardware.rig import Log, Rig
 from catrlab.acquisition.interrupts import StopRequest
 from catrlab.acquisition.plan.duration import estimated_duration_s, pauses_for_turning
 from catrlab.acquisition.plan.plan import Plan, check_travel, make_plan, travel
-from catrlab.acquisition.plan.warnings import correctable_angles, count_warnings, delay_axis, plan_warnings
+from catrlab.acquisition.plan.warnings import count_warnings, delay_axis, plan_warnings
 from catrlab.campaign.schema import expected_bytes
 from catrlab.config.reading import Config
 from catrlab.correction import array_factor
 from catrlab.errors import CatrlabError, ConfigError
 from catrlab.instruments import Wiring
 from catrlab.parts import channels_of
-from catrlab.patterns import wavelength_mm
 from catrlab.workflows.simulated_field import with_quiet_zone
 
 
@@ -29,7 +25,7 @@ def check_config(config: Config) -> dict[str, Any]:
     plan = make_plan(config)
     bench = real_bench(config)
     frequencies_hz = plan.sweep.frequencies_hz
-    spans = array_factor.spans(plan.angles_deg, correctable_angles(plan))
+    spans = array_factor.spans(plan.angles_deg, plan.kind.correctable_angles())
     warnings = [*config.warnings, *plan_warnings(plan)]
     for role, motion in plan.motions.items():
         warnings += count_warnings(plan, motion, bench.axes[role].count_size())
@@ -38,11 +34,6 @@ def check_config(config: Config) -> dict[str, Any]:
         warnings = [*with_quiet_zone(config).warnings, *warnings]
     except ConfigError as error:
         warnings.append(f"A dry run will be refused. {error}")
-    is_an_array = len(plan.positions_mm) > 1 and config.settings.kind == "pattern"
-    sines = array_factor.grating_sines(plan.positions_mm, wavelength_mm(frequencies_hz[-1]))[:20] if is_an_array else ()
-    smallest_deg = array_factor.smallest_angle_deg(plan.positions_mm, wavelength_mm(frequencies_hz[0]))
-    if plan.follows(1):
-        smallest_deg = float(np.abs(plan.angles_deg[correctable_angles(plan)]).min(initial=90))
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),
@@ -57,8 +48,8 @@ def check_config(config: Config) -> dict[str, Any]:
         "stage_travel_mm": None,  # unless there is a stage
         **{f"{role}_travel_{motion.unit}": travel(plan, motion) for role, motion in plan.motions.items()},
         "scan_speed_deg_per_s": plan.scan_speed_deg_per_s,
-        "smallest_correctable_deg": smallest_deg,
-        "grating_lobes_deg": [math.degrees(math.asin(sine)) for sine in sines if sine <= 1],
+        "smallest_correctable_deg": plan.kind.smallest_correctable_deg(),
+        "grating_lobes_deg": plan.kind.grating_lobes_deg(),
         "correctable_deg": sorted(sorted(span) for span in spans),
         "delay_resolution_ns": delays and delays.resolution_ns,
         "alias_free_range_ns": delays and delays.range_ns,

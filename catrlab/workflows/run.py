@@ -9,6 +9,7 @@ from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.events import Corrected, Listener
 from catrlab.acquisition.hardware.connect import build_rig, recorded
 from catrlab.acquisition.interrupts import Interrupted, StopRequest
+from catrlab.acquisition.kinds import kind_of
 from catrlab.acquisition.plan.plan import make_plan
 from catrlab.acquisition.plan.warnings import plan_warnings
 from catrlab.acquisition.resume.redo import NOTHING, Redo
@@ -119,7 +120,7 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, event_log: Event
 
     A load or a probe has no pattern to correct.
     """
-    if config.settings.antenna.load or config.settings.probe.mounted:
+    if not kind_of(config.settings).has_pattern:
         return None
     try:
         from catrlab.workflows.correct.correct import correct_file

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from catrlab.acquisition.kinds import kind_of
 from catrlab.analysis.quiet_zone.spectrum import as_plane_waves, squared_up
 from catrlab.campaign.reader import StoredPart, open_campaign
 from catrlab.config.probe_table import ZoneLimits
@@ -33,7 +34,8 @@ def with_quiet_zone(config: Config) -> Config:
     try:
         campaign = open_campaign(path)
         indices = _frequency_indices(campaign, settings.analyzer.sweep().frequencies_hz)
-        field, warnings = (_probed if campaign.header.kind == "probe" else _fitted)(campaign, indices, settings)
+        read = _probed if kind_of(campaign.header).samples_quiet_zone else _fitted
+        field, warnings = read(campaign, indices, settings)
     except CatrlabError as error:
         raise ConfigError(f"{config.source}: simulation.quiet_zone: {error}") from None
     if table.scatterers:

@@ -9,7 +9,6 @@ import pytest
 
 from catrlab.acquisition.plan.duration import estimated_duration_s
 from catrlab.acquisition.plan.plan import make_plan, travel
-from catrlab.acquisition.plan.warnings import correctable_angles
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config, parse_config
 from catrlab.workflows.planning import search
@@ -36,7 +35,7 @@ def test_apc7_is_planned_thirty_times_shorter_and_meets_its_goal_with_another_se
     assert all(
         getattr(own.settings, each) == getattr(planned.settings, each) for each in ("stage", "rotator", "timing")
     )
-    assert correctable_angles(planned).mean() >= 0.95 * correctable_angles(own).mean()
+    assert planned.kind.correctable_angles().mean() >= 0.95 * own.kind.correctable_angles().mean()
     assert re.search(r"Correctable +-\d.*\n +your config: -9.85° to -1.85°", said)
     ok("run", write_config(tmp_path, example=NEW, simulation={"seed": 77}), "--dry-run", "-o", "c.h5")
     campaign = open_campaign(Path("c.h5"))

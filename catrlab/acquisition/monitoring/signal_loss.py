@@ -33,7 +33,7 @@ class SignalLossMonitor:
         self._warned: set[str] = set()
 
     def start_cut(self, cut: int) -> None:
-        if not self._plan.settings.probe.mounted:  # a probe's single points make up one trace
+        if not self._plan.kind.samples_quiet_zone:  # there the trace runs on from cut to cut
             self._tracker.start_cut()
         self._trace[:] = self._recorder.earlier.raw[cut, :, self._middle]
         self._second_trace[:] = np.nan
@@ -67,7 +67,7 @@ class SignalLossMonitor:
     def _judge_cut(self, cut: int) -> None:
         settings = self._plan.settings
         # A gate finds a path that single samples hide, and after the only cut no range time is at stake.
-        may_be_noise = settings.antenna.load or (
+        may_be_noise = not self._plan.kind.expects_signal or (
             settings.correction.gate != "off" and len(self._plan.positions_mm) == 1
         )
         if not may_be_noise and is_only_noise(self._trace):
@@ -92,7 +92,7 @@ class SignalLossMonitor:
 
     def verify_signal(self) -> None:
         """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
-        if self._tracker.suspects_loss and self._plan.settings.antenna.load:
+        if self._tracker.suspects_loss and not self._plan.kind.expects_signal:
             self._tracker.clear_suspicion()
         place = self._tracker.strongest() if self._tracker.suspects_loss else None
         if place is None:
@@ -126,7 +126,7 @@ class CrossPolarLossMonitor(SignalLossMonitor):
 
     def _judge_cut(self, cut: int) -> None:
         self._warn_if_swapped(self._trace, self._co.peak)
-        if not self._plan.settings.antenna.load and is_only_noise(self._trace):
+        if self._plan.kind.expects_signal and is_only_noise(self._trace):
             self._tracker.suspects_loss = True
             self.verify_signal()
 

@@ -1,10 +1,10 @@
 """The range time that a plan will take, worked out without instruments."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
 
+from catrlab.acquisition.kinds import ReturnToAngle, ReturnToPosition
 from catrlab.acquisition.plan.plan import Plan, approach
 from catrlab.config.equipment import Motion
 from catrlab.kinematics import move_time_s
@@ -12,8 +12,6 @@ from catrlab.kinematics import move_time_s
 CALIBRATION_SWEEPS = 3
 TURN_CHECK_POINTS = 12  # angles that are repeated to see whether a turn by hand was made
 _SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
-_SHORTEST_INTERVAL_S = 60.0
-_INTERVAL_TRAVERSES = 10  # so that a probe's returns to the middle take a tenth of the time at most
 
 
 class _AxisTimer:
@@ -50,12 +48,12 @@ def estimated_duration_s(plan: Plan) -> float:
     """Range time from the first move to the last point, without the time that turning by hand takes."""
     timers = {role: _AxisTimer(plan, motion) for role, motion in plan.motions.items()}
     sweeps_s = sum(_time_part(plan.of(part), timers) for part in plan.order)
-    return float(sum(each.spent_s for each in timers.values()) + sweeps_s + _probe_references_s(plan))
+    return float(sum(each.spent_s for each in timers.values()) + sweeps_s + _position_references_s(plan))
 
 
 def _time_part(plan: Plan, timers: dict[str, _AxisTimer]) -> float:
     """Take the axes through one part. Returns the time that its sweeps and checks add to theirs."""
-    rotator, speed = timers["rotator"], plan.scan_speed_deg_per_s
+    rotator, speed, references = timers["rotator"], plan.scan_speed_deg_per_s, plan.kind.drift_references
     sweeps, checks = CALIBRATION_SWEEPS if speed else 0, 0
 
     def stand(there: Plan, cut: int, angle_deg: float | None = None) -> None:
@@ -66,16 +64,17 @@ def _time_part(plan: Plan, timers: dict[str, _AxisTimer]) -> float:
         checks_deg = np.linspace(
             plan.angles_deg[0], plan.angles_deg[-1], TURN_CHECK_POINTS if plan.by_hand else 0
         ).tolist()
-        for angle_deg in [plan.within_span(0.0)] * (plan.part.channel == "co") + checks_deg:
+        if plan.part.channel == "co":
+            checks_deg.insert(0, plan.within_span(0.0))
+        for angle_deg in checks_deg:
             rotator.go(angle_deg, plan.direction(0))
             sweeps, checks = sweeps + 1, checks + 1
     for cut in range(len(plan.positions_mm)):
         direction = plan.direction(cut)
         for segment in (*plan.segments(cut), None):
-            if plan.settings.drift:
-                part, reference_deg = plan.drift_reference
-                stand(plan.of(part), cut, reference_deg)
-                rotator.go(reference_deg, direction)
+            if isinstance(references, ReturnToAngle):
+                stand(plan.of(references.part), cut, references.angle_deg)
+                rotator.go(references.angle_deg, direction)
                 sweeps, checks = sweeps + 1, checks + 1
             for stretch in plan.stretches(segment) if segment else ():
                 stand(plan, cut)
@@ -93,20 +92,16 @@ def pauses_for_turning(plan: Plan) -> int:
     return sum(not plan.of(before).reaches(after) for before, after in pairwise(plan.order))
 
 
-def points_between_references(plan: Plan) -> int:
-    """Of a probe scan."""
-    stage, positions_mm = plan.motions["stage"], plan.positions_mm
-    usual_s = max(_SHORTEST_INTERVAL_S, _INTERVAL_TRAVERSES * stage.time_s(float(np.ptp(positions_mm))))
-    point_s = plan.leg_s(stage, positions_mm[1] - positions_mm[0]) + stage.settle_s + plan.measuring_s
-    return math.ceil((plan.settings.probe.reference_interval_s or usual_s) / point_s)
-
-
-def _probe_references_s(plan: Plan) -> float:
-    """The stage's trips to the middle of a probe scan. The first lies on its way, and from the last it stays."""
-    if not plan.settings.probe.mounted:
+def _position_references_s(plan: Plan) -> float:
+    """The trips to a reference position and back. The first lies on the way, and from the last there is no return."""
+    references = plan.kind.drift_references
+    if not isinstance(references, ReturnToPosition):
         return 0.0
-    stage, positions_mm, spacing = plan.motions["stage"], plan.positions_mm, points_between_references(plan)
-    away_mm = np.abs(positions_mm - positions_mm[len(positions_mm) // 2])
-    trips_mm = [*away_mm[spacing::spacing], *away_mm[spacing::spacing], away_mm[-1]]
-    each_s = stage.settle_s + plan.leg_s(stage, stage.backlash) + plan.measuring_s
-    return float(sum(plan.leg_s(stage, each) for each in trips_mm) + (len(away_mm[::spacing]) + 1) * each_s)
+    cuts, spacing = range(len(plan.positions_mm)), references.points_between
+    trips = [*cuts[spacing::spacing], *cuts[spacing::spacing], cuts[-1]]
+    travel_s, each_s = 0.0, plan.measuring_s
+    for role, reference_mm in plan.kind.positions_mm(references.cut).items():
+        axis = plan.motions[role]
+        travel_s += sum(plan.leg_s(axis, plan.kind.positions_mm(cut)[role] - reference_mm) for cut in trips)
+        each_s += axis.settle_s + plan.leg_s(axis, axis.backlash)
+    return travel_s + (len(cuts[::spacing]) + 1) * each_s

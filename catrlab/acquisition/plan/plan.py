@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catrlab.acquisition.kinds import ReturnToAngle, ScanKind, kind_of
 from catrlab.acquisition.plan.orientation import by_hand, measuring_order, orientation
 from catrlab.acquisition.plan.position_order import useful_order
 from catrlab.config.equipment import Motion
 from catrlab.config.reading import Config
 from catrlab.config.settings import Settings
-from catrlab.correction.methods.two_cut_track import displacements_mm
 from catrlab.errors import ConfigError
 from catrlab.instruments import SweepRequest
 from catrlab.kinematics import ramp_distance
@@ -26,7 +26,6 @@ _JITTER_BEAMWIDTHS = 0.002  # angle error from timing jitter; -50 dB on the flan
 _EXCHANGES_A_SAMPLE = 3  # position, end of sweep, data
 _SPARE_TIME = 2.0  # a sample's slot over its work, so that a late one can catch up
 _STEADY_S = 0.25  # of read-backs at full speed before the first sample and after the last
-_CROSS_LOBE_BEAMWIDTHS = 0.7  # from the beam's peak to the cross-polar lobes of an aperture
 
 
 class Station(NamedTuple):
@@ -68,27 +67,17 @@ class Plan:
     def rotator(self) -> Motion:
         return self.motions["rotator"]
 
-    def follows(self, cut: int) -> bool:
-        """Whether the stage follows the angle."""
-        return self.settings.scan.virtual_array and cut == 1
-
     @cached_property
-    def track_mm(self) -> Reals:
-        """Where the stage goes at each angle as it follows. The null is made for the middle of the band."""
-        if not self.follows(1):
-            return np.zeros(0)
-        first_mm, furthest_mm = self.positions_mm
-        wavelength = wavelength_mm((self.sweep.frequencies_hz[0] + self.sweep.frequencies_hz[-1]) / 2)
-        moved_mm = displacements_mm(self.angles_deg, wavelength, self.beamwidth_deg, abs(furthest_mm - first_mm))
-        return np.asarray(first_mm + np.copysign(np.floor(1e3 * moved_mm) / 1e3, furthest_mm - first_mm))
+    def kind(self) -> ScanKind:
+        return kind_of(self.settings)(self)
+
+    def follows(self, cut: int) -> bool:
+        """Whether the stage follows the angle in this cut."""
+        return cut == self.kind.following_cut
 
     def stations(self, cut: int, angle_deg: float | None = None) -> dict[str, Station]:
-        """By role, where the axes stand that do not move in a cut; and at `angle_deg`, a stage that follows."""
-        targets = dict(orientation(self.settings, self.part))
-        if not self.follows(cut):
-            targets["stage"] = float(self.positions_mm[cut])
-        elif angle_deg is not None:
-            targets["stage"] = float(self.track_mm[np.abs(self.angles_deg - angle_deg).argmin()])
+        """By role, the axes that stand still in a cut. With `angle_deg`, a stage that follows the angle too."""
+        targets = orientation(self.settings, self.part) | self.kind.positions_mm(cut, angle_deg)
         return {
             role: Station(target, 1 if getattr(self.settings, role).approach == "positive" else -1)
             for role, target in targets.items()
@@ -103,17 +92,6 @@ class Plan:
     def reaches(self, part: Part) -> bool:
         """Whether the motors alone can go from this part to that."""
         return self.of(part).by_hand == self.by_hand
-
-    @property
-    def drift_reference(self) -> tuple[Part, float]:
-        """The part and the angle: on the co-polar beam, or on a cross-polar lobe if only a hand can turn the feed."""
-        drift, co = self.settings.drift, Part(self.part.plane_deg)
-        assert drift is not None
-        if self.reaches(co):
-            return co, drift.reference_deg
-        if drift.cross_reference_deg is not None:
-            return self.part, drift.cross_reference_deg
-        return self.part, self.within_span(drift.reference_deg + _CROSS_LOBE_BEAMWIDTHS * self.beamwidth_deg)
 
     @property
     def run_up_deg(self) -> float:
@@ -136,7 +114,8 @@ class Plan:
     def segments(self, cut: int) -> list[range]:
         """The cut's angle indices in measuring order, split where a drift reference is taken."""
         order = range(len(self.angles_deg))[:: -1 if self.is_reversed(cut) else 1]
-        return self._split(order, self.settings.drift.interval_s) if self.settings.drift else [order]
+        references = self.kind.drift_references
+        return self._split(order, references.interval_s) if isinstance(references, ReturnToAngle) else [order]
 
     def stretches(self, segment: range) -> list[range]:
         """A segment, split where the range is checked."""
@@ -150,10 +129,10 @@ class Plan:
     @property
     def _following_s(self) -> float:
         """About what the stage adds to each point as it follows."""
-        if not self.follows(1):
+        if self.kind.following_cut is None:
             return 0.0
-        stage = self.motions["stage"]
-        return stage.settle_s + self.leg_s(stage, stage.backlash + float(np.abs(np.diff(self.track_mm)).mean()))
+        stage, track_mm = self.motions["stage"], self.kind.track_mm
+        return stage.settle_s + self.leg_s(stage, stage.backlash + float(np.abs(np.diff(track_mm)).mean()))
 
     @property
     def measuring_s(self) -> float:
@@ -248,20 +227,19 @@ def _scan_speed(config: Config, sweep_s: float, beamwidth_deg: float) -> float |
 def travel(plan: Plan, motion: Motion) -> tuple[float, float]:
     """The lowest and highest coordinate that an axis will be sent to."""
     if motion.role != "rotator":
+        track_mm = plan.kind.track_mm
         stations = [
-            plan.of(part).stations(cut, angle_deg)[motion.role]
-            for part in plan.order
+            each.stations(cut, angle_deg)[motion.role]
+            for each in map(plan.of, plan.order)
             for cut in range(len(plan.positions_mm))
-            for angle_deg in (
-                plan.angles_deg[[plan.track_mm.argmin(), plan.track_mm.argmax()]] if plan.follows(cut) else [None]
-            )
+            for angle_deg in (plan.angles_deg[[track_mm.argmin(), track_mm.argmax()]] if plan.follows(cut) else [None])
         ]
         visited = [target - way * motion.backlash for target, direction in stations for way in (0, direction)]
     else:
         stops = [plan.angles_deg[0], plan.angles_deg[-1]]
         visited = [each + side * plan.run_up_deg for each in stops for side in (1, -1) if plan.scan_speed_deg_per_s]
-        if plan.settings.drift:
-            stops += [plan.of(part).drift_reference[1] for part in plan.order]
+        references = [plan.of(part).kind.drift_references for part in plan.order]
+        stops += [each.angle_deg for each in references if isinstance(each, ReturnToAngle)]
         visited += stops + [each - plan.direction(cut) * motion.backlash for each in stops for cut in (0, 1)]
     return float(min(visited)), float(max(visited))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from catrlab.acquisition.plan.duration import estimated_duration_s
 from catrlab.acquisition.plan.plan import Plan
-from catrlab.acquisition.plan.warnings import correctable_angles
 from catrlab.analysis.planner import MAX_FRINGES, spread
 from catrlab.correction import array_factor
 from catrlab.patterns import Flags, Reals, wavelength_mm
@@ -29,7 +28,7 @@ class PositionSet:
 
 def correctable_with(plan: Plan, positions_mm: Reals, angles_deg: Reals) -> Flags:
     """Over the whole band, for the simulated antenna's beam."""
-    return correctable_angles(replace(plan, positions_mm=positions_mm, angles_deg=angles_deg - _beam_deg(plan)))
+    return replace(plan, positions_mm=positions_mm, angles_deg=angles_deg - _beam_deg(plan)).kind.correctable_angles()
 
 
 def position_sets(own: Plan) -> list[PositionSet]:

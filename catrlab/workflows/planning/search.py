@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from catrlab.acquisition.hardware.connect import real_bench
+from catrlab.acquisition.kinds import kind_of
 from catrlab.acquisition.plan.duration import estimated_duration_s
 from catrlab.acquisition.plan.plan import Plan, make_plan
 from catrlab.config.reading import Config
@@ -81,10 +82,10 @@ def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] =
 
 
 def _require_plannable(config: Config) -> None:
-    settings = config.settings
-    if settings.antenna.load or settings.probe.mounted:
+    settings, kind = config.settings, kind_of(config.settings)
+    if not kind.has_pattern:
         raise ConfigError(f"{config.source} measures a load or a probe, which has no pattern to plan for.")
-    if len(settings.scan.positions_mm) < 2 or settings.correction.method == "modal" or settings.scan.virtual_array:
+    if len(settings.scan.positions_mm) < 2 or settings.correction.method == "modal" or not kind.has_free_positions:
         raise ConfigError(
             f"{config.source}: planning to a goal chooses the positions that are compared, so it needs a [stage], two "
             "or more scan.positions_mm whose ends mark the travel, and neither the modal filter nor a virtual array. "
