@@ -10,6 +10,7 @@ from catrlab.acquisition.hardware.rig import Rig
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.correction.preparation.main_beam import lobe_around
 from catrlab.errors import AcquisitionError
+from catrlab.messages import Template
 from catrlab.patterns import Complexes, Reals, to_db
 
 _REPEATS = 16
@@ -17,6 +18,19 @@ _FINE_POINTS = 17
 _LEAST_SNR_DB = 20.0
 _WIDTH_RATIO = 1.4  # tapers move a main beam's width by less; a side lobe is about half as wide
 _WIDEST_DEG = 30.0  # an antenna's size tells little of a beam wider than this
+
+
+def _odd_width(width_deg: float, expected_deg: float) -> str:
+    sentence = (
+        f"This lobe is {width_deg:.3g}° wide, but antenna.aperture_mm calls for about {expected_deg:.3g}°. "
+        "It may be a side lobe or a stray signal: search wider with --span-deg."
+    )
+    if width_deg > expected_deg:
+        sentence += " An end-fire, steered or shaped beam is wider by nature."
+    return sentence
+
+
+ODD_LOBE_WIDTH = Template("odd-lobe-width", _odd_width)
 
 
 @dataclass(frozen=True)
@@ -134,13 +148,7 @@ class _Search:
             min(width_deg, expected_deg) < _WIDEST_DEG
             and not 1 / _WIDTH_RATIO < width_deg / expected_deg < _WIDTH_RATIO
         ):
-            self._rig.log(
-                "warning",
-                f"This lobe is {width_deg:.3g}° wide, but antenna.aperture_mm calls for about {expected_deg:.3g}°. "
-                "It may be a side lobe or a stray signal: search wider with --span-deg."
-                + " An end-fire, steered or shaped beam is wider by nature."
-                * (width_deg > expected_deg),
-            )
+            self._rig.log("warning", ODD_LOBE_WIDTH(width_deg=width_deg, expected_deg=expected_deg))
 
     def null(self, coarse_deg: Reals, coarse: Reals) -> tuple[float, float]:
         """Its angle, and the level of the higher lobe in dB."""

@@ -7,6 +7,9 @@ from catrlab.campaign.records import Event
 from catrlab.campaign.schema import utc_now
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.clocks import Clock
+from catrlab.messages import Template
+
+LISTENER_FAILED = Template("listener-failed", "A progress display failed and was switched off: {error}")
 
 
 class EventLog:
@@ -58,4 +61,4 @@ class EventLog:
                 listener(update)
             except Exception as error:  # noqa: BLE001 - a closed terminal must not cost a night's run
                 self._listeners.remove(listener)
-                self.log("warning", f"A progress display failed and was switched off: {error!r}")
+                self.log("warning", LISTENER_FAILED(error=repr(error)))

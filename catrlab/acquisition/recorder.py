@@ -14,7 +14,11 @@ from catrlab.acquisition.progress import Progress
 from catrlab.campaign.reader import StoredPart
 from catrlab.campaign.records import CHECKED_EVENT, Point, Reference
 from catrlab.campaign.writer import CampaignWriter
+from catrlab.messages import Template, reworded
 from catrlab.parts import Part
+
+SETUP_CHECKED = Template("setup-checked", "The range is as it should be.")
+CUT_REDONE = Template("cut-redone", "The cut at {position_mm:g} mm is measured again. The file keeps its old values.")
 
 Place = tuple[int, int]
 """A cut, and the index of an angle in it."""
@@ -76,7 +80,7 @@ class Recorder:
         elif is_last or now_s - self._noted_s >= self._plan.settings.recovery.check_interval_s / 2:
             self._noted_s = now_s
             self._writer.write_elapsed(now_s)
-            self._event_log.store(CHECKED_EVENT, "The range is as it should be.")
+            self._event_log.store(CHECKED_EVENT, SETUP_CHECKED())
 
     def _store(self, point: Point) -> None:
         elapsed_s = self._event_log.range_time()
@@ -111,9 +115,9 @@ class Recorder:
         cuts, self.cuts_to_redo = self.cuts_to_redo, []
         if cuts:
             self._writer.supersede([(cut, index) for cut in cuts for index in range(self.done.shape[1])], self._part)
-        for position_mm in self._plan.positions_mm[cuts]:
-            news = f"The cut at {position_mm:g} mm is measured again. The file keeps its old values."
-            self._event_log.log("redo", self.earlier.labelled(news))
+        for position_mm in self._plan.positions_mm[cuts].tolist():
+            news = CUT_REDONE(position_mm=position_mm)
+            self._event_log.log("redo", reworded(news, self.earlier.labelled(news)))
 
     def sync(self) -> None:
         self._writer.sync()

@@ -17,6 +17,7 @@ from catrlab.acquisition.scanning.manual_turns import ManualTurns, check_turn
 from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.acquisition.scanning.stepped import SteppedScanner
 from catrlab.campaign.records import Point
+from catrlab.messages import Message
 from catrlab.parts import Part
 
 
@@ -65,7 +66,7 @@ class Sequencer:
             return SignalLossMonitor(*arguments)
         return CrossPolarLossMonitor(*arguments, self._trackers[Part(plan.part.plane_deg)])
 
-    def _check_turn(self, plan: Plan, repeater: PointRepeater) -> str | None:
+    def _check_turn(self, plan: Plan, repeater: PointRepeater) -> Message | None:
         is_settled = self._recorders[plan.part].done.any() and (plan.part in self._turns.trusted or not plan.by_hand)
         if is_settled or not plan.kind.expects_signal:
             return None

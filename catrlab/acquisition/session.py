@@ -23,7 +23,13 @@ from catrlab.campaign.writer import CampaignWriter, create_campaign
 from catrlab.config.reading import Config
 from catrlab.errors import AcquisitionError, FileError, TurnNeeded
 from catrlab.instruments import CommunicationError, InstrumentError
+from catrlab.messages import Template
 from catrlab.wording import quoted
+
+SESSION_STARTED = Template("session-started", "{points_done} of {points_total} points done.")
+ALL_MEASURED = Template("all-measured", "All points are measured.")
+ENDED_AT_GOAL = Template("ended-at-goal", "The goal is met.")
+ENDED_EARLY = Template("ended-early", "{reason}")
 
 
 class Session:
@@ -79,17 +85,20 @@ class Session:
         advice = f"The points measured so far are kept. Continue with: catrlab resume {quoted(campaign.path)}"
         try:
             event_log.attach(writer, rig.clock, campaign.elapsed_s)
-            event_log.log(first_event, f"{progress.points_done} of {plan.points_total} points done.")
+            event_log.log(
+                first_event, SESSION_STARTED(points_done=progress.points_done, points_total=plan.points_total)
+            )
             event_log.tell(Started(wanted, progress.left_s(), writer.session))
             sequencer.run()
             is_whole = progress.points_done == plan.points_total
-            event_log.log("complete", "All points are measured." if is_whole else "The goal is met.")
+            event_log.log("complete", ALL_MEASURED() if is_whole else ENDED_AT_GOAL())
         except BaseException as cause:  # noqa: BLE001 - raised again
-            problems = rig.stop_axes()
+            problems: list[str] = [*rig.stop_axes()]
             kind = "stop" if isinstance(cause, Interrupted | TurnNeeded | KeyboardInterrupt) else "error"
             try:
                 sequencer.setup.close(can_ask=_links_are_sound(cause))
-                for message in (str(cause) or type(cause).__name__, *problems):
+                name = type(cause).__name__
+                for message in (ENDED_EARLY(reason=str(cause) or name, error=name), *problems):
                     event_log.log(kind, message)
             except FileError as unlogged:
                 problems.append(f"The reason could not be logged. {unlogged}")

@@ -8,10 +8,15 @@ from catrlab.config.settings import Settings
 from catrlab.config.table import parse_toml, validated
 from catrlab.errors import ConfigError
 from catrlab.files.text import read_text
+from catrlab.messages import Message, Template
 from catrlab.stray_field import StrayField
 
 QUIET_ZONE = "quiet_zone"
 _LIMIT_BYTES = 2_000_000
+
+NOT_UTF8 = Template(
+    "config-not-utf8", "{path} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, save it as UTF-8."
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Config:
     text: str
     source: str
     descriptions: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 def examples_folder() -> Path:
@@ -56,9 +61,7 @@ def load_config(path: Path) -> Config:
         text, encoding = read_text(file, limit_bytes=_LIMIT_BYTES)
         if encoding == "cp1252":
             _refuse_two_byte_text(file, text)
-            warnings.append(
-                f"{file} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, save it as UTF-8."
-            )
+            warnings.append(NOT_UTF8(path=str(file)))
         return text
 
     config = parse_config(read(path), str(path))

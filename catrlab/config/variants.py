@@ -4,11 +4,14 @@ from dataclasses import replace
 
 from catrlab.config.reading import Config, parse_config
 from catrlab.errors import ConfigError
+from catrlab.messages import Template
 
 _STEPS = 16  # the mean of 17 sweeps adds a quarter of a dB to the noise
-_ANTENNA_MOUNTED = (
+
+ANTENNA_MOUNTED = Template(
+    "emulators-have-antenna",
     "These emulators have the antenna mounted, and it sees little of the stray signals. "
-    "Serve them with `catrlab sim serve --probe` to rehearse with a probe."
+    "Serve them with `catrlab sim serve --probe` to rehearse with a probe.",
 )
 
 
@@ -52,6 +55,6 @@ def for_probe(config: Config) -> Config:
     document = tomlkit.parse(config.text)
     extent = settings.probe.extent(settings.stage, settings.shortest_wavelength_mm)
     document.setdefault("probe", tomlkit.table()).update(extent, mounted=True)
-    warnings = [_ANTENNA_MOUNTED] if settings.emulation and not settings.probe.mounted else []
+    warnings = [ANTENNA_MOUNTED()] if settings.emulation and not settings.probe.mounted else []
     mounted = parse_config(tomlkit.dumps(document), config.source, config.descriptions)
     return replace(mounted, warnings=(*config.warnings, *warnings))

@@ -89,7 +89,7 @@ class LiveState:
                     self._progress["goal_db"] = goal_db
                 case Corrected(correction, part):
                     self._corrections[part] = correction
-                    label = f"{part}: ".capitalize() * (len(self._values) > 1)
+                    label = f"{part}: ".capitalize() if len(self._values) > 1 else ""
                     self._progress.update(status="Complete", cut=-1)
                     self._messages.extend(
                         Event(self._progress["elapsed_s"], "", "warning", label + text) for text in correction.warnings

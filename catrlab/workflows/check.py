@@ -16,8 +16,11 @@ from catrlab.config.reading import Config
 from catrlab.correction import array_factor
 from catrlab.errors import CatrlabError, ConfigError
 from catrlab.instruments import Wiring
+from catrlab.messages import Template
 from catrlab.parts import channels_of
 from catrlab.workflows.simulated_field import with_quiet_zone
+
+DRY_RUN_REFUSED = Template("dry-run-refused", "A dry run will be refused. {reason}")
 
 
 def check_config(config: Config) -> dict[str, Any]:
@@ -33,7 +36,7 @@ def check_config(config: Config) -> dict[str, Any]:
     try:
         warnings = [*with_quiet_zone(config).warnings, *warnings]
     except ConfigError as error:
-        warnings.append(f"A dry run will be refused. {error}")
+        warnings.append(DRY_RUN_REFUSED(reason=str(error)))
     return {
         "mode": config.settings.scan.mode,
         "positions": len(plan.positions_mm),

@@ -13,9 +13,20 @@ from catrlab.acquisition.plan.plan import make_plan
 from catrlab.config.reading import Config
 from catrlab.errors import AcquisitionError, ConfigError
 from catrlab.instruments import Wiring
+from catrlab.messages import Template
 from catrlab.workflows.simulated_field import with_quiet_zone
 
 _CO_POLAR_DEG = 10.0
+
+START_ASSUMED = Template(
+    "start-position-assumed",
+    "The {axis} cannot report where it is, so it is taken to be at its start position now. "
+    "Bring it back there, or change that option, before the next command.",
+)
+SEARCH_NARROWED = Template(
+    "search-narrowed", "The rotator's own limits narrow the search to between {low_deg:g}° and {high_deg:g}°."
+)
+CO_POLAR_ASSUMED = Template("co-polar-assumed", "Antenna and feed are taken to stand co-polar.")
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ def jog(config: Config, request: Jog, log: Log, wiring: Wiring, *, dry_run: bool
     if not positioner.axis.reads_position and not request.home:
         if request.to is not None:
             raise ConfigError(f"The {positioner.axis.name} cannot report where it is. Use --by, or add --home.")
-        _warn_of_counting(positioner, log)
+        log("warning", START_ASSUMED(axis=positioner.axis.name))
     with stop.listening(), rig.connected(request.role):
         if request.enable:
             rig.attempt(positioner.axis.enable)
@@ -67,14 +78,6 @@ def _warn_of_restart(rig: Rig, positioner: Positioner) -> None:
         rig.log("warning", warning)
 
 
-def _warn_of_counting(positioner: Positioner, log: Log) -> None:
-    log(
-        "warning",
-        f"The {positioner.axis.name} cannot report where it is, so it is taken to be at its start position now. "
-        "Bring it back there, or change that option, before the next command.",
-    )
-
-
 def find_beam(
     config: Config, span_deg: float | None, log: Log, wiring: Wiring, *, dry_run: bool, on_null: bool = False
 ) -> Alignment:
@@ -85,7 +88,7 @@ def find_beam(
         wanted = _narrowed((-span_deg, span_deg), plan.rotator.limits, plan.rotator.backlash, "rotator.limits_deg")
     rig = build_rig(with_quiet_zone(config) if dry_run else config, log, stop, wiring, dry_run=dry_run)
     if not rig.rotator.axis.reads_position:
-        _warn_of_counting(rig.rotator, log)
+        log("warning", START_ASSUMED(axis=rig.rotator.axis.name))
     with stop.listening(), rig.connected("analyzer", "rotator", *({"roll", "feed"} & set(rig.axes))):
         _require_co_polar(config, rig)
         rig.make_ready("rotator")
@@ -94,7 +97,7 @@ def find_beam(
         if limits := rig.attempt(rig.rotator.controller_limits):
             span = _narrowed(wanted, limits, plan.rotator.backlash, "the rotator's own limits")
         if span != wanted:
-            log("warning", f"The rotator's own limits narrow the search to between {span[0]:g}° and {span[1]:g}°.")
+            log("warning", SEARCH_NARROWED(low_deg=span[0], high_deg=span[1]))
         rig.make_ready("analyzer")
         return align(plan, rig, *span, on_null=on_null)
 
@@ -103,7 +106,7 @@ def _require_co_polar(config: Config, rig: Rig) -> None:
     """A run may leave the feed across, and a cross-polar lobe would pass for the beam."""
     if not all(role in rig.axes and rig.axes[role].axis.reads_position for role in ("roll", "feed")):
         if {"roll", "feed"} & set(rig.axes) or len(config.settings.parts) > 1:
-            rig.log("note", "Antenna and feed are taken to stand co-polar.")
+            rig.log("note", CO_POLAR_ASSUMED())
         return
     roll_deg, feed_deg = (rig.attempt(rig.axes[role].read) for role in ("roll", "feed"))
     if abs(math.remainder(feed_deg - roll_deg, 180)) > _CO_POLAR_DEG:

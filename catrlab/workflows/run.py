@@ -20,12 +20,19 @@ from catrlab.campaign.storage import exclusive
 from catrlab.config.reading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
 from catrlab.files.outputs import check_output
+from catrlab.messages import Template, reworded
 from catrlab.patterns import Correction
 from catrlab.wording import quoted
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.goal.goals import goals_at_resume, goals_at_start, in_stored_order, tell_outcome
 from catrlab.workflows.goal.monitor import GoalMonitor
 from catrlab.workflows.simulated_field import with_quiet_zone
+
+CUT_DAMAGED = Template(
+    "damaged-cut-retaken", "The stored cut at {position_mm:g} mm is damaged, so it is measured again."
+)
+READDRESSED = Template("readdressed", "The {role} is now at {address}.")
+LEFT_UNCORRECTED = Template("left-uncorrected", "The cut is stored as measured. {reason}")
 
 
 @dataclass(frozen=True)
@@ -82,14 +89,14 @@ def resume_campaign(
         stored, goals_db = goals_at_resume(path, redo, goal_db, event_log)
         campaign, has_work = stored.first, bool(redo.cuts(stored) or goals_db) or not stored.is_complete
         for each in stored.parts.values():
-            for position_mm in header.positions_mm[list(each.damaged)]:
-                news = f"The stored cut at {position_mm:g} mm is damaged, so it is measured again."
-                event_log.log("warning", each.labelled(news))
+            for position_mm in header.positions_mm[list(each.damaged)].tolist():
+                news = CUT_DAMAGED(position_mm=position_mm)
+                event_log.log("warning", reworded(news, each.labelled(news)))
         if has_work:
             pace, start_s = options.pace or 0.0, campaign.elapsed_s
             rig = build_rig(config, event_log.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)
             for role, address in addresses.items():
-                event_log.log("address", f"The {role} is now at {address}.")
+                event_log.log("address", READDRESSED(role=role, address=address))
             with closing(GoalMonitor(goals_db, event_log, config, dry_run=dry_run)) as monitor:
                 session = Session(config, rig, event_log, stop, _operator(config, options, dry_run=dry_run), monitor)
                 session.resume(stored, at_start_position=at_start_position, redo=redo)
@@ -133,7 +140,7 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, event_log: Event
         ) from None
     except Exception as error:
         if isinstance(error, OneCutError) and config.settings.correction.method == "auto":
-            event_log.log("warning", f"The cut is stored as measured. {error}")
+            event_log.log("warning", LEFT_UNCORRECTED(reason=str(error)))
             return None
         reason = str(error) if isinstance(error, CatrlabError) else repr(error)
         raise CorrectionError(

@@ -14,6 +14,7 @@ from catrlab.config.reading import QUIET_ZONE, Config, parse_config
 from catrlab.config.settings import Settings
 from catrlab.errors import CatrlabError, ConfigError, FileError
 from catrlab.files.inputs import note_input
+from catrlab.messages import Message, Template
 from catrlab.patterns import middle_of
 from catrlab.stray_field import PlaneWaves, StrayField
 from catrlab.tolerances import SAME_FREQUENCY
@@ -22,6 +23,27 @@ from catrlab.workflows.results.probe_scan import Zone, load_scan
 
 _FURTHEST = 0.6  # from the middle, in a campaign's own travels
 _SLACK = 1e-3  # of the length needed, so that an end that was read back a little short still counts
+
+SCATTERERS_REPLACED = Template(
+    "scatterers-replaced", "The field of {path} takes the place of simulation.scatterers, which are left out."
+)
+SCAN_RECENTRED = Template(
+    "probe-scan-recentred",
+    "The scan runs from {first_mm:.1f} to {last_mm:.1f} mm, and the antenna from {low_mm:.1f} to {high_mm:.1f} mm. "
+    "The middle of the scan is taken to lie at {middle_mm:.1f} mm.",
+)
+CABLE_RIPPLE_LEFT_OUT = Template(
+    "cable-ripple-left-out",
+    "Ripple that is in the phase alone is put down to the probe's cable, and left out of the field.",
+)
+TRAVEL_RECENTRED = Template(
+    "travel-recentred", "The middle of the travel in {path} is taken to lie at {middle_mm:g} mm."
+)
+BEYOND_FITTED_TRAVEL = Template(
+    "beyond-fitted-travel",
+    "The sources of {path} were fitted over a travel of {travel_mm:.1f} mm. These positions reach beyond it, where "
+    "the field is less certain.",
+)
 
 
 def with_quiet_zone(config: Config) -> Config:
@@ -39,7 +61,7 @@ def with_quiet_zone(config: Config) -> Config:
     except CatrlabError as error:
         raise ConfigError(f"{config.source}: simulation.quiet_zone: {error}") from None
     if table.scatterers:
-        warnings.append(f"The field of {path} takes the place of simulation.scatterers, which are left out.")
+        warnings.append(SCATTERERS_REPLACED(path=str(path)))
     loaded = parse_config(config.text, config.source, {**config.descriptions, QUIET_ZONE: field.as_text()})
     return replace(loaded, warnings=(*config.warnings, *warnings))
 
@@ -56,7 +78,7 @@ def _frequency_indices(campaign: StoredPart, wanted_hz: Sequence[float]) -> list
     return indices
 
 
-def _probed(campaign: StoredPart, indices: list[int], settings: Settings) -> tuple[StrayField, list[str]]:
+def _probed(campaign: StoredPart, indices: list[int], settings: Settings) -> tuple[StrayField, list[Message]]:
     if not campaign.is_complete:
         raise FileError(f"{campaign.path} is unfinished. `catrlab resume` continues it.")
     scan, (low_mm, high_mm), warnings = replace(load_scan(campaign), limits=ZoneLimits()), settings.swept_mm(), []
@@ -72,15 +94,12 @@ def _probed(campaign: StoredPart, indices: list[int], settings: Settings) -> tup
     if first_mm > low_mm + slack_mm or last_mm < high_mm - slack_mm:
         middle_mm = (low_mm + high_mm) / 2
         warnings.append(
-            f"The scan runs from {first_mm:.1f} to {last_mm:.1f} mm, and the antenna from {low_mm:.1f} to "
-            f"{high_mm:.1f} mm. The middle of the scan is taken to lie at {middle_mm:.1f} mm."
+            SCAN_RECENTRED(first_mm=first_mm, last_mm=last_mm, low_mm=low_mm, high_mm=high_mm, middle_mm=middle_mm)
         )
     zones = [scan.zones[index] for index in indices]
     waves = tuple(_stray_waves(each, middle_mm, settings) for each in zones)
     if any(each.has_phase_only_ripple for each in zones):
-        warnings.append(
-            "Ripple that is in the phase alone is put down to the probe's cable, and left out of the field."
-        )
+        warnings.append(CABLE_RIPPLE_LEFT_OUT())
     return StrayField(waves, middle_mm, length_mm), warnings
 
 
@@ -103,7 +122,7 @@ def _stray_waves(zone: Zone, middle_mm: float, settings: Settings) -> PlaneWaves
     return PlaneWaves(zone.frequency_hz, directions_deg, amplitudes)
 
 
-def _fitted(campaign: StoredPart, indices: list[int], settings: Settings) -> tuple[StrayField, list[str]]:
+def _fitted(campaign: StoredPart, indices: list[int], settings: Settings) -> tuple[StrayField, list[Message]]:
     from catrlab.workflows.results.pattern import load_results
 
     if not campaign.methods:
@@ -121,11 +140,8 @@ def _fitted(campaign: StoredPart, indices: list[int], settings: Settings) -> tup
     middle_mm, planned_middle_mm = middle_of(own_mm), middle_of(planned_mm)
     if abs(planned_middle_mm - middle_mm) > np.ptp(own_mm) / 2:
         middle_mm = planned_middle_mm
-        warnings.append(f"The middle of the travel in {campaign.path} is taken to lie at {middle_mm:g} mm.")
+        warnings.append(TRAVEL_RECENTRED(path=str(campaign.path), middle_mm=middle_mm))
     if np.abs(np.subtract(planned_mm, middle_mm)).max() > _FURTHEST * np.ptp(own_mm):
-        warnings.append(
-            f"The sources of {campaign.path} were fitted over a travel of {np.ptp(own_mm):.1f} mm. These positions "
-            "reach beyond it, where the field is less certain."
-        )
+        warnings.append(BEYOND_FITTED_TRAVEL(path=str(campaign.path), travel_mm=float(np.ptp(own_mm))))
     waves = tuple(PlaneWaves(each.frequency_hz, each.waves_deg, each.waves) for each in diagnoses)
     return StrayField(waves, middle_mm), warnings

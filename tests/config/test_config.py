@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from catrlab.config.reading import load_config
+from catrlab.config.reading import NOT_UTF8, load_config
 from support import ROOT, ok, refused, write_config
 
 EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
@@ -85,7 +85,7 @@ def test_a_config_from_a_windows_editor_loads_the_same(tmp_path, encoding):
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     saved = load_config(tmp_path / "saved.toml")
     assert saved.settings == load_config(tmp_path / "clean.toml").settings
-    assert bool(saved.warnings) == (encoding == "cp1252")
+    assert NOT_UTF8.is_among(saved.warnings) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("path", [r"C:\Users\lab\state.csa", r"C:\temp\new.csa"])

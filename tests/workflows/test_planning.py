@@ -12,8 +12,8 @@ from catrlab.acquisition.plan.plan import make_plan, travel
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config, parse_config
 from catrlab.workflows.planning import search
-from catrlab.workflows.planning.candidates import ladder
-from catrlab.workflows.planning.rehearsal import TURNS, Outcome, _one_turn
+from catrlab.workflows.planning.candidates import Candidate, ladder
+from catrlab.workflows.planning.rehearsal import TURNS, Outcome, _one_turn, rehearse
 from catrlab.workflows.planning.rewriting import planned_text, rewritten
 from support import ROOT, cli, correctable_error_db, ok, refused, write_config
 
@@ -92,6 +92,16 @@ def test_a_goal_out_of_reach_names_its_cause_and_writes_nothing(tmp_path, monkey
     assert (outcome.code, NEW.exists()) == (1, False)
     assert re.search("out of reach.*What limits it is the receiver's noise", outcome.err)
     assert "Range time" in outcome.out
+
+
+@pytest.mark.parametrize("analyzer", [{}, {"cross_parameter": "S31"}])
+def test_a_failed_dry_run_gives_its_reason_without_its_temporary_file(tmp_path, analyzer):
+    config = load_config(write_config(tmp_path, NARROW, analyzer=analyzer, correction={"method": "adaptive"}))
+    plan = make_plan(config)
+    candidate = Candidate({"scan": {"step_deg": 0.25, "positions_mm": [0]}, "analyzer": {}}, plan, 0, 0)
+    failure = rehearse(config, candidate, 0).failure
+    assert "position" in failure
+    assert ".h5" not in failure
 
 
 def test_comments_outlive_the_keys_that_go_and_named_files_are_found_from_another_folder(tmp_path):

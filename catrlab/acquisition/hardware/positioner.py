@@ -8,12 +8,20 @@ from catrlab.clocks import Clock
 from catrlab.config.equipment import Motion
 from catrlab.errors import ConfigError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, MotionFault
+from catrlab.messages import Message, Template
 
 _POLL_S = 0.002
 _GRACE_S = 5.0
 _SHORT_MOVE_S = 1.0  # may still begin after a request to stop, so that the point is finished
 _ROUNDING = 1e-9  # of floating-point numbers, in mm or degrees
 _ZERO_ADVICE = "home it, or set its zero again."
+
+RESTARTED = Template(
+    "axis-restarted",
+    "The {axis} has been switched on since catrlab last used it, so it counts from wherever it stood then, and the "
+    "limits have moved with it. Unless that was its zero, " + _ZERO_ADVICE,
+)
+NO_HOMING_SPEED = Template("no-homing-speed", "The speed for homing could not be set. {reason}")
 
 
 class Positioner:
@@ -93,15 +101,10 @@ class Positioner:
         self._can_lose_zero_unseen = is_homed is None and self.axis.reads_position
         self._has_restarted()
 
-    def restart_warning(self) -> str | None:
+    def restart_warning(self) -> Message | None:
         """For a controller that says that it was switched on after the last command that used it."""
         self._has_restarted()
-        if not self._was_restarted:
-            return None
-        return (
-            f"The {self.axis.name} has been switched on since catrlab last used it, so it counts from wherever it "
-            f"stood then, and the limits have moved with it. Unless that was its zero, {_ZERO_ADVICE}"
-        )
+        return RESTARTED(axis=self.axis.name) if self._was_restarted else None
 
     def _has_restarted(self) -> bool:
         has_restarted = self.axis.has_restarted()
@@ -224,7 +227,7 @@ class Positioner:
             f"{show(self.motion.tolerance)}. {advice}",
         )
 
-    def home(self, warn: Callable[[str], None]) -> None:
+    def home(self, warn: Callable[[Message], None]) -> None:
         """Home, allowing for a search of the whole travel, or a whole turn, at a fraction of the speed."""
         self.forget()
         distance = 360.0 if self.motion.unit == "deg" else self.motion.limits[1] - self.motion.limits[0]
@@ -234,7 +237,7 @@ class Positioner:
         except CommunicationError:
             raise
         except InstrumentError as refusal:  # some take no speed until they are homed
-            warn(f"The speed for homing could not be set. {refusal}")
+            warn(NO_HOMING_SPEED(reason=str(refusal)))
         self._known_span, self.may_be_moving = None, True
         self.axis.start_home()
         self._wait(60 + 5 * self.motion.time_s(distance), "homing")

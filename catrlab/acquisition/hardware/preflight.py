@@ -14,6 +14,15 @@ from catrlab.campaign.schema import BY_HAND, Header, Origin
 from catrlab.config.reading import Config
 from catrlab.errors import AcquisitionError, ConfigError
 from catrlab.instruments import SweepSettings
+from catrlab.messages import Message, Template
+
+POSITION_COUNTED = Template(
+    "position-counted", "The {axis} cannot report its position; the stored one is counted, not read."
+)
+HOMING_UNKNOWN = Template("homing-unknown", "The {axis} cannot tell whether it is homed; its zero is taken on trust.")
+NO_SETUP_READBACK = Template(
+    "no-setup-readback", "The {analyzer} cannot read its set-up back, so a change would go unseen."
+)
 
 
 def get_ready(config: Config, rig: Rig) -> Plan:
@@ -30,15 +39,15 @@ def get_ready(config: Config, rig: Rig) -> Plan:
         for warning in axis_warnings(plan, rig, positioner):
             rig.log("warning", warning)
         if not axis.reads_position:
-            rig.log("warning", f"The {axis.name} cannot report its position; the stored one is counted, not read.")
+            rig.log("warning", POSITION_COUNTED(axis=axis.name))
         elif rig.attempt(axis.is_homed) is None:
-            rig.log("note", f"The {axis.name} cannot tell whether it is homed; its zero is taken on trust.")
+            rig.log("note", HOMING_UNKNOWN(axis=axis.name))
     if rig.attempt(rig.sweeper.analyzer.read_settings) is None:
-        rig.log("note", f"The {rig.sweeper.analyzer.name} cannot read its set-up back, so a change would go unseen.")
+        rig.log("note", NO_SETUP_READBACK(analyzer=rig.sweeper.analyzer.name))
     return plan
 
 
-def axis_warnings(plan: Plan, rig: Rig, positioner: Positioner) -> list[str]:
+def axis_warnings(plan: Plan, rig: Rig, positioner: Positioner) -> list[Message]:
     restart, count_size = rig.attempt(positioner.restart_warning), rig.attempt(lambda: positioner.count_size)
     return [*([restart] if restart else []), *count_warnings(plan, positioner.motion, count_size)]
 

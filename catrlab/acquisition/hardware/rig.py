@@ -13,12 +13,17 @@ from catrlab.clocks import Clock
 from catrlab.config.settings import Settings
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import Analyzer, Axis, Bench, CommunicationError, InstrumentError
+from catrlab.messages import Message, Template
 
 T = TypeVar("T")
-Log = Callable[[str, str], None]
+Log = Callable[[str, Message], None]
 
 _FIRST_CONTACT_RETRIES = 2
 _LONGEST_PAUSE_S = 5.0
+
+NOT_LOCKED = Template("not-locked", "The {instrument} could not be locked: see that nobody else drives it. {reason}")
+SWEEP_NOT_ABORTED = Template("sweep-not-aborted", "The last sweep could not be aborted. {reason}")
+RETRYING = Template("retrying", "{reason} Retry {retry} of {retries}.")
 
 
 class Rig:
@@ -54,7 +59,7 @@ class Rig:
         try:
             self._locks.acquire(role, device.name)
         except OSError as error:
-            self.log("warning", f"The {device.name} could not be locked: see that nobody else drives it. {error}")
+            self.log("warning", NOT_LOCKED(instrument=device.name, reason=str(error)))
         while role not in self.identities:
             try:
                 self.identities[role] = device.connect()
@@ -100,7 +105,7 @@ class Rig:
                 "answer. Use the original config."
             )
 
-    def stop_axes(self) -> list[str]:
+    def stop_axes(self) -> list[Message]:
         """Stop every connected axis and end a sweep, once. Returns what could not be done."""
         self._stop.shield()
         if self._is_stopped:
@@ -111,7 +116,7 @@ class Rig:
             try:
                 self.sweeper.analyzer.abort()
             except InstrumentError as error:
-                self.log("note", f"The last sweep could not be aborted. {error}")
+                self.log("note", SWEEP_NOT_ABORTED(reason=str(error)))
         return problems
 
     def attempt(self, operation: Callable[[], T], progress: Callable[[], object] = lambda: None) -> T:
@@ -129,7 +134,7 @@ class Rig:
         retries = self._settings.recovery.retries
         if failures > retries:
             raise InstrumentError(error.instrument, f"{error.problem} Gave up after {retries} retries.") from error
-        self.log("retry", f"{error} Retry {failures} of {retries}.")
+        self.log("retry", RETRYING(reason=str(error), retry=failures, retries=retries))
         self._stop.check()
         self.clock.sleep(min(_LONGEST_PAUSE_S, 0.05 * (2 ** (failures - 1) - 1)))
 

@@ -1,17 +1,22 @@
 """Stopping the axes, whatever state their links are in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NoReturn
 
 from catrlab.acquisition.hardware.positioner import Positioner
 from catrlab.acquisition.interrupts import Interrupted
 from catrlab.instruments import Axis, InstrumentError
+from catrlab.messages import Message, Template
 
 _ATTEMPTS = 3
 
+STOP_UNCONFIRMED = Template(
+    "stop-unconfirmed", "The {role} did not confirm the stop: make sure that it stands still. {reason}"
+)
 
-def stop_all(axes: Mapping[str, Positioner]) -> list[str]:
+
+def stop_all(axes: Mapping[str, Positioner]) -> list[Message]:
     """Stop these axes, given by role, and return what could not be done."""
     pending = sorted(axes, key=lambda role: (not axes[role].may_be_moving, role != "rotator"))
     reasons: dict[str, str] = {}
@@ -20,10 +25,10 @@ def stop_all(axes: Mapping[str, Positioner]) -> list[str]:
         told = [role for role in pending if _succeeds(partial(_send_stop, axes[role].axis, attempt), role, reasons)]
         still = [role for role in told if _succeeds(axes[role].comes_to_rest, role, reasons)]
         pending = [role for role in pending if role not in still]
-    return [f"The {role} did not confirm the stop: make sure that it stands still. {reasons[role]}" for role in pending]
+    return [STOP_UNCONFIRMED(role=role, reason=reasons[role]) for role in pending]
 
 
-def raise_stopped(cause: BaseException, notes: list[str]) -> NoReturn:
+def raise_stopped(cause: BaseException, notes: Iterable[str]) -> NoReturn:
     """Raise `cause` again with notes added; a break-in becomes an error with a plain message."""
     error = Interrupted("Stopped at once by the operator.") if isinstance(cause, KeyboardInterrupt) else cause
     for note in notes:

@@ -10,10 +10,25 @@ from catrlab.acquisition.plan.plan import Plan
 from catrlab.acquisition.recorder import Recorder
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, SweepSettings
+from catrlab.messages import Template
 from catrlab.parts import Part
 
 CHANGED_EVENT = "changed"
 _MOST_DISTURBANCES = 3  # in a row, with no point gained between them
+
+
+def _setup_changed(changes: list[str], points: int) -> str:
+    found = " ".join(changes)
+    if not points:
+        return found
+    return (
+        f"{found} The {points} points since the last good check will be measured again; the file keeps their old "
+        "values."
+    )
+
+
+SETUP_CHANGED = Template("setup-changed", _setup_changed)
+NO_LAST_CHECK = Template("no-last-check", "The range could not be checked a last time. {reason}")
 
 
 def axis_change(positioner: Positioner, expected: float) -> str | None:
@@ -114,7 +129,7 @@ class SetupMonitor:
                 for role in ("analyzer", *self._standing):
                     self._inspect(role)
             except InstrumentError as error:
-                self._rig.log("note", f"The range could not be checked a last time. {error}")
+                self._rig.log("note", NO_LAST_CHECK(reason=str(error)))
                 can_ask = False
         if self._changes:
             self._withdraw()
@@ -138,7 +153,7 @@ class SetupMonitor:
     def _withdraw(self) -> dict[str, str]:
         changes, self._changes, places = self._changes, {}, list(self._recorder.unchecked)
         self._recorder.withdraw(places)
-        self._rig.log(CHANGED_EVENT, " ".join([*changes.values(), to_measure_again(len(places))]).strip())
+        self._rig.log(CHANGED_EVENT, SETUP_CHANGED(changes=list(changes.values()), points=len(places)))
         return changes
 
     def _restore(self, changes: dict[str, str]) -> None:
@@ -164,9 +179,3 @@ class SetupMonitor:
 def _has_kept_its_zero(axis: Axis) -> bool:
     is_homed = axis.is_homed()
     return axis.has_restarted() is False if is_homed is None else is_homed
-
-
-def to_measure_again(count: int) -> str:
-    if not count:
-        return ""
-    return f"The {count} points since the last good check will be measured again; the file keeps their old values."

@@ -11,10 +11,29 @@ from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.campaign.records import Point
 from catrlab.correction.steps.drift import WEAKEST_REFERENCE_DB
 from catrlab.errors import AcquisitionError
+from catrlab.messages import Message, Template, reworded
 from catrlab.parts import Part
 from catrlab.patterns import Complexes, to_db
 
 _CLEAR_OF_NOISE = 10.0
+
+WEAK_REFERENCE = Template(
+    "reference-far-below-peak",
+    "The drift reference lies {below_peak_db:.0f} dB below the peak, so drift cannot be removed. To have it removed, "
+    "start again with drift.{key} = {peak_deg:g}.",
+)
+SECOND_RECEIVER_NOISE = Template(
+    "second-receiver-noise", "The second receiver gets only noise. Unless the antenna is that pure, check its cable."
+)
+CROSS_STRONGER = Template(
+    "cross-polar-stronger", "The cross-polar channel is the stronger by over 6 dB. Check how antenna and feed stand."
+)
+CROSS_AT_NOISE = Template(
+    "cross-polar-at-noise",
+    "It hardly rises above the noise. That may be right, but a lost signal would look the same, and no motor can "
+    "turn the feed back to see.",
+)
+SIGNAL_CONFIRMED = Template("signal-confirmed", "The level fell suddenly, but the strongest point is still there.")
 
 
 class SignalLossMonitor:
@@ -54,10 +73,8 @@ class SignalLossMonitor:
         level_db = float(to_db(level_of(values) / self._tracker.levels[place]))
         if level_db < WEAKEST_REFERENCE_DB:
             key = "reference_deg" if self._plan.part.channel == "co" else "cross_reference_deg"
-            self._warn(
-                f"The drift reference lies {-level_db:.0f} dB below the peak, so drift cannot be removed. To have it "
-                f"removed, start again with drift.{key} = {self._plan.angles_deg[place[1]]:g}.",
-            )
+            peak_deg = float(self._plan.angles_deg[place[1]])
+            self._warn(WEAK_REFERENCE(below_peak_db=-level_db, key=key, peak_deg=peak_deg))
 
     def end_cut(self, cut: int) -> None:
         self._tracker.end_cut()
@@ -78,17 +95,18 @@ class SignalLossMonitor:
             )
         if self._plan.settings.same_sweep and not may_be_noise:
             if is_only_noise(self._second_trace):
-                self._warn("The second receiver gets only noise. Unless the antenna is that pure, check its cable.")
+                self._warn(SECOND_RECEIVER_NOISE())
             self._warn_if_swapped(self._second_trace, np.abs(self._trace).max())
 
     def _warn_if_swapped(self, cross: Complexes, co_peak: float) -> None:
         if np.abs(cross).max() > SWAPPED * co_peak > 0:
-            self._warn("The cross-polar channel is the stronger by over 6 dB. Check how antenna and feed stand.")
+            self._warn(CROSS_STRONGER())
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._log("warning", self._recorder.earlier.labelled(message))
+    def _warn(self, message: Message) -> None:
+        """Once for each code."""
+        if message.code not in self._warned:
+            self._warned.add(message.code)
+            self._log("warning", reworded(message, self._recorder.earlier.labelled(message)))
 
     def verify_signal(self) -> None:
         """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
@@ -103,7 +121,7 @@ class SignalLossMonitor:
     def _repeat_peak(self, place: Place) -> None:
         sample, scatter = self._repeater.repeat(place[0], self._tracker.angles_deg[place])
         self._require_signal(sample.values, scatter, self._tracker.levels[place])
-        self._log("check", "The level fell suddenly, but the strongest point is still there.")
+        self._log("check", SIGNAL_CONFIRMED())
 
     def _require_signal(self, values: Complexes, scatter: float, before: float) -> None:
         level = float(np.hypot(level_of(values), scatter))
@@ -139,7 +157,4 @@ class CrossPolarLossMonitor(SignalLossMonitor):
             sample, scatter = self._repeater.of(co).repeat(beam[0], self._co.angles_deg[beam])
             self._require_signal(sample.values, scatter, self._co.levels[beam])
         else:
-            self._warn(
-                "It hardly rises above the noise. That may be right, but a lost signal would look the same, and no "
-                "motor can turn the feed back to see."
-            )
+            self._warn(CROSS_AT_NOISE())

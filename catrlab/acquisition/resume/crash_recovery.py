@@ -6,7 +6,7 @@ import numpy as np
 
 from catrlab.acquisition.hardware.preflight import stored_settings
 from catrlab.acquisition.hardware.rig import Rig
-from catrlab.acquisition.monitoring.setup_change import CHANGED_EVENT, analyzer_change, axis_change, to_measure_again
+from catrlab.acquisition.monitoring.setup_change import CHANGED_EVENT, SETUP_CHANGED, analyzer_change, axis_change
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.acquisition.recorder import Place
 from catrlab.acquisition.resume.redo import Redo
@@ -14,7 +14,14 @@ from catrlab.campaign.reader import StoredFile, StoredPart, open_file
 from catrlab.campaign.records import CHECKED_EVENT
 from catrlab.campaign.writer import CampaignWriter
 from catrlab.instruments import InstrumentError
+from catrlab.messages import Template
 from catrlab.patterns import Reals
+
+UNCHECKED_KEPT = Template(
+    "unchecked-points-kept",
+    "No change of the range is seen, so the {points} points since its last check are kept. "
+    "If it was disturbed and then put back, use resume {redo_options}.",
+)
 
 
 def verify_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredFile:
@@ -30,18 +37,14 @@ def verify_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredF
     changes = _rehearsed(campaign, plan) if campaign.header.origin == "dry-run" else _found(campaign, plan, rig, cut)
     if not changes:
         redo = Redo([plan.positions_mm[cut]], *(campaign.part if campaign.part_label else ()))
-        rig.log(
-            "note",
-            f"No change of the range is seen, so the {len(places)} points since its last check are kept. "
-            f"If it was disturbed and then put back, use resume {redo}.",
-        )
+        rig.log("note", UNCHECKED_KEPT(points=len(places), redo_options=str(redo)))
         return stored
     writer = CampaignWriter(campaign.path, int(campaign.points["session"].max()))
     try:
         writer.supersede(places, campaign.part)
     finally:
         writer.close()
-    rig.log(CHANGED_EVENT, " ".join([*changes, to_measure_again(len(places))]))
+    rig.log(CHANGED_EVENT, SETUP_CHANGED(changes=changes, points=len(places)))
     return open_file(campaign.path, allow_damage=True)
 
 

@@ -15,6 +15,7 @@ from catrlab.campaign.records import Point
 from catrlab.errors import AcquisitionError
 from catrlab.instruments import CommunicationError
 from catrlab.kinematics import move_time_s, ramp_distance
+from catrlab.messages import Template
 
 _SHORT_PASS = 40  # samples; a gap sooner than this means that the speed is too high for this PC
 _SLOW_DOWN = 0.75
@@ -23,6 +24,19 @@ _DELAY_BEAMWIDTHS = 0.005  # a sweep held up by more than this is taken again
 _READINGS_A_SIDE = 6  # read-backs wanted on each side of a sample
 _MAX_OUTLIERS = 2
 _RATE_TOLERANCE = 0.25
+
+SLOW_SAMPLES = Template(
+    "slow-samples",
+    "A sample takes {sample_ms:.0f} ms, longer than planned, so the rotator turns at {speed_deg_per_s:.3g}°/s. "
+    "Raise timing.exchange_s for a true forecast.",
+)
+SWEEP_LONGER_THAN_STATED = Template(
+    "sweep-longer-than-stated",
+    "A sweep takes {sweep_ms:.0f} ms, though the analyser states {stated_ms:.0f} ms, so all angles may be off by up "
+    "to {error_deg:.2g}°. Switch off two-port calibration and reverse traces, or set timing.trigger_latency_s.",
+)
+_GAP = "Gap in the cut at {position_mm:.4g} mm: {cause}."
+GAP_RETAKEN = Template("gap-retaken", _GAP + " Taking it again from there, at {speed_deg_per_s:.3g}°/s.")
 
 
 class _Gap(Exception):
@@ -45,7 +59,7 @@ class ContinuousScanner:
             one_pass.run()
         except _Gap as gap:
             self.rig.rotator.axis.is_moving()  # if a fault is the cause, this raises it
-            self._after_gap(f"Gap in the cut at {position_mm:.4g} mm: {gap}.", one_pass.stored)
+            self._after_gap(position_mm, str(gap), one_pass.stored)
 
     def _calibrate(self) -> None:
         """Time real samples, and slow down if the plan was too hopeful."""
@@ -60,37 +74,27 @@ class ContinuousScanner:
         fastest = self.plan.settings.scan.step_deg / (1.05 * median(cycles_s))
         if fastest < self.speed:
             self.speed = self._planned_speed = fastest / 1.5
-            self.rig.log(
-                "warning",
-                f"A sample takes {median(cycles_s) * 1e3:.0f} ms, longer than planned, so the rotator turns at "
-                f"{self.speed:.3g}°/s. Raise timing.exchange_s for a true forecast.",
-            )
+            self.rig.log("warning", SLOW_SAMPLES(sample_ms=median(cycles_s) * 1e3, speed_deg_per_s=self.speed))
 
     def _check_sweep_time(self, spent_s: float) -> None:
         """A sample is dated by the sweep time that the analyser states, which leaves out a reverse sweep."""
         timing, stated_s = self.plan.settings.timing, self.rig.sweeper.duration_s
         unexplained_s = spent_s - stated_s - timing.trigger_latency_s - 3 * timing.exchange_s
-        if (
-            unexplained_s > stated_s / 2
-            and unexplained_s * self.speed > 2 * _DELAY_BEAMWIDTHS * self.plan.beamwidth_deg
-        ):
-            self.rig.log(
-                "warning",
-                f"A sweep takes {spent_s * 1e3:.0f} ms, though the analyser states {stated_s * 1e3:.0f} ms, so all "
-                f"angles may be off by up to {unexplained_s * self.speed:.2g}°. Switch off two-port calibration and "
-                "reverse traces, or set timing.trigger_latency_s.",
-            )
+        error_deg = unexplained_s * self.speed
+        if unexplained_s > stated_s / 2 and error_deg > 2 * _DELAY_BEAMWIDTHS * self.plan.beamwidth_deg:
+            warning = SWEEP_LONGER_THAN_STATED(sweep_ms=spent_s * 1e3, stated_ms=stated_s * 1e3, error_deg=error_deg)
+            self.rig.log("warning", warning)
 
-    def _after_gap(self, what: str, stored: int) -> None:
+    def _after_gap(self, position_mm: float, cause: str, stored: int) -> None:
         self._empty_passes = 0 if stored else self._empty_passes + 1
         if self._empty_passes > self.plan.settings.recovery.retries:
             raise AcquisitionError(
-                f"{what} It came back in {self._empty_passes} passes. Close other programs, check that "
-                'the rotator turns evenly, or use mode = "stepped".'
+                f"{_GAP.format(position_mm=position_mm, cause=cause)} It came back in {self._empty_passes} passes. "
+                'Close other programs, check that the rotator turns evenly, or use mode = "stepped".'
             )
         if stored < _SHORT_PASS:
             self.speed = max(self.speed * _SLOW_DOWN, self._planned_speed * _SLOWEST)
-        self.rig.log("gap", f"{what} Taking it again from there, at {self.speed:.3g}°/s.")
+        self.rig.log("gap", GAP_RETAKEN(position_mm=position_mm, cause=cause, speed_deg_per_s=self.speed))
 
 
 class _Pass:

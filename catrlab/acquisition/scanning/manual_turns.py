@@ -1,4 +1,4 @@
-"""Turning antenna and feed by hand: asking for it, and keeping in the log how they were left."""
+"""Turns of antenna and feed by hand: asking the operator, recording the turn, and checking it against the data."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,10 +19,11 @@ from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.campaign.records import Event
 from catrlab.clocks import duration
 from catrlab.errors import AcquisitionError, TurnNeeded
+from catrlab.messages import Message, Template
 from catrlab.parts import Part
 from catrlab.patterns import Reals, to_db, wrapped_deg
 
-ASKED, TURNED, TRUSTED = "turn", "turned", "trusted"  # kinds of event; each message begins by naming its part
+ASKED, TURNED, TRUSTED = "turn", "turned", "trusted"  # kinds of event; each is stored as a `turn_record`
 _NOUNS = {"roll": "the antenna's roll", "feed": "the feed"}
 _TRUST_ADVICE = "If all stands as it should, resume with --trust-turn."
 SWAPPED = 2.0  # a cross-polar level this far above the co-polar peak means that the two are swapped
@@ -32,12 +33,67 @@ _ALIKE = 0.04  # of a point's level
 _ALIKE_GAIN_DB = 1.0
 
 
+def _standing(angles_deg: Mapping[str, float]) -> str:
+    return " and ".join(f"{_NOUNS[role]} is at {angle:zg}°" for role, angle in angles_deg.items())
+
+
+def _request(angles_deg: Mapping[str, float], unchanged: Sequence[str]) -> str:
+    steps = [
+        f"leave {_NOUNS[role]} at {angle:zg}°" if role in unchanged else f"set {_NOUNS[role]} to {angle:zg}°"
+        for role, angle in angles_deg.items()
+    ]
+    return f"{' and '.join(steps)}."
+
+
+TURN_ASKED = Template(
+    "turn-asked", lambda angles_deg, unchanged, doubt: f"{_request(angles_deg, unchanged)} {doubt or ''}".strip()
+)
+TURN_MADE = Template("turn-made", lambda angles_deg: f"{_standing(angles_deg)}.")
+TURN_ASSUMED = Template("turn-assumed", lambda angles_deg: f"it is assumed that {_standing(angles_deg)}.")
+TURN_TRUSTED = Template("turn-trusted", "the operator vouches for how the range stands.")
+NOBODY_ASKED = Template(
+    "nobody-asked",
+    lambda angles_deg, part: (
+        f"Nobody was asked, so it is ASSUMED that {_standing(angles_deg)}, as {part} needs. If that is not so, the "
+        "cuts that follow are wrong."
+    ),
+)
+CHECK_OVERRULED = Template("turn-check-overruled", "For {part}: {doubt} It is measured all the same.")
+
+LEVEL_ON_AXIS_CHANGED = Template(
+    "level-on-axis-changed",
+    "At 0° the level is {change_db:+.1f} dB from that of {part}, though a roll should not change it. "
+    "The feed does not seem to stand at the same angle as the antenna.",
+)
+CHANNELS_SWAPPED = Template(
+    "channels-swapped", "It is {excess_db:.0f} dB stronger than {part}, so the two seem swapped."
+)
+NOT_TURNED = Template(
+    "not-turned", "The pattern is the same as that of {part}, so it does not seem to have been turned."
+)
+
+
+def turn_record(part: Part, message: Message) -> Message:
+    """The stored text of a turn's event: the part in a fixed form, and then a sentence that may be reworded."""
+    return Message(f"{_record_prefix(part)} {message}", message.code, {**message.fields, **part._asdict()})
+
+
+def recorded_part(record: str, parts: Sequence[Part]) -> Part | None:
+    """The one of `parts` that a stored `turn_record` names."""
+    return next((part for part in parts if record.startswith(_record_prefix(part))), None)
+
+
+def _record_prefix(part: Part) -> str:
+    """Part of the campaign's format, so it must never change. It does not use `str(part)`, which may."""
+    return f"For plane {part.plane_deg:zg}°, {part.channel}-polar:"
+
+
 @dataclass(frozen=True)
 class Turn:
     """What the operator is asked to do, and what the data showed after the last try, if it showed anything."""
 
     instruction: str
-    doubt: str | None
+    doubt: Message | None
     wait_s: float
 
 
@@ -79,15 +135,13 @@ class ManualTurns:
         history = [
             (event.kind, part)
             for event in events
-            if event.kind in (ASKED, TURNED, TRUSTED)
-            for part in plan.order
-            if event.message.startswith(f"For {part}:")
+            if event.kind in (ASKED, TURNED, TRUSTED) and (part := recorded_part(event.message, plan.order))
         ]
         last_kind, self.part = history[-1] if history else (TURNED, plan.order[0])
         self._is_pending, self._is_first = last_kind == ASKED, True
         self.trusted = {part for kind, part in history if kind == TRUSTED}
 
-    def set_for(self, plan: Plan, check: Callable[[], str | None]) -> None:
+    def set_for(self, plan: Plan, check: Callable[[], Message | None]) -> None:
         """Have the range set for the plan's part, until the data agrees or the operator overrules it."""
         is_first, self._is_first = self._is_first, False
         if is_first and plan.by_hand and self._operator.ask is None and plan.reaches(self.part):
@@ -101,33 +155,26 @@ class ManualTurns:
                     f"For {plan.part}: {doubt} Check sign and zero_offset_deg under [roll] and [feed]. {_TRUST_ADVICE}"
                 )
             if (is_first and self._operator.is_trusted) or self._ask(plan, {}, doubt) == "trust":
-                self._event_log.store(TRUSTED, f"For {plan.part}: the operator vouches for how the range stands.")
-                self._event_log.log("warning", f"For {plan.part}: {doubt} It is measured all the same.")
+                self._event_log.store(TRUSTED, turn_record(plan.part, TURN_TRUSTED()))
+                self._event_log.log("warning", CHECK_OVERRULED(part=str(plan.part), doubt=doubt))
                 return
 
     def _assume(self, plan: Plan) -> None:
         if self._is_pending and not self._operator.has_turned:
             self._ask(plan, {})
-        self._event_log.log(
-            "warning",
-            f"Nobody was asked, so it is ASSUMED that {_standing(plan)}, as {plan.part} needs. If that is not so, "
-            "the cuts that follow are wrong.",
-        )
+        self._event_log.log("warning", NOBODY_ASKED(angles_deg=plan.by_hand, part=str(plan.part)))
         self._rig.mimic_turn(plan.by_hand)
-        self._event_log.store(TURNED, f"For {plan.part}: it is assumed that {_standing(plan)}.")
+        self._event_log.store(TURNED, turn_record(plan.part, TURN_ASSUMED(angles_deg=plan.by_hand)))
 
-    def _ask(self, plan: Plan, before: dict[str, float], doubt: str | None = None) -> Answer:
+    def _ask(self, plan: Plan, before: dict[str, float], doubt: Message | None = None) -> Answer:
         """`before` has the angles that are known. Nothing moves until the answer has come."""
-        steps = [
-            f"leave {_NOUNS[role]} at {angle:zg}°"
-            if before.get(role) == angle
-            else f"set {_NOUNS[role]} to {angle:zg}°"
-            for role, angle in plan.by_hand.items()
-        ]
-        turn = Turn(f"For {plan.part}: {' and '.join(steps)}.", doubt, plan.settings.recovery.turn_wait_s)
+        angles_deg = plan.by_hand
+        unchanged = [role for role, angle in angles_deg.items() if before.get(role) == angle]
+        turn = Turn(f"For {plan.part}: {_request(angles_deg, unchanged)}", doubt, plan.settings.recovery.turn_wait_s)
         if problems := stop_all(self._rig.axes):
             raise AcquisitionError("\n".join(problems))
-        self._event_log.log(ASKED, f"{turn.instruction} {doubt or ''}".strip())
+        request = TURN_ASKED(angles_deg=angles_deg, unchanged=unchanged, doubt=doubt)
+        self._event_log.log(ASKED, turn_record(plan.part, request))
         self._event_log.sync()
         asked_s, ask = self._event_log.range_time(), self._operator.ask
         answer = "stop" if ask is None else ask(turn, self._stop)
@@ -136,23 +183,20 @@ class ManualTurns:
                 f"No answer came within {duration(turn.wait_s)}." if answer == "none" else None,
                 doubt,
                 turn.instruction,
-                f"The motors are stopped. Resume only when that is done: it will be assumed that {_standing(plan)}.",
+                "The motors are stopped. Resume only when that is done: it will be assumed that "
+                f"{_standing(angles_deg)}.",
                 doubt and _TRUST_ADVICE,
             ]
             raise TurnNeeded("\n".join(filter(None, lines)), *plan.part, plan.by_hand)
         self._progress.exclude_wait(self._event_log.range_time() - asked_s)
         self._rig.mimic_turn(plan.by_hand)
-        self._event_log.log(TURNED, f"For {plan.part}: {_standing(plan)}.")
+        self._event_log.log(TURNED, turn_record(plan.part, TURN_MADE(angles_deg=angles_deg)))
         for role in self._rig.axes:  # hands have been near them
             self._rig.make_ready(role)
         return answer
 
 
-def _standing(plan: Plan) -> str:
-    return " and ".join(f"{_NOUNS[role]} is at {angle:zg}°" for role, angle in plan.by_hand.items())
-
-
-def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: PointRepeater) -> str | None:
+def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: PointRepeater) -> Message | None:
     """Repeat a few angles of the co-polar cuts measured so far, and say in words what is amiss."""
     is_co = plan.part.channel == "co"
     earlier = {
@@ -166,10 +210,7 @@ def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: Poin
     part, tracker = next(iter(earlier.items()))
     cut = int(np.isfinite(tracker.levels).all(axis=1).argmax())
     if is_co and (change_db := _on_axis_change_db(plan, tracker, repeater, cut)) is not None:
-        return (
-            f"At 0° the level is {change_db:+.1f} dB from that of {part}, though a roll should not change it. "
-            "The feed does not seem to stand at the same angle as the antenna."
-        )
+        return LEVEL_ON_AXIS_CHANGED(change_db=change_db, part=str(part))
     if not plan.by_hand:
         return None
     indices = _check_indices(tracker.levels[cut])[:: -1 if plan.is_reversed(cut) else 1]
@@ -177,10 +218,10 @@ def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: Poin
     angles_deg = tracker.angles_deg[cut, indices]
     levels = np.array([level_of(repeater.sample(cut, plan.within_span(each)).values) for each in angles_deg])
     if not is_co and levels.max() > SWAPPED * max(each.peak for p, each in trackers.items() if p.channel == "co"):
-        return f"It is {to_db(levels.max() / tracker.peak):.0f} dB stronger than {part}, so the two seem swapped."
+        return CHANNELS_SWAPPED(excess_db=float(to_db(levels.max() / tracker.peak)), part=str(part))
     for part, other in earlier.items():
         if _is_alike(plan, other.angles_deg[cut], other.levels[cut], indices, angles_deg, levels, noise):
-            return f"The pattern is the same as that of {part}, so it does not seem to have been turned."
+            return NOT_TURNED(part=str(part))
     return None
 
 

@@ -13,7 +13,7 @@ from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_file
 from catrlab.clocks import VirtualClock
 from catrlab.config.reading import Config, parse_config
-from catrlab.errors import AcquisitionError, CorrectionError
+from catrlab.errors import AcquisitionError, CatrlabError, CorrectionError
 from catrlab.instruments import find_plugin
 from catrlab.patterns import to_db
 from catrlab.workflows.planning.candidates import Candidate, Changes
@@ -46,8 +46,16 @@ def rehearse(config: Config, candidate: Candidate, turn: int, simulation: dict[s
         except Interrupted:
             raise Interrupted("Stopped. No plan was written.") from None
         except (AcquisitionError, CorrectionError) as error:
-            return Outcome(failure=str(error.__cause__ or error).splitlines()[0].removeprefix(f"{path}: "))
+            return Outcome(failure=_reason(error))
         return _scored(trial, candidate, path)
+
+
+def _reason(error: CatrlabError) -> str:
+    """The first line of the original error. Those raised in its place add the name of a file that is only temporary."""
+    cause = error.__cause__ or error
+    while isinstance(cause.__context__, CorrectionError):
+        cause = cause.__context__
+    return str(cause).partition("\n")[0]
 
 
 def _one_turn(config: Config, candidate: Candidate, turn: int) -> Changes:

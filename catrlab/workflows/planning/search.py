@@ -14,6 +14,7 @@ from catrlab.acquisition.plan.plan import Plan, make_plan
 from catrlab.config.reading import Config
 from catrlab.config.settings import check_goal_db
 from catrlab.errors import ConfigError
+from catrlab.messages import Message, Template
 from catrlab.workflows.planning.candidates import Candidate, ladder
 from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rehearsal import TURNS, Outcome, rehearse
@@ -37,6 +38,16 @@ _CAUSES: dict[str, dict[str, Any]] = {
     },
 }
 _STRAYS = "stray signal that these positions cannot tell from the antenna. More travel, or absorber, may help"
+
+PERFECT_RANGE = Template(
+    "planned-for-perfect-range",
+    "[simulation] has no stray signals, so this is a plan for a perfect range. Describe yours with scatterers, or "
+    "with a probe scan as quiet_zone.",
+)
+GATE_NOT_TRIED = Template(
+    "gate-not-tried", "The dry runs take one frequency at a time, so they leave out what the time gate would add."
+)
+PLANES_NOT_TRIED = Template("planes-not-tried", "Only the first {planes} planes were tried.")
 
 
 @dataclass(eq=False)
@@ -64,7 +75,7 @@ class Planned:
     tried: list[Tried]
     chosen: Tried | None
     obstacle: str
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] = lambda tried: None) -> Planned:
@@ -100,17 +111,14 @@ def _require_plannable(config: Config) -> None:
         )
 
 
-def _warnings(config: Config) -> list[str]:
+def _warnings(config: Config) -> list[Message]:
     settings, warnings = config.settings, list(config.warnings)
     if not settings.simulation.scatterers and settings.simulation.quiet_zone is None:
-        warnings.append(
-            "[simulation] has no stray signals, so this is a plan for a perfect range. Describe yours with "
-            "scatterers, or with a probe scan as quiet_zone."
-        )
+        warnings.append(PERFECT_RANGE())
     if settings.correction.gate != "off":
-        warnings.append("The dry runs take one frequency at a time, so they leave out what the time gate would add.")
+        warnings.append(GATE_NOT_TRIED())
     if len(settings.scan.planes_deg) > TURNS:
-        warnings.append(f"Only the first {TURNS} planes were tried.")
+        warnings.append(PLANES_NOT_TRIED(planes=TURNS))
     return warnings
 
 
