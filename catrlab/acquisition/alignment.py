@@ -13,11 +13,13 @@ from catrlab.errors import AcquisitionError
 from catrlab.messages import Template
 from catrlab.patterns import Complexes, Reals, to_db
 
-_REPEATS = 16
-_FINE_POINTS = 17
-_LEAST_SNR_DB = 20.0
-_WIDTH_RATIO = 1.4  # tapers move a main beam's width by less; a side lobe is about half as wide
-_WIDEST_DEG = 30.0  # an antenna's size tells little of a beam wider than this
+# Chosen by judgement.
+_REPEATS = 16  # sweeps at the angle found, for its level and the noise
+_FINE_POINTS = 17  # angles of the fine search
+_LEAST_SNR_DB = 20.0  # of the highest level in the coarse search
+# Allowed between the found and the expected beamwidth: a taper changes less, a side lobe is half as wide.
+_WIDTH_RATIO = 1.4
+_WIDEST_DEG = 30.0  # the aperture's size does not predict the width of a beam wider than this
 
 
 def _odd_width(width_deg: float, expected_deg: float) -> str:
@@ -76,7 +78,7 @@ def align(plan: Plan, rig: Rig, low_deg: float, high_deg: float, *, on_null: boo
 
 
 class _Search:
-    """Scans at the middle frequency."""
+    """The rotator scans of one alignment. Only the sweep's middle frequency is used."""
 
     def __init__(self, plan: Plan, rig: Rig, low_deg: float, high_deg: float) -> None:
         self._plan, self._rig, self._span_deg = plan, rig, (low_deg, high_deg)
@@ -93,7 +95,7 @@ class _Search:
         return np.array([rig.attempt(partial(measure, each)) for each in angles_deg[::direction].tolist()])[::direction]
 
     def coarse(self, per_beamwidth: float) -> tuple[Reals, Reals]:
-        """Angles and levels over the whole span, once it is known to hold a signal."""
+        """Angles and amplitudes over the whole span. Raises unless a beam stands above the noise."""
         steps = per_beamwidth * np.ptp(self._span_deg) / min(self._plan.beamwidth_deg, _WIDEST_DEG)
         angles_deg = np.linspace(*self._span_deg, max(5, math.ceil(steps) + 1))
         levels = np.abs(self.scan(angles_deg))
@@ -111,7 +113,7 @@ class _Search:
         return angles_deg, levels
 
     def peak(self, coarse_deg: Reals, coarse: Reals) -> tuple[float, float]:
-        """Its angle and its half-power width."""
+        """The peak's angle and the half-power beamwidth in degrees, from a parabola fitted in dB."""
         best = int(coarse.argmax())
         half = lobe_around(coarse, best, coarse[best] / math.sqrt(2))
         first, last = half.start - 1, half.stop
@@ -151,7 +153,7 @@ class _Search:
             self._rig.log("warning", ODD_LOBE_WIDTH(width_deg=width_deg, expected_deg=expected_deg))
 
     def null(self, coarse_deg: Reals, coarse: Reals) -> tuple[float, float]:
-        """Its angle, and the level of the higher lobe in dB."""
+        """The null's angle in degrees, and the level of the higher lobe beside it in dB."""
         tops, left = [], coarse.copy()
         while left.max() > coarse.max() / 2:
             tops.append(int(left.argmax()))

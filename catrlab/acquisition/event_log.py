@@ -1,4 +1,4 @@
-"""Where all that happens in a session goes: into the file first, then to the listeners."""
+"""The event log of a session: each event goes to the campaign file first, and then to the listeners."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ LISTENER_FAILED = Template("listener-failed", "A progress display failed and was
 
 
 class EventLog:
-    """Events from before the file is open are told at once, and stored when it is."""
+    """An event logged before the file is open reaches the listeners at once, and is stored by `attach`."""
 
     def __init__(self, listeners: Sequence[Listener]) -> None:
         self._listeners = list(listeners)
@@ -22,7 +22,7 @@ class EventLog:
         self._clock: Clock | None = None
 
     def attach(self, writer: CampaignWriter, clock: Clock, elapsed_s: float) -> None:
-        """From now on `clock` tells the campaign's range time, which goes on from `elapsed_s`."""
+        """Start storing events, and set `clock` to the campaign's range time so far, `elapsed_s`."""
         clock.set(elapsed_s)
         self._writer, self._clock = writer, clock
         for event in self._unstored:
@@ -47,7 +47,7 @@ class EventLog:
         self.tell(self.store(kind, message))
 
     def store(self, kind: str, message: str) -> Event:
-        """Log what is no news to the operator."""
+        """Store an event without telling the listeners."""
         event = Event(self.range_time(), utc_now(), kind, message)
         if self._writer is None:
             self._unstored.append(event)

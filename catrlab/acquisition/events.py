@@ -1,4 +1,4 @@
-"""What the sequencer tells its listeners. A listener runs in the sequencer's thread, so it must be quick."""
+"""The updates that the sequencer sends to listeners. A listener runs in its thread, so it must be quick."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Measured:
 
 @dataclass(frozen=True)
 class Withdrawn:
-    """Points, as (position index, angle index), that turned out to hold no signal."""
+    """Stored points, as (position index, angle index), count as missing again: after signal loss, for example."""
 
     places: list[tuple[int, int]]
     part: Part
@@ -47,7 +47,7 @@ class Referenced:
 
 @dataclass(frozen=True)
 class Assessed:
-    """The cuts so far were held against the goal. The correction is not stored, and may lack frequencies."""
+    """The cuts so far were corrected and compared with the goal. This is not stored, and may lack frequencies."""
 
     correction: Correction
     bound_db: float
@@ -57,7 +57,7 @@ class Assessed:
 
 @dataclass(frozen=True)
 class Corrected:
-    """The correction at the end of the run is stored. It is told for each part."""
+    """The correction at the end of the run is stored. There is one such update for each part."""
 
     correction: Correction
     part: Part

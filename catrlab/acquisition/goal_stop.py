@@ -16,16 +16,16 @@ GOAL_EVENT = "goal"
 
 
 class GoalAssessor(Protocol):
-    """Judges the cuts while the run goes on. `goals_db` has the parts that are to be measured, if there is a goal."""
+    """Compares the cuts with the goal during a run. `goals_db` has the goal of each part that is to be measured."""
 
     @property
     def goals_db(self) -> Mapping[Part, float]: ...
 
     def consider(self, part: Part) -> None:
-        """Another cut is complete."""
+        """Start assessing the part, which has one more complete cut."""
 
     def reason_to_stop(self, part: Part) -> str | None:
-        """It is asked at every point, so it answers at once."""
+        """Why the goal is met, or `None`. It is called at every point, so it must not block."""
 
 
 def met_goal(goal_db: float, cuts: int, planned_cuts: int, why: str) -> Goal:
@@ -37,14 +37,14 @@ class _GoalMet(Exception):
 
 
 class SessionGoals:
-    """Those of a session. With none, nothing here has any effect."""
+    """The goals of a session's parts. Without goals, neither this nor `GoalStop` has any effect."""
 
     def __init__(self, assessor: GoalAssessor, rig: Rig, writer: CampaignWriter) -> None:
         self._assessor, self._rig, self._writer = assessor, rig, writer
         self._unrecorded = {part: Goal(goal_db) for part, goal_db in assessor.goals_db.items()}
 
     def record(self) -> None:
-        """From now on the file counts them as not yet met. Call it once a resume can no longer be refused."""
+        """Store the goals as not yet met. Call it once a resume can no longer be refused."""
         goals, self._unrecorded = self._unrecorded, {}
         if goals:
             self._writer.write_goals(goals)
@@ -54,7 +54,7 @@ class SessionGoals:
 
 
 class GoalStop:
-    """For one part."""
+    """Ends the cuts of one part when its goal is met."""
 
     def __init__(self, assessor: GoalAssessor, rig: Rig, recorder: Recorder, writer: CampaignWriter) -> None:
         self._assessor, self._rig, self._recorder, self._writer = assessor, rig, recorder, writer
@@ -69,7 +69,7 @@ class GoalStop:
             raise _GoalMet
 
     def cut_done(self) -> None:
-        """Nothing is judged while an earlier cut is missing, nor after the last, which is corrected anyway."""
+        """Start an assessment, unless an earlier cut is missing or this is the last, which is corrected anyway."""
         is_whole = np.asarray(self._recorder.done.all(axis=1))
         cuts = int(is_whole.sum())
         if (
@@ -81,7 +81,7 @@ class GoalStop:
 
     @contextmanager
     def stopping_when_met(self) -> Iterator[None]:
-        """Around the part's cuts. The one that had been begun is withdrawn, so that only whole ones remain."""
+        """Wraps the part's cuts. At a stop, the cut in progress is withdrawn, so that only whole cuts remain."""
         try:
             yield
         except _GoalMet:

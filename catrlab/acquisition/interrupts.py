@@ -1,4 +1,4 @@
-"""Two-stage interruption: the first signal asks the run to stop, the second breaks in."""
+"""Two-stage interruption: the first signal asks the run to stop, the second aborts it."""
 
 import signal
 import threading
@@ -10,7 +10,7 @@ from catrlab.acquisition.windows_console import on_closing
 from catrlab.errors import AcquisitionError
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-_CLOSING_S = 5.0  # all that Windows allows a process whose console was closed
+_CLOSING_S = 5.0  # fixed by Windows: the time that it leaves a process whose console was closed
 
 
 class Interrupted(AcquisitionError):
@@ -18,7 +18,7 @@ class Interrupted(AcquisitionError):
 
 
 class StopRequest:
-    """Whether the operator wants to stop. With `at_once`, the very first signal breaks in."""
+    """Whether the operator wants to stop. With `at_once`, the first signal already raises `KeyboardInterrupt`."""
 
     def __init__(self, *, at_once: bool = False) -> None:
         self.is_set = False
@@ -31,7 +31,7 @@ class StopRequest:
             raise Interrupted("Stopped by the operator.")
 
     def shield(self) -> None:
-        """From now on no signal breaks in: the axes are being stopped."""
+        """Let no later signal raise an exception, since the axes are being stopped."""
         self._is_shielded = True
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
@@ -41,7 +41,7 @@ class StopRequest:
         self.is_set = True
 
     def _on_closing(self) -> None:
-        """There is no time to finish the point: break in, and keep the process alive while the axes are stopped."""
+        """The console is closing: abort the point, and keep the process alive while the axes are stopped."""
         self.is_set = True
         signal.raise_signal(signal.SIGINT)
         self._is_over.wait(_CLOSING_S)

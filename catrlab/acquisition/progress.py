@@ -1,4 +1,4 @@
-"""How far a campaign has come over all its parts, and how long the rest will take."""
+"""The points done over all parts of a campaign, and the range time left."""
 
 from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.plan.duration import estimated_duration_s
@@ -13,20 +13,20 @@ class Progress:
         self._planned_point_s = estimated_duration_s(plan) / plan.points_total
 
     def count(self, points: int) -> None:
-        """Points that were stored or, if negative, withdrawn."""
+        """Add points that were stored or, if negative, take off those that were withdrawn."""
         self.points_done += points
         self._points_before = min(self._points_before, self.points_done)
 
     def skip(self, points: int) -> None:
-        """Points that a goal has made needless."""
+        """Take points off the total, since the goal was met without them."""
         self._points_total -= points
 
     def exclude_wait(self, waited_s: float) -> None:
-        """Waiting for the operator says nothing of the points to come."""
+        """Leave a wait for the operator out of the measured time per point."""
         self._since_s += waited_s
 
     def left_s(self) -> float:
-        """The forecast at first, and the measured rate as this session's points add up."""
+        """From the mean time per point: this session's, with the planned one weighted as one more cut."""
         spent_s = self._event_log.range_time() - self._since_s
         prior_points = len(self._plan.angles_deg)
         points = self.points_done - self._points_before + prior_points

@@ -1,4 +1,4 @@
-"""What a session has measured of one plane and channel. Each change goes to the file, then to the listeners."""
+"""Storing the points of one plane and channel. Each change goes to the file, then to the listeners."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,9 +27,10 @@ Place = tuple[int, int]
 class Recorder:
     """`earlier` is the part as this session found it, and `done` is kept up to date.
 
-    Points are `unchecked` until `confirm`. The one that completes a cut stays out of the file until then, so that
-    even after a kill a complete cut is one that was checked. The cuts in `redo` are already missing in `earlier`,
-    but stay in the file until `withdraw_cuts_to_redo`, so that a resume that is refused costs nothing.
+    Points are provisional, and listed in `unchecked`, until a check of the set-up calls `confirm`. The point that
+    completes a cut stays out of the file until then, so that even after a kill every complete cut has been checked.
+    The cuts in `redo` are already missing in `earlier`, but stay in the file until `withdraw_cuts_to_redo`, so that
+    a refused resume loses no data.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Recorder:
         self.tracker.note(point)
 
     def confirm(self, *, is_last: bool = False) -> None:
-        """The range was found as it should be. Within a cut the log says so now and then, for a resume to read."""
+        """Accept the points after a good set-up check. Within a cut this is logged at intervals, for a resume."""
         now_s, self.unchecked = self._event_log.range_time(), []
         if self._held_back is not None:
             point, self._held_back, self._noted_s = self._held_back, None, now_s
@@ -99,7 +100,7 @@ class Recorder:
         self._event_log.tell(Referenced(reference, self._part))
 
     def withdraw(self, places: list[Place]) -> None:
-        """Count these points as missing again. The file keeps their values apart."""
+        """Count these points as missing again. The file keeps their values as superseded."""
         held, self._held_back = self._held_back, None
         stored = [each for each in places if held is None or each != (held.position_index, held.angle_index)]
         if stored:

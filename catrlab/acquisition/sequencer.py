@@ -24,7 +24,7 @@ from catrlab.parts import Part
 class Sequencer:
     """Measures every point of `plan` that the recorders lack, part by part. The rig is connected and ready.
 
-    `watch` is that of the part in hand.
+    `setup` is the set-up monitor of the part that is being measured.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class Sequencer:
 
     def run(self) -> None:
         unfinished = [part for part in self._plan.order if self._recorders[part].unfinished_cuts()]
-        # What the range was left standing for comes first, which saves a turn by hand.
+        # First the parts that antenna and feed are already set for, which saves a turn by hand.
         unfinished.sort(key=lambda part: not self._plan.of(part).reaches(self._turns.part))
         for part in unfinished:
             self._stop.check()
@@ -73,7 +73,7 @@ class Sequencer:
         return check_turn(plan, self._trackers, repeater)
 
     def _compare_with_another_part(self, plan: Plan, repeater: PointRepeater) -> None:
-        """A resume that begins a new part has nothing of its own to repeat."""
+        """For a resume that begins a new part, and so has no tie point of its own: repeat one of another part."""
         for part in reversed(plan.order):
             strongest = self._trackers[part].strongest()
             if strongest is not None and part.channel == "co" and plan.reaches(part):
@@ -114,7 +114,7 @@ class _Cuts:
         self._loss_monitor.end_cut(cut)
 
     def _measure_stretch(self, cut: int, stretch: range) -> None:
-        """It ends only once a check has vouched for all of it."""
+        """Returns only when every point of it is measured and has passed a set-up check."""
         while self._recorder.missing(cut, stretch):
             self._stop.check()
             self._goal.check()

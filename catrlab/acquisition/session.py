@@ -33,7 +33,7 @@ ENDED_EARLY = Template("ended-early", "{reason}")
 
 
 class Session:
-    """Use it once, and hold `storage.exclusive` on the campaign meanwhile."""
+    """For one call of `begin` or `resume`. The caller holds `storage.exclusive` on the campaign meanwhile."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Session:
             self._measure(plan, stored, "resume", redo)
 
     def _measure(self, plan: Plan, stored: StoredFile, first_event: str, redo: Redo) -> None:
-        """Whatever ends it, the axes are stopped first, and then the reason is logged."""
+        """Run the sequencer. After any exception the axes are stopped first, and then the reason is logged."""
         rig, event_log = self._rig, self._event_log
         campaign, cuts = stored.first, redo.cuts(stored)
         parts = {part: each.without(cuts.get(part, ())) for part, each in stored.parts.items()}

@@ -1,11 +1,11 @@
-"""What Windows tells a process through its console, and not by a signal. Elsewhere these do nothing."""
+"""Windows console events that do not arrive as signals. On other systems these functions do nothing."""
 
 import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_ENDINGS = (2, 5, 6)  # the console is closed, the user logs off, the PC shuts down
+_ENDINGS = (2, 5, 6)  # CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT of the Windows API
 _Handler = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)(ctypes.c_int, ctypes.c_uint)
 
 

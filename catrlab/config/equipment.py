@@ -12,7 +12,7 @@ from catrlab.config.table import BACKSLASH_ADVICE, NotNegative, Number, Positive
 from catrlab.instruments import SweepRequest
 from catrlab.kinematics import move_time_s
 
-MAX_FREQUENCIES = 100_001
+MAX_FREQUENCIES = 100_001  # points of a sweep. Chosen by judgement
 
 
 def _no_escapes(text: str) -> str:
@@ -192,6 +192,6 @@ class RotatorTable(AxisTable):
 
 
 class TurnerTable(RotatorTable):
-    """[roll] or [feed]: it turns the antenna or the feed about the line between them, and stands still in a cut."""
+    """[roll] or [feed]: turns the antenna or the feed about the range's axis, and stands still during a cut."""
 
     approach: Literal["positive", "negative"] = "positive"

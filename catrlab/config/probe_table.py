@@ -1,4 +1,4 @@
-"""The [probe] table: how `catrlab probe` scans the quiet zone, and the limits that the scan is held against."""
+"""The [probe] table: how `catrlab probe` scans the quiet zone, and the limits that the field must meet."""
 
 import math
 from typing import Self
@@ -9,9 +9,10 @@ from pydantic import model_validator
 from catrlab.config.equipment import StageTable
 from catrlab.config.table import Number, Positive, Table
 
-LEAST_POINTS, MOST_POINTS = 16, 4001
-_USUAL_STEPS = 100  # the fewest that are chosen, so that a long wave's ripple still shows as a curve
-_STEP_WAVELENGTHS = 0.45  # under a half, so that every direction is told from every other
+# Chosen by judgement.
+LEAST_POINTS, MOST_POINTS = 16, 4001  # of a probe scan
+_USUAL_STEPS = 100  # the fewest by default, so that the ripple at a long wavelength still shows as a curve
+_STEP_WAVELENGTHS = 0.45  # the largest default step; below λ / 2, so that no direction aliases
 
 
 class ZoneLimits(Table):

@@ -12,7 +12,7 @@ from catrlab.messages import Message, Template
 from catrlab.stray_field import StrayField
 
 QUIET_ZONE = "quiet_zone"
-_LIMIT_BYTES = 2_000_000
+_LIMIT_BYTES = 2_000_000  # of a config or a controller's description. Chosen by judgement
 
 NOT_UTF8 = Template(
     "config-not-utf8", "{path} is not UTF-8, so it was read as Windows-1252. If its text looks wrong, save it as UTF-8."
@@ -74,7 +74,7 @@ def load_config(path: Path) -> Config:
 
 
 def _refuse_two_byte_text(file: Path, text: str) -> None:
-    """In these encodings half a character may be the byte of a backslash, which the user cannot see."""
+    """Refuse Shift-JIS, GBK and Big5 by name. Their second byte may be a backslash, which breaks the TOML unseen."""
     if _is_toml(text):
         return
     data = file.read_bytes()

@@ -28,7 +28,7 @@ def _is_a_goal(goal_db: float) -> float:
 
 
 def check_goal_db(goal_db: float) -> None:
-    """For a goal that comes from a command or a call."""
+    """Refuse a goal given on the command line or to the API, by the same rule as `scan.goal_db`."""
     try:
         _is_a_goal(goal_db)
     except ValueError as error:
@@ -180,7 +180,7 @@ class Settings(Table):
 
     @property
     def addresses(self) -> dict[str, str]:
-        """Where each instrument is reached, by role. The emulators have "hands" too, for what has no motor."""
+        """Where each instrument is reached, by role. The emulators add "hands", the port for turns by hand."""
         addresses = {"analyzer": self.analyzer.resource} | {role: table.port for role, table in self.axes.items()}
         if self.emulation and self.emulation.hands_port:
             addresses["hands"] = str(self.emulation.hands_port)
@@ -204,7 +204,7 @@ class Settings(Table):
         )
 
     def swept_mm(self) -> tuple[float, float]:
-        """The stretch along the stage over which the simulated antenna passes."""
+        """The interval along the stage that the simulated antenna's aperture covers during the scan."""
         scan, table = self.scan, self.simulation
         if self.probe.mounted:
             return min(scan.positions_mm), max(scan.positions_mm)

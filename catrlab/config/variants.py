@@ -6,7 +6,7 @@ from catrlab.config.reading import Config, parse_config
 from catrlab.errors import ConfigError
 from catrlab.messages import Template
 
-_STEPS = 16  # the mean of 17 sweeps adds a quarter of a dB to the noise
+_STEPS = 16  # of a load's cut. Derived: subtracting the mean of 17 sweeps adds 10 log(1 + 1/17) = 0.25 dB of noise
 
 ANTENNA_MOUNTED = Template(
     "emulators-have-antenna",
@@ -44,7 +44,7 @@ def for_load(config: Config) -> Config:
 
 
 def for_probe(config: Config) -> Config:
-    """The text is rewritten, with the scan's defaults written out, so that any later resume follows it."""
+    """The config with the probe mounted. Its text gets the scan's defaults written out, so that a resume follows it."""
     import tomlkit
 
     settings = config.settings

@@ -14,8 +14,9 @@ from catrlab.errors import CatrlabError, ConfigError
 from catrlab.views.live_state import LiveState
 from catrlab.views.page import render
 
-_REFRESH_S = 0.5
-_FAREWELL_S = 5.0
+# Chosen by judgement.
+_REFRESH_S = 0.5  # between updates of an open page
+_FAREWELL_S = 5.0  # the longest wait for an open page to fetch the final state
 
 
 class _Server(ThreadingHTTPServer):
@@ -43,11 +44,11 @@ class _Handler(BaseHTTPRequestHandler):
         try:
             super().handle()
         except ConnectionError:
-            self.close_connection = True  # the browser was closed, which is its right
+            self.close_connection = True  # the browser was closed, which is no error
 
     def do_GET(self) -> None:
         url = urlsplit(self.path)
-        # Any other name would be a web site that has pointed its own at this machine.
+        # Refuse DNS rebinding: any other host name is a web site that resolves to this machine.
         if self.headers.get("Host", "").rsplit(":", 1)[0] not in ("127.0.0.1", "localhost"):
             self.send_error(403)
         elif url.path == "/":
@@ -77,7 +78,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Requests are not news, and would spoil the progress bar."""
+        """Log no requests, as they would spoil the progress bar."""
 
 
 @contextmanager

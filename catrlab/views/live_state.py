@@ -19,7 +19,7 @@ from catrlab.parts import Part
 from catrlab.patterns import Correction, to_db
 from catrlab.views.page import floats, hundredths, spread_over
 
-_MAX_FINAL_VALUES = 1_500_000
+_MAX_FINAL_VALUES = 1_500_000  # measured values in the last snapshot, which bounds its size. Chosen by judgement
 _STATUSES = {
     "complete": "Correcting",
     "stop": "Stopped",
@@ -96,12 +96,12 @@ class LiveState:
                     )
 
     def end(self, problem: str | None) -> None:
-        """Nothing more will change."""
+        """Mark the end of the run. `problem` is the error that ended it, if any."""
         with self._lock:
             if problem is not None and self._progress["status"] not in ("Stopped", "Failed"):
                 self._progress["status"] = "Not corrected" if self._progress["status"] == "Correcting" else "Failed"
                 self._messages.append(Event(self._progress["elapsed_s"], "", "error", problem))
-            elif self._progress["status"] == "Correcting":  # a single cut, which nothing was to correct
+            elif self._progress["status"] == "Correcting":  # no correction was due, as for a single cut
                 self._progress.update(status="Complete", cut=-1)
             self.has_ended = True
 

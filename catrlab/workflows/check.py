@@ -24,7 +24,7 @@ DRY_RUN_REFUSED = Template("dry-run-refused", "A dry run will be refused. {reaso
 
 
 def check_config(config: Config) -> dict[str, Any]:
-    """What the plan holds, costs and can correct, as JSON values."""
+    """The plan's points, travel, correctable angles, file size, range time and warnings, as JSON values."""
     plan = make_plan(config)
     bench = real_bench(config)
     frequencies_hz = plan.sweep.frequencies_hz
@@ -65,7 +65,7 @@ def check_config(config: Config) -> dict[str, Any]:
 
 @dataclass
 class InstrumentState:
-    """What one instrument said, and what stands in the way of a run."""
+    """One instrument's identity and state. Its `problems` would stop a run."""
 
     identity: str | None = None
     facts: list[str] = field(default_factory=list)

@@ -16,7 +16,7 @@ from catrlab.instruments import Wiring
 from catrlab.messages import Template
 from catrlab.workflows.simulated_field import with_quiet_zone
 
-_CO_POLAR_DEG = 10.0
+_CO_POLAR_DEG = 10.0  # the largest angle between roll and feed that counts as co-polar. Chosen by judgement
 
 START_ASSUMED = Template(
     "start-position-assumed",
@@ -103,7 +103,7 @@ def find_beam(
 
 
 def _require_co_polar(config: Config, rig: Rig) -> None:
-    """A run may leave the feed across, and a cross-polar lobe would pass for the beam."""
+    """Refuse a feed that a run left cross-polar, since a cross-polar lobe would be taken for the beam."""
     if not all(role in rig.axes and rig.axes[role].axis.reads_position for role in ("roll", "feed")):
         if {"roll", "feed"} & set(rig.axes) or len(config.settings.parts) > 1:
             rig.log("note", CO_POLAR_ASSUMED())

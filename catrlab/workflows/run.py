@@ -123,9 +123,10 @@ def _check_session(options: SessionOptions, path: Path, *, dry_run: bool) -> Non
 
 
 def _correct_at_end(config: Config, path: Path, effort: Effort, event_log: EventLog) -> Correction | None:
-    """`None` for a single cut of which nothing was asked: that is a whole campaign, and gets advice instead.
+    """Correct the finished campaign.
 
-    A load or a probe has no pattern to correct.
+    Returns `None` for a load or a probe, which has no pattern, and for a single cut with no method chosen. That is
+    a complete campaign, so it gets advice and no error.
     """
     if not kind_of(config.settings).has_pattern:
         return None

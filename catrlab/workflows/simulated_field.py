@@ -21,7 +21,8 @@ from catrlab.tolerances import SAME_FREQUENCY
 from catrlab.wording import listed
 from catrlab.workflows.results.probe_scan import Zone, load_scan
 
-_FURTHEST = 0.6  # from the middle, in a campaign's own travels
+# Chosen by judgement.
+_FURTHEST = 0.6  # from the middle, as a fraction of the fitted campaign's travel; positions beyond it are warned of
 _SLACK = 1e-3  # of the length needed, so that an end that was read back a little short still counts
 
 SCATTERERS_REPLACED = Template(
@@ -47,7 +48,7 @@ BEYOND_FITTED_TRAVEL = Template(
 
 
 def with_quiet_zone(config: Config) -> Config:
-    """The config with its field, which a campaign then carries. Only what simulates the range needs it."""
+    """The config with the quiet-zone field read in, which the campaign then stores. Only a simulation needs it."""
     settings, table = config.settings, config.settings.simulation
     if table.quiet_zone is None or table.stray_field is not None:
         return config
@@ -104,7 +105,7 @@ def _probed(campaign: StoredPart, indices: list[int], settings: Settings) -> tup
 
 
 def _stray_waves(zone: Zone, middle_mm: float, settings: Settings) -> PlaneWaves:
-    """All that the probe saw, but for the wanted wave that the simulator has already."""
+    """The probed field as plane waves, less the wanted wave, which the simulator adds itself."""
     field = squared_up(zone.positions_mm, zone.field, zone.wavelength_mm, zone.fit)
     wanted, k = np.ones(len(field), dtype=complex), 2 * np.pi / zone.wavelength_mm
     if (distance_mm := settings.simulation.source_distance_mm) is not None:
@@ -112,7 +113,7 @@ def _stray_waves(zone: Zone, middle_mm: float, settings: Settings) -> PlaneWaves
         u_mm = zone.positions_mm - zone.positions_mm[[0, -1]].mean()
         range_mm, at_middle_mm = np.hypot(distance_mm, u_mm + aside_mm), np.hypot(distance_mm, aside_mm)
         wanted = distance_mm / range_mm * np.exp(-1j * k * (range_mm - distance_mm))
-        # The field was squared up at its own middle, so it takes the wanted wave's phase and tilt there.
+        # The field's phase and tilt were removed at the scan's middle, so it is given those of the wanted wave there.
         field *= (
             distance_mm / at_middle_mm * np.exp(-1j * k * (at_middle_mm - distance_mm + u_mm * aside_mm / at_middle_mm))
         )

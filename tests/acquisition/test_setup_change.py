@@ -39,7 +39,7 @@ def killed(config, monkeypatch, after_points, *, dry_run, before=lambda done: No
                 raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(SetupMonitor, "close", lambda watch, can_ask: None)
+        patch.setattr(SetupMonitor, "close", lambda monitor, can_ask: None)
         run_campaign(load_config(config), PATH, SessionOptions([listen]), dry_run=dry_run)
     return open_campaign(PATH)
 

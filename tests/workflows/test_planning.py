@@ -13,7 +13,7 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config, parse_config
 from catrlab.workflows.planning import search
 from catrlab.workflows.planning.candidates import Candidate, ladder
-from catrlab.workflows.planning.rehearsal import TURNS, Outcome, _one_turn, rehearse
+from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, _changes_for, rehearse
 from catrlab.workflows.planning.rewriting import planned_text, rewritten
 from support import ROOT, cli, correctable_error_db, ok, refused, write_config
 
@@ -62,7 +62,7 @@ def test_a_rotator_that_cannot_scan_is_stepped(tmp_path):
 def test_the_dry_runs_of_a_sweep_have_its_timing_and_noise_and_cover_its_band_and_planes():
     config = load_config(ROOT / "configs" / "antenna-test.toml")
     candidate = ladder(config, -60)[0]
-    texts = (rewritten(config.text, _one_turn(config, candidate, turn)) for turn in range(TURNS))
+    texts = (rewritten(config.text, _changes_for(config, candidate, turn)) for turn in range(DRY_RUNS))
     trials = [make_plan(parse_config(text, "trial")) for text in texts]
 
     def timing_and_noise(plan):
@@ -72,7 +72,7 @@ def test_the_dry_runs_of_a_sweep_have_its_timing_and_noise_and_cover_its_band_an
     assert all(timing_and_noise(each) == pytest.approx(timing_and_noise(candidate.plan)) for each in trials)
     assert {each.sweep.frequencies_hz[0] for each in trials} == {300e9, 310e9, 320e9}
     assert {each.part.plane_deg for each in trials} == {0, 90}
-    assert len({each.settings.simulation.scatterers[0].phase_deg for each in trials}) == TURNS
+    assert len({each.settings.simulation.scatterers[0].phase_deg for each in trials}) == DRY_RUNS
 
 
 def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_that_passes_all(tmp_path, monkeypatch):
@@ -81,7 +81,7 @@ def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_th
         search, "rehearse", lambda _, each, turn: Outcome(-66 if turn == 3 and each.duration_s < 60 else -80)
     )
     chosen = search.plan_to_goal(config, -65).chosen
-    assert len(chosen.outcomes) == TURNS
+    assert len(chosen.outcomes) == DRY_RUNS
     assert chosen.candidate.duration_s == min(each.duration_s for each in ladder(config, -65) if each.duration_s >= 60)
 
 

@@ -1,4 +1,4 @@
-"""Keeping two processes on this PC from driving one instrument. A network link does not see to that itself."""
+"""Keeping two processes on this PC from driving one instrument. A network link does not prevent that."""
 
 import hashlib
 import ipaddress
@@ -17,13 +17,13 @@ from catrlab.errors import AcquisitionError
 
 
 def lock_folder() -> Path:
-    """The same for every user, which a temporary folder of the user's own is not."""
+    """One folder for all users of the PC, which a user's own temporary folder would not be."""
     shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if os.name == "nt" else "/tmp"
     return Path(shared) / "catrlab-locks"
 
 
 def canonical_names(address: str) -> set[str]:
-    """Names of what a port or a VISA resource leads to. Two spellings of one address have one in common."""
+    """Canonical names of a port or a VISA resource. Two spellings of one address share at least one."""
     text = address.strip()
     if url := re.match(r"(?i)(?:socket|rfc2217)://(\[.*?\]|[^:/?]+):(\d+)", text):
         return {f"{host}:{int(url[2])}" for host in _hosts(url[1])}
@@ -43,7 +43,7 @@ def canonical_names(address: str) -> set[str]:
 
 
 def _within_host(host: str, device: str) -> str:
-    """One analyser answers over VXI-11, HiSLIP and a socket, but a gateway, or this PC, can serve several."""
+    """The suffix for a device behind a GPIB gateway or on this PC. Any other host is one instrument."""
     if device.startswith("gpib"):
         return f"/{device}"
     port = re.search(r"(?:^|,)(\d+)$", device)

@@ -87,7 +87,7 @@ def build_rig(
 
 
 def _tell_emulators(port: int, retries: int, angles_deg: Mapping[str, float]) -> None:
-    """The emulated range has no other way to learn of a turn by hand. Its link faults strike here too."""
+    """Tell the emulators of a turn by hand. It is retried, since their injected link faults affect this link too."""
     problem = "a wrong answer"
     for _ in range(retries + 1):
         try:

@@ -10,9 +10,10 @@ from catrlab.errors import ConfigError
 from catrlab.instruments import Axis, CommunicationError, InstrumentError, MotionFault
 from catrlab.messages import Message, Template
 
-_POLL_S = 0.002
-_GRACE_S = 5.0
-_SHORT_MOVE_S = 1.0  # may still begin after a request to stop, so that the point is finished
+# Chosen by judgement.
+_POLL_S = 0.002  # the shortest pause between polls of a moving axis
+_GRACE_S = 5.0  # added to the deadline of a move or a stop
+_SHORT_MOVE_S = 1.0  # a move this short may still begin after a request to stop, so that the point is finished
 _ROUNDING = 1e-9  # of floating-point numbers, in mm or degrees
 _ZERO_ADVICE = "home it, or set its zero again."
 
@@ -32,12 +33,12 @@ class Positioner:
 
     def __init__(self, axis: Axis, motion: Motion, clock: Clock, check_stop: Callable[[], None] = lambda: None) -> None:
         self.axis, self.motion, self._clock, self._check_stop = axis, motion, clock, check_stop
-        self._here: float | None = None  # the last target reached; None while that is in doubt
+        self._here: float | None = None  # the last target reached; None while that is unknown
         self._reading = 0.0
         self._last_direction = 0
         self._speed: float | None = None
         self._has_moved = False
-        self._known_span: tuple[float, float] | None = None  # the stretch in which it must be
+        self._known_span: tuple[float, float] | None = None  # the interval in which the axis must be
         self._limits = motion.limits
         self._can_lose_zero_unseen = False
         self._hides_restarts = self._was_restarted = False
@@ -45,11 +46,11 @@ class Positioner:
         self.read_s = 0.0  # how long the last reading took
 
     def forget(self) -> None:
-        """The controller may have been disturbed."""
+        """Drop the known position, direction and speed, since the controller may have been disturbed."""
         self._here, self._last_direction, self._speed = None, 0, None
 
     def read(self) -> float:
-        """Where it is. A jump to the controller's zero is not taken for a movement, which could be undone."""
+        """The position. A jump to the controller's zero raises, as it shows a restart and not a move to undo."""
         asked_s = self._clock.now()
         reading = self.motion.from_controller(self.axis.position())
         self.read_s = self._clock.now() - asked_s
@@ -61,7 +62,7 @@ class Positioner:
         return reading
 
     def is_near(self, reading: float, target: float) -> bool:
-        """Within the tolerance, which itself still counts."""
+        """Whether the reading is within the tolerance, inclusive."""
         return abs(reading - target) <= self.motion.tolerance + _ROUNDING
 
     @cached_property
@@ -76,7 +77,7 @@ class Positioner:
         return low, high
 
     def reach(self) -> tuple[float, float]:
-        """What both the config's limits and the controller's own allow."""
+        """The travel that lies within both the config's limits and the controller's own."""
         own = self.controller_limits() or self.motion.limits
         return max(own[0], self.motion.limits[0]), min(own[1], self.motion.limits[1])
 
@@ -92,7 +93,7 @@ class Positioner:
             problem = "its motor is off, as after a fault or a power cut."
             try:
                 self.axis.is_moving()
-            except MotionFault as fault:  # the controller's own word for it
+            except MotionFault as fault:  # the controller's own description
                 problem = fault.problem
             raise MotionFault(
                 self.axis.name,
@@ -102,7 +103,7 @@ class Positioner:
         self._has_restarted()
 
     def restart_warning(self) -> Message | None:
-        """For a controller that says that it was switched on after the last command that used it."""
+        """A warning if the controller reports that it was switched on since catrlab last used it."""
         self._has_restarted()
         return RESTARTED(axis=self.axis.name) if self._was_restarted else None
 
@@ -113,7 +114,7 @@ class Positioner:
         return bool(has_restarted)
 
     def require_same_zero(self) -> None:
-        """After a lost link: a power cut restarts the count, and not every controller tells of that."""
+        """Check the zero after a lost link. A power cut restarts the count, and not every controller reports it."""
         if self._has_restarted():
             raise MotionFault(self.axis.name, f"it has restarted and lost its zero: {_ZERO_ADVICE}")
         if self._known_span is None or not self._can_lose_zero_unseen:
@@ -160,7 +161,7 @@ class Positioner:
         return self._limits[0] - _ROUNDING <= coordinate <= self._limits[1] + _ROUNDING
 
     def _commanded(self, target: float) -> float:
-        """What to send. The controller rounds it to a whole count, which must not take it past a limit."""
+        """The target in the controller's frame, such that rounding to a whole count does not pass a limit."""
         motion, size = self.motion, self.count_size
         sent = motion.to_controller(target)
         if size is None:
@@ -208,7 +209,7 @@ class Positioner:
         self.axis.start_move(commanded)
 
     def finish(self, target: float, expected_s: float, settle_s: float) -> None:
-        """Wait for the move that was launched. Standing still is not having arrived, so read back."""
+        """Wait for the move that was launched. Then read back, since a stalled axis stands still too."""
         self._clock.sleep(expected_s)
         self._wait(expected_s + _GRACE_S, f"the move to {self.motion.show(target)}")
         self._clock.sleep(settle_s)

@@ -1,4 +1,4 @@
-"""What is asked of the connected instruments before anything moves, and what a campaign records of them."""
+"""Checks of the connected instruments before anything moves, and the campaign header that records them."""
 
 from dataclasses import asdict
 from typing import Any
@@ -26,7 +26,7 @@ NO_SETUP_READBACK = Template(
 
 
 def get_ready(config: Config, rig: Rig) -> Plan:
-    """Check the axes, set the analyser up, and check the plan again with what they say. Nothing moves."""
+    """Check the axes, set the analyser up, and check the plan with their limits and sweep time. Nothing moves."""
     for role in reversed(rig.devices):
         rig.make_ready(role)
     plan = make_plan(config, rig.sweeper.duration_s)

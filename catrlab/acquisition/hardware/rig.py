@@ -18,8 +18,9 @@ from catrlab.messages import Message, Template
 T = TypeVar("T")
 Log = Callable[[str, Message], None]
 
-_FIRST_CONTACT_RETRIES = 2
-_LONGEST_PAUSE_S = 5.0
+# Chosen by judgement.
+_FIRST_CONTACT_RETRIES = 2  # of the first connection
+_LONGEST_PAUSE_S = 5.0  # between retries; the pause doubles up to this
 
 NOT_LOCKED = Template("not-locked", "The {instrument} could not be locked: see that nobody else drives it. {reason}")
 SWEEP_NOT_ABORTED = Template("sweep-not-aborted", "The last sweep could not be aborted. {reason}")
@@ -43,7 +44,7 @@ class Rig:
         self.devices: dict[str, Analyzer | Axis] = {"analyzer": bench.analyzer, **bench.axes}
         self.identities: dict[str, str] = {}
         self.on_reconnection: Callable[[str], None] = lambda role: None
-        """Told the role of an instrument whose link is back, before it is made ready again."""
+        """Called with the role of an instrument that has reconnected, before it is made ready again."""
         self.mimic_turn: Callable[[Mapping[str, float]], None] = lambda angles_deg: None
         """Tells a simulated or emulated range what has been turned by hand."""
         self._ready: set[str] = set()
@@ -54,7 +55,7 @@ class Rig:
         return any("SIMULATED" in identity.upper() for identity in self.identities.values())
 
     def identify(self, role: str) -> str:
-        """First contact. It gives up soon, as a failure now is nearly always one of set-up."""
+        """Connect, and return the identity. It retries little, as a failure now is nearly always in the set-up."""
         device, retries = self.devices[role], min(_FIRST_CONTACT_RETRIES, self._settings.recovery.retries)
         try:
             self._locks.acquire(role, device.name)
@@ -92,7 +93,7 @@ class Rig:
                 raise AcquisitionError("\n".join(problems))
 
     def close(self) -> None:
-        """Let go of instruments that were only identified and asked."""
+        """Close the links and release the locks without stopping anything, for a check that moved nothing."""
         with ExitStack() as stack:
             stack.callback(self._locks.release)
             for device in self.devices.values():
@@ -120,7 +121,7 @@ class Rig:
         return problems
 
     def attempt(self, operation: Callable[[], T], progress: Callable[[], object] = lambda: None) -> T:
-        """Run `operation` until it gets through. The count of retries starts afresh when `progress` changes."""
+        """Run `operation` until it has no link error. The count of retries starts afresh when `progress` changes."""
         failures, reached = 0, progress()
         while True:
             try:

@@ -9,7 +9,7 @@ from catrlab.acquisition.interrupts import Interrupted
 from catrlab.instruments import Axis, InstrumentError
 from catrlab.messages import Message, Template
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # derived: on the link as it is, after closing it, and after connecting anew
 
 STOP_UNCONFIRMED = Template(
     "stop-unconfirmed", "The {role} did not confirm the stop: make sure that it stands still. {reason}"
@@ -29,7 +29,7 @@ def stop_all(axes: Mapping[str, Positioner]) -> list[Message]:
 
 
 def raise_stopped(cause: BaseException, notes: Iterable[str]) -> NoReturn:
-    """Raise `cause` again with notes added; a break-in becomes an error with a plain message."""
+    """Raise `cause` again with notes added; a `KeyboardInterrupt` becomes an error with a plain message."""
     error = Interrupted("Stopped at once by the operator.") if isinstance(cause, KeyboardInterrupt) else cause
     for note in notes:
         error.add_note(note)
@@ -37,7 +37,7 @@ def raise_stopped(cause: BaseException, notes: Iterable[str]) -> NoReturn:
 
 
 def _succeeds(step: Callable[[], bool], role: str, reasons: dict[str, str]) -> bool:
-    """One step of stopping an axis. Why it failed, should it have, is left in `reasons`."""
+    """One step of stopping an axis. The reason for a failure is left in `reasons`."""
     reasons[role] = "It still reports motion."
     try:
         return step()

@@ -9,11 +9,13 @@ from catrlab.clocks import Clock
 from catrlab.instruments import Analyzer, CommunicationError, InstrumentError, SweepRequest, SweepSettings
 from catrlab.patterns import Complexes, Reals
 
-_POLL_S = 0.001
-_GRACE_S = 10.0
-_LONGEST_POINT_S = 0.6  # of an analyser that cannot state its sweep time: the longest point delay, in both directions
-_NOT_A_NUMBER = 1e30  # SCPI writes 9.91E37 for NaN
-_FREQUENCY_TOLERANCE = 1e-8
+# Chosen by judgement, unless a comment derives them.
+_POLL_S = 0.001  # the shortest pause between polls of a sweep
+_GRACE_S = 10.0  # added to a sweep's deadline
+# Allowed for a point if the analyser states no sweep time: the longest point delay, in both directions.
+_LONGEST_POINT_S = 0.6
+_NOT_A_NUMBER = 1e30  # derived: below the 9.91E37 that SCPI sends for NaN, and above any real value
+_FREQUENCY_TOLERANCE = 1e-8  # relative, between the frequencies asked for and those read back
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Sample:
 
 
 def differences(now: SweepSettings, before: SweepSettings) -> list[str]:
-    """The settings that changed, in words. What was not known before, as in an older file, has not changed."""
+    """The settings that changed, in words. One that was not recorded, as in an older file, is left out."""
     names = ("if_bandwidth_hz", "averages", "power_dbm", "calibrated")
     present, former = ({**{name: getattr(each, name) for name in names}, **each.details} for each in (now, before))
     changed = [
@@ -59,7 +61,7 @@ class Sweeper:
         self.duration_s = request.averages * len(request.frequencies_hz) / request.if_bandwidth_hz
 
     def configure(self) -> SweepSettings:
-        """Set the analyser up. After the first time, it must come out as it did then."""
+        """Set the analyser up. On any later call, its settings must read back as they did the first time."""
         if self._request.cross_parameter is not None and not self.analyzer.measures_cross:
             raise InstrumentError(
                 self.analyzer.name,
@@ -100,7 +102,7 @@ class Sweeper:
         return self._latency_s + self.duration_s / 2
 
     def measure(self, grace_s: float = _GRACE_S, wait: Callable[[float], None] | None = None) -> Sample:
-        """`wait` is given the seconds that the sweep takes, and may put them to use."""
+        """One sweep. `wait` takes the place of sleeping for the sweep time, and may use that time for other work."""
         before_s = self._clock.now()
         self.analyzer.start_sweep()
         started_s = self._clock.now()

@@ -6,9 +6,11 @@ from catrlab.campaign.reader import StoredPart
 from catrlab.campaign.records import Point
 from catrlab.patterns import Complexes
 
-CHANGED = 0.3  # a level this far off, about 3 dB, is no longer the same set-up
-_COLLAPSE = 0.1
-_ALIVE = 5.0  # times the level found after a collapse
+# Amplitude ratios, chosen by judgement.
+# A repeat that differs by this fraction, about 3 dB, shows a changed set-up; one this weak, a lost signal.
+CHANGED = 0.3
+_COLLAPSE = 0.1  # a fall to this fraction, -20 dB, may be signal loss
+_ALIVE = 5.0  # a point this many times above the level found after a loss still held the signal
 
 
 def level_of(values: Complexes) -> float:
@@ -17,7 +19,7 @@ def level_of(values: Complexes) -> float:
 
 
 class LevelTracker:
-    """Keeps the level, angle and time of every done point; NaN elsewhere."""
+    """Keeps the level, angle and time of each measured point, and sets `suspects_loss` when the level drops."""
 
     def __init__(self, campaign: StoredPart, beam_points: float) -> None:
         self.levels = np.where(campaign.done, np.sqrt(np.mean(np.abs(campaign.raw) ** 2, axis=2)), np.nan)
@@ -26,7 +28,7 @@ class LevelTracker:
         self._peak = float(np.nan_to_num(self.levels).max())
         self._most_low_points = max(4, round(beam_points / 2))
         self._reference = 0.0
-        self._has_beam = campaign.part.channel == "co"  # else stray signals or noise rule, and no two cuts are alike
+        self._has_beam = campaign.part.channel == "co"  # cross-polar cuts may be mostly stray signal or noise
         self.suspects_loss = False
         self.start_cut()
 
@@ -42,7 +44,7 @@ class LevelTracker:
             point.time_s,
         )
         self._peak = max(self._peak, level)
-        # A pattern climbs out of a null within half a beamwidth; a dead signal stays down.
+        # A pattern climbs out of a null within half a beamwidth; a lost signal stays down.
         if level < _COLLAPSE * self._before:
             self._low_points += 1
         else:
@@ -51,7 +53,7 @@ class LevelTracker:
         self.suspects_loss |= lacks_beam or self._low_points >= self._most_low_points
 
     def forget(self, places: list[tuple[int, int]]) -> None:
-        """These points were withdrawn, and any doubt goes with them."""
+        """Remove points that were withdrawn. That also ends a suspicion of signal loss."""
         for place in places:
             self.levels[place] = np.nan
         self._peak = float(np.nan_to_num(self.levels).max())
@@ -69,7 +71,7 @@ class LevelTracker:
         self.suspects_loss |= self._low_points >= 3
 
     def clear_suspicion(self) -> None:
-        """The signal was checked and is there; do not ask again for the same reason in this cut."""
+        """The signal was verified. The same cause raises no further suspicion in this cut."""
         self._compares = self._compares and self._low_points >= self._most_low_points
         self._before, self._low_points, self._reference, self.suspects_loss = 0.0, 0, 0.0, False
 
@@ -84,14 +86,14 @@ class LevelTracker:
         return int(cut), int(index)
 
     def since_last_signal(self, dead_level: float) -> list[tuple[int, int]]:
-        """The points after the last one that stood clear of `dead_level`."""
+        """The points after the last one clearly above `dead_level`, the amplitude without a signal."""
         alive = self.levels > min(_ALIVE * dead_level, 0.7 * self._peak if self._has_beam else np.inf)
         later = np.isfinite(self.levels) & (self._times_s > self._times_s[alive].max(initial=-np.inf))
         return [(int(cut), int(index)) for cut, index in np.argwhere(later)]
 
 
 def is_only_noise(values: Complexes) -> bool:
-    """Whether a whole cut has neither a peak nor any likeness between neighbours."""
+    """Whether a whole cut has neither a peak nor a correlation between neighbouring points."""
     power = np.abs(values) ** 2
-    likeness = abs(np.vdot(values[1:], values[:-1])) / power.sum()
-    return bool(len(values) >= 20 and likeness < 0.5 and power.max() < 30 * np.median(power))
+    correlation = abs(np.vdot(values[1:], values[:-1])) / power.sum()
+    return bool(len(values) >= 20 and correlation < 0.5 and power.max() < 30 * np.median(power))

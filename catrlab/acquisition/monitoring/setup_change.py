@@ -1,4 +1,4 @@
-"""Seeing that nobody moves a standing axis or retunes the analyser while points are being stored."""
+"""Detecting a change of the set-up during a run: a standing axis that has moved, or a retuned analyser."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +14,7 @@ from catrlab.messages import Template
 from catrlab.parts import Part
 
 CHANGED_EVENT = "changed"
-_MOST_DISTURBANCES = 3  # in a row, with no point gained between them
+_MOST_DISTURBANCES = 3  # in a row, with no point gained between them. Chosen by judgement
 
 
 def _setup_changed(changes: list[str], points: int) -> str:
@@ -32,7 +32,7 @@ NO_LAST_CHECK = Template("no-last-check", "The range could not be checked a last
 
 
 def axis_change(positioner: Positioner, expected: float) -> str | None:
-    """In words, if the axis no longer reads what it should."""
+    """A description of the move, if the axis no longer reads `expected`."""
     if not positioner.axis.reads_position:
         return None
     # Twice, so that one corrupted digit is not taken for a move.
@@ -45,7 +45,7 @@ def axis_change(positioner: Positioner, expected: float) -> str | None:
 
 
 def analyzer_change(name: str, read: Callable[[], SweepSettings | None], expected: SweepSettings) -> str | None:
-    """In words, if the analyser is no longer set as it should be."""
+    """A description of the change, if the analyser's settings are no longer `expected`."""
     for _ in range(2):
         found = read()
         changed = [] if found is None else differences(found, expected)
@@ -55,7 +55,7 @@ def analyzer_change(name: str, read: Callable[[], SweepSettings | None], expecte
 
 
 class SetupMonitor:
-    """Puts the axes at a cut's stations, and vouches for the points in the recorder, or withdraws them."""
+    """Puts the axes at a cut's stations, checks the set-up, and confirms or withdraws the recorder's points."""
 
     def __init__(self, plan: Plan, rig: Rig, recorder: Recorder) -> None:
         self._plan, self._rig, self._recorder = plan, rig, recorder
@@ -89,8 +89,8 @@ class SetupMonitor:
     def sweep_at(self, angle_deg: float, direction: int) -> tuple[float, Sample]:
         """Turn there and sweep; returns the read-back too. Should the rotator not stay, `has_seen_change` is set.
 
-        It is read again in the sweep's last moments, which costs no time. A sweep too short for that is left
-        unwatched, unless the rotator was there already, so that its read-back is an old one.
+        The rotator is read again at the end of the sweep, which costs no time. That is skipped if the sweep is
+        shorter than a reading, unless the rotator did not have to move, so that its read-back is an old one.
         """
         rotator, clock = self._rig.rotator, self._rig.clock
         was_there, self._angle_deg = angle_deg == self._angle_deg, angle_deg
@@ -107,12 +107,12 @@ class SetupMonitor:
         return reading_deg, self._rig.sweeper.measure(wait=wait)
 
     def stage_has_stayed(self) -> bool:
-        """For a stage that is about to move on, after which no check could tell."""
+        """Check a stage that follows the angle. After its next move no check could show a disturbance."""
         self._inspect("stage")
         return not self._changes
 
     def check(self) -> bool:
-        """Whether all is as it was. If not, what came after the last good check is withdrawn, and it is set right."""
+        """Whether the set-up is unchanged. If not, the unchecked points are withdrawn, and the set-up is restored."""
         for role in ("analyzer", *self._standing):
             self._rig.attempt(partial(self._inspect, role))
         if not self._changes:
@@ -123,7 +123,7 @@ class SetupMonitor:
         return False
 
     def close(self, *, can_ask: bool) -> None:
-        """For a session that ends early. Points that it cannot judge are left for the resume to look at."""
+        """The last check of a session that ends early. Without it, the unchecked points are left to the resume."""
         if can_ask and self._recorder.unchecked:
             try:
                 for role in ("analyzer", *self._standing):

@@ -15,7 +15,7 @@ from catrlab.messages import Message, Template, reworded
 from catrlab.parts import Part
 from catrlab.patterns import Complexes, to_db
 
-_CLEAR_OF_NOISE = 10.0
+_CLEAR_OF_NOISE = 10.0  # amplitude over the sweeps' scatter, for a point to show a loss. Chosen by judgement
 
 WEAK_REFERENCE = Template(
     "reference-far-below-peak",
@@ -37,6 +37,8 @@ SIGNAL_CONFIRMED = Template("signal-confirmed", "The level fell suddenly, but th
 
 
 class SignalLossMonitor:
+    """Stops the run, and withdraws the points affected, if the signal is lost or a cut holds only noise."""
+
     def __init__(self, plan: Plan, recorder: Recorder, repeater: PointRepeater, log: Log) -> None:
         self._plan, self._recorder, self._tracker, self._repeater, self._log = (
             plan,
@@ -63,7 +65,7 @@ class SignalLossMonitor:
             self._second_trace[point.angle_index] = point.cross[self._middle]
 
     def note_reference(self, cut: int, values: Complexes) -> None:
-        """Once a whole cut shows where the peak is, say if drift is being tracked far from it, as in a null."""
+        """Check a drift reference for loss. After the first whole cut, warn if it lies far below the peak."""
         self._tracker.note_reference(values)
         self.verify_signal()
         place = self._tracker.strongest()
@@ -83,7 +85,7 @@ class SignalLossMonitor:
 
     def _judge_cut(self, cut: int) -> None:
         settings = self._plan.settings
-        # A gate finds a path that single samples hide, and after the only cut no range time is at stake.
+        # A time gate can find a signal below the noise of single points, and stopping after the only cut saves no time.
         may_be_noise = not self._plan.kind.expects_signal or (
             settings.correction.gate != "off" and len(self._plan.positions_mm) == 1
         )
@@ -109,7 +111,7 @@ class SignalLossMonitor:
             self._log("warning", reworded(message, self._recorder.earlier.labelled(message)))
 
     def verify_signal(self) -> None:
-        """In doubt, go back to the strongest point so far. If it is gone, so is the signal."""
+        """If a loss is suspected, measure the strongest point again, and raise if it has collapsed too."""
         if self._tracker.suspects_loss and not self._plan.kind.expects_signal:
             self._tracker.clear_suspicion()
         place = self._tracker.strongest() if self._tracker.suspects_loss else None
@@ -136,7 +138,7 @@ class SignalLossMonitor:
 
 
 class CrossPolarLossMonitor(SignalLossMonitor):
-    """For cross-polar cuts of their own, which may rightly hold only noise. Then only the co-polar beam can tell."""
+    """For separate cross-polar cuts. They may rightly hold only noise, and then the co-polar peak is repeated."""
 
     def __init__(self, plan: Plan, recorder: Recorder, repeater: PointRepeater, log: Log, co: LevelTracker) -> None:
         super().__init__(plan, recorder, repeater, log)

@@ -9,9 +9,10 @@ from catrlab.acquisition.plan.plan import Plan, approach
 from catrlab.config.equipment import Motion
 from catrlab.kinematics import move_time_s
 
-CALIBRATION_SWEEPS = 3
+# Chosen by judgement. The scanners use the first two as well.
+CALIBRATION_SWEEPS = 3  # timed before a part's first continuous cut
 TURN_CHECK_POINTS = 12  # angles that are repeated to see whether a turn by hand was made
-_SET_UP_EXCHANGES = 12  # to read an analyser's set-up back
+_SET_UP_EXCHANGES = 12  # queries to read an analyser's set-up back
 
 
 class _AxisTimer:

@@ -1,4 +1,4 @@
-"""How antenna and feed stand for each plane and channel, and the order that turns them least."""
+"""The roll and feed angles of each plane and channel, and the measuring order that needs the fewest turns."""
 
 from catrlab.config.settings import Settings
 from catrlab.parts import Part
@@ -6,7 +6,7 @@ from catrlab.parts import Part
 
 def orientation(settings: Settings, part: Part) -> dict[str, float]:
     """The angles of "roll" and "feed". The feed rolls with the antenna, which keeps co and cross apart (Ludwig 3)."""
-    feed_deg = part.plane_deg + 90 * (part.channel == "cross")
+    feed_deg = part.plane_deg + 90 if part.channel == "cross" else part.plane_deg
     if settings.feed is not None:  # half a turn away it has the same polarisation, and that may be within reach
         low, high = settings.feed.limits_deg
         overshoot_deg = settings.feed.backlash_deg * (1 if settings.feed.approach == "positive" else -1)
@@ -16,7 +16,7 @@ def orientation(settings: Settings, part: Part) -> dict[str, float]:
 
 
 def by_hand(settings: Settings, part: Part) -> dict[str, float]:
-    """The angles of what has no motor, and does not stay at 0° throughout."""
+    """The angles of the roll and feed, where they have no motor and do not stay at 0° throughout."""
     return {
         role: angle_deg
         for role, angle_deg in orientation(settings, part).items()
@@ -27,8 +27,8 @@ def by_hand(settings: Settings, part: Part) -> dict[str, float]:
 def measuring_order(settings: Settings) -> tuple[Part, ...]:
     """The parts that have cuts of their own. Next is always the one with the fewest turns by hand, then the nearest.
 
-    All positions of a part are measured in one go: a stage moves sooner than anything turns, and cuts that are
-    corrected together stay close in time. A cross-polar part waits for its co-polar one, by which it is judged.
+    All positions of a part are measured in one go: a stage move is quicker than a turn, and cuts that are
+    corrected together stay close in time. A cross-polar part follows its co-polar one, which is used to check it.
     """
     first, *waiting = _swept(settings)
     order = [first]

@@ -20,11 +20,12 @@ from catrlab.kinematics import ramp_distance
 from catrlab.parts import Part
 from catrlab.patterns import BEAM_FACTOR, MAX_VALUES, Reals, wavelength_mm
 
-MAX_POINTS = 2_000_000
-_SMEAR_BEAMWIDTHS = 0.05  # turned during one sweep; lowers the widest-angle detail by 0.01 dB
-_JITTER_BEAMWIDTHS = 0.002  # angle error from timing jitter; -50 dB on the flank of the main beam
-_EXCHANGES_A_SAMPLE = 3  # position, end of sweep, data
-_SPARE_TIME = 2.0  # a sample's slot over its work, so that a late one can catch up
+# Chosen by judgement, unless a comment derives them.
+MAX_POINTS = 2_000_000  # of a campaign, over all its parts
+_SMEAR_BEAMWIDTHS = 0.05  # the most that is turned during one sweep; it lowers the pattern's finest detail by 0.01 dB
+_JITTER_BEAMWIDTHS = 0.002  # the largest angle error from timing jitter; it is -50 dB on the flank of the main beam
+_EXCHANGES_A_SAMPLE = 3  # derived: one query each for the position, the end of the sweep and the data
+_SPARE_TIME = 2.0  # the time between samples over the time that one takes, so that a late one can catch up
 _STEADY_S = 0.25  # of read-backs at full speed before the first sample and after the last
 
 
@@ -39,8 +40,8 @@ class Station(NamedTuple):
 class Plan:
     """Where to measure and how fast. `motions` is by role, and `scan_speed_deg_per_s` is `None` for stepped cuts.
 
-    The rotator makes each cut. Every other axis stands still during one, at its `stations`, except that in a
-    virtual array's second cut the stage follows the angle.
+    The rotator makes each cut. Every other axis stands still during one, at its `stations`, unless the `kind` of
+    scan has the stage follow the angle.
     `order` has the planes and channels with cuts of their own, and a cut's number counts within `part`.
     """
 
@@ -118,7 +119,7 @@ class Plan:
         return self._split(order, references.interval_s) if isinstance(references, ReturnToAngle) else [order]
 
     def stretches(self, segment: range) -> list[range]:
-        """A segment, split where the range is checked."""
+        """A segment, split where the set-up is checked."""
         return self._split(segment, self.settings.recovery.check_interval_s)
 
     def _split(self, order: range, longest_s: float) -> list[range]:
@@ -128,7 +129,7 @@ class Plan:
 
     @property
     def _following_s(self) -> float:
-        """About what the stage adds to each point as it follows."""
+        """The mean time that a stage which follows the angle adds to each point."""
         if self.kind.following_cut is None:
             return 0.0
         stage, track_mm = self.motions["stage"], self.kind.track_mm
@@ -154,7 +155,7 @@ class Plan:
 
 
 def approach(motion: Motion, here: float, last_direction: int, target: float, direction: int) -> list[float]:
-    """The moves that reach `target` going in `direction`. `last_direction` is the way the slack is taken up now."""
+    """The moves that reach `target` going in `direction`. `last_direction` is the way the backlash is taken up."""
     travel = (target - here) * direction
     if abs(travel) < 1e-9 and (last_direction == direction or not motion.backlash):
         return []

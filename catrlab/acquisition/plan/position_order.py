@@ -1,4 +1,4 @@
-"""The order in which a list of positions tells the most, for a run that may stop after any of them."""
+"""The measuring order of the positions for a run that may stop at its goal after any of them."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,11 @@ import numpy as np
 from catrlab.correction import array_factor
 from catrlab.patterns import Reals, wavelength_mm
 
-_DIRECTIONS = 400
+_DIRECTIONS = 400  # across the span, at which the positions' array factor is worked out. Chosen by judgement
 
 
 def useful_order(positions_mm: Sequence[float], frequencies_hz: Sequence[float], angles_deg: Reals) -> list[float]:
-    """The ends of the travel, and then each time the position that best tells stray signals from the antenna.
+    """The ends of the travel, and then each time the position that adds least noise in nulling stray signals.
 
     The ends fix how near the beam the pattern can be corrected, and every later cut lies between measured ones.
     """

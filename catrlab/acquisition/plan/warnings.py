@@ -11,7 +11,7 @@ from catrlab.correction.steps.time_gate.delays import FEWEST_FREQUENCIES, METRES
 from catrlab.errors import CorrectionError
 from catrlab.messages import Message, Template
 
-_SMALLEST_ROOM_M = 2.0  # of extra path; hardly any range has only shorter echoes. Chosen by judgement
+_SMALLEST_ROOM_M = 2.0  # the extra path of a small range's echoes. Chosen by judgement
 
 LOOSE_TOLERANCE = Template(
     "loose-rotator-tolerance", "rotator.tolerance_deg is a whole step or more, so a missed step would pass unnoticed."

@@ -1,4 +1,4 @@
-"""The points that a killed session stored after its last good check of the range."""
+"""Recovery after a crash: verifying the points that were stored after the last good check of the set-up."""
 
 from functools import partial
 
@@ -25,16 +25,16 @@ UNCHECKED_KEPT = Template(
 
 
 def verify_unchecked_points(stored: StoredFile, plan: Plan, rig: Rig) -> StoredFile:
-    """Make the check that was missed, and return the campaign without what it cannot vouch for.
+    """Make the check that was missed, and return the campaign, without those points if the set-up has changed.
 
-    Call it before anything is set or moved, as that would wipe the evidence out.
+    Call it before anything is set or moved, as that would hide a change.
     """
     campaign = max((stored.parts[part] for part in plan.order), key=lambda each: _times_s(each).max())
     plan, places = plan.of(campaign.part), _unchecked(campaign)
     if not places:
         return stored
-    cut = places[0][0]
-    changes = _rehearsed(campaign, plan) if campaign.header.origin == "dry-run" else _found(campaign, plan, rig, cut)
+    cut, is_dry_run = places[0][0], campaign.header.origin == "dry-run"
+    changes = _simulated_changes(campaign, plan) if is_dry_run else _changes(campaign, plan, rig, cut)
     if not changes:
         redo = Redo([plan.positions_mm[cut]], *(campaign.part if campaign.part_label else ()))
         rig.log("note", UNCHECKED_KEPT(points=len(places), redo_options=str(redo)))
@@ -53,7 +53,7 @@ def _times_s(campaign: StoredPart) -> Reals:
 
 
 def _unchecked(campaign: StoredPart) -> list[Place]:
-    """They all lie in the cut of the latest point, and a complete cut has none."""
+    """The points after the last good check. All lie in the cut of the latest point; a complete cut has none."""
     times_s = _times_s(campaign)
     cut = int(times_s.max(axis=1).argmax())
     later = times_s[cut] > _last_time_s(campaign, CHECKED_EVENT)
@@ -64,7 +64,7 @@ def _last_time_s(campaign: StoredPart, kind: str) -> float:
     return max((event.time_s for event in campaign.events if event.kind == kind), default=-np.inf)
 
 
-def _found(campaign: StoredPart, plan: Plan, rig: Rig, cut: int) -> list[str]:
+def _changes(campaign: StoredPart, plan: Plan, rig: Rig, cut: int) -> list[str]:
     analyzer = rig.sweeper.analyzer
     read = partial(analyzer.read_settings_as_found, plan.sweep)
 
@@ -78,8 +78,8 @@ def _found(campaign: StoredPart, plan: Plan, rig: Rig, cut: int) -> list[str]:
         return [f"The range cannot be compared with how the last session left it. {error}"]
 
 
-def _rehearsed(campaign: StoredPart, plan: Plan) -> list[str]:
-    """A dry run's range ends with its process, so only the config can tell what had befallen it."""
+def _simulated_changes(campaign: StoredPart, plan: Plan) -> list[str]:
+    """A dry run's simulator ends with its process, so its faults are worked out from the config."""
     faults, seen_s = plan.settings.simulation.faults, _last_time_s(campaign, CHANGED_EVENT)
     return [
         f"The simulated {what}."

@@ -1,4 +1,7 @@
-"""Tying a resume to the earlier data: seeing that nothing has changed, and carrying the phase over."""
+"""Tie points: stored points that a resume measures again.
+
+They show whether level and pointing are as before, and let the correction carry the phase over to the new session.
+"""
 
 from dataclasses import dataclass
 
@@ -13,15 +16,16 @@ from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.errors import AcquisitionError
 from catrlab.patterns import Reals, to_db
 
-_MAX_TIES = 5
-_CLEAR_OF_NOISE = 30.0  # a weaker cross-polar pattern has no flanks to go by
-_SHIFTED_BEAMWIDTHS = 0.03
-_UNKNOWN_LATENCY_S = 0.05  # by which the angles of a continuous cut may all be off
-_LOWEST_FLANK = 0.3  # of the cut's highest level; lower down, a null or a stray signal bends the slope
+# Chosen by judgement.
+_MAX_TIES = 5  # tie points in each unfinished cut
+_CLEAR_OF_NOISE = 30.0  # amplitude over the sweeps' scatter; a weaker cross-polar pattern gets no check of its pointing
+_SHIFTED_BEAMWIDTHS = 0.03  # the shift in pointing that is allowed
+_UNKNOWN_LATENCY_S = 0.05  # trigger latency, by which all angles of a continuous cut may be off
+_LOWEST_FLANK = 0.3  # of the cut's peak amplitude; lower down, a null or a stray signal bends the slope
 
 
 def tie_to_earlier_data(plan: Plan, recorder: Recorder, repeater: PointRepeater, stop: StopRequest) -> None:
-    """Repeat the strongest stored points, if there are any."""
+    """Check level and pointing, and store tie points for each unfinished cut. A part with no points needs none."""
     tracker = recorder.tracker
     strongest = tracker.strongest()
     if strongest is None:
@@ -38,7 +42,7 @@ def tie_to_earlier_data(plan: Plan, recorder: Recorder, repeater: PointRepeater,
 
 
 def require_same_range(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, strongest: Place) -> Sample:
-    """See that the strongest point has its level and the pattern its direction, and return that point's repeat."""
+    """Raise if the strongest point's level or the pattern's pointing has changed. Returns that point's repeat."""
     sample, scatter = repeater.repeat(strongest[0], tracker.angles_deg[strongest])
     level, before = level_of(sample.values), tracker.levels[strongest]
     if abs(level - before) > max(CHANGED * max(level, before), 10 * scatter):
@@ -52,7 +56,7 @@ def require_same_range(plan: Plan, tracker: LevelTracker, repeater: PointRepeate
 
 
 def usual_shift_deg(plan: Plan) -> float:
-    """How far a repeat may seem shifted from a stored cut, though nothing has moved."""
+    """The apparent shift between a stored cut and its repeat that is allowed when nothing has moved."""
     return _SHIFTED_BEAMWIDTHS * plan.beamwidth_deg + _UNKNOWN_LATENCY_S * (plan.scan_speed_deg_per_s or 0)
 
 
@@ -60,7 +64,7 @@ def _require_same_pointing(plan: Plan, tracker: LevelTracker, repeater: PointRep
     flanks = find_flanks(tracker.angles_deg[cut], tracker.levels[cut])
     if flanks is None:
         return
-    # From further back and in the cut's own order, so that any play is taken up as it was then.
+    # From further back and in the cut's own order, so that the backlash is taken up as it was then.
     order = flanks.indices[:: -1 if plan.is_reversed(cut) else 1]
     repeater.sample(cut, plan.within_span(plan.angles_deg[order[0]] - plan.direction(cut) * plan.beamwidth_deg))
     repeats = {index: repeater.repeat(cut, tracker.angles_deg[cut, index]) for index in order}
@@ -82,7 +86,10 @@ class Flanks:
     slopes_per_deg: Reals
 
     def shift_deg(self, levels: Reals, noise: float) -> tuple[float, float]:
-        """How much further on the pattern lies, given these points' new levels, and the doubt from the noise."""
+        """The pattern's shift and its standard uncertainty from the noise, given these points' new amplitudes.
+
+        A least-squares fit of new = gain · (stored − shift · slope).
+        """
         inverse = np.linalg.pinv(np.stack([self.levels, -self.slopes_per_deg], axis=1))
         gain, shift = inverse @ levels
         return float(shift / gain), float(noise * np.linalg.norm(inverse[1]) / gain)

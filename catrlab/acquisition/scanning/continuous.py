@@ -1,4 +1,8 @@
-"""Continuous cuts: the rotator turns steadily, and a sweep is triggered as it passes each planned angle."""
+"""Continuous cuts: the rotator turns steadily, and a sweep is triggered as it passes each planned angle.
+
+`ContinuousScanner` sets the speed, a `_Pass` is one rotation at that speed, and its `AngleTrack` gives each sweep's
+angle from the rotator's read-backs.
+"""
 
 from collections import deque
 from collections.abc import Sequence
@@ -17,13 +21,14 @@ from catrlab.instruments import CommunicationError
 from catrlab.kinematics import move_time_s, ramp_distance
 from catrlab.messages import Template
 
+# Chosen by judgement.
 _SHORT_PASS = 40  # samples; a gap sooner than this means that the speed is too high for this PC
-_SLOW_DOWN = 0.75
+_SLOW_DOWN = 0.75  # the factor on the speed after such a gap
 _SLOWEST = 0.1  # of the planned speed
-_DELAY_BEAMWIDTHS = 0.005  # a sweep held up by more than this is taken again
-_READINGS_A_SIDE = 6  # read-backs wanted on each side of a sample
-_MAX_OUTLIERS = 2
-_RATE_TOLERANCE = 0.25
+_DELAY_BEAMWIDTHS = 0.005  # a sweep is repeated if the rotator turned further than this while it was delayed
+_READINGS_A_SIDE = 6  # read-backs wanted before a sample, and after it
+_MAX_OUTLIERS = 2  # read-backs that the fit of the angle may reject
+_RATE_TOLERANCE = 0.25  # of the fitted speed, as a fraction of the commanded one
 
 SLOW_SAMPLES = Template(
     "slow-samples",
@@ -40,7 +45,7 @@ GAP_RETAKEN = Template("gap-retaken", _GAP + " Taking it again from there, at {s
 
 
 class _Gap(Exception):
-    """The pass cannot go on without a hole in the cut or a doubtful angle."""
+    """The pass cannot go on without a hole in the cut or an uncertain angle."""
 
 
 class ContinuousScanner:
@@ -62,7 +67,7 @@ class ContinuousScanner:
             self._after_gap(position_mm, str(gap), one_pass.stored)
 
     def _calibrate(self) -> None:
-        """Time real samples, and slow down if the plan was too hopeful."""
+        """Time real samples, and slow down if they take longer than planned."""
         clock, cycles_s, spent_s = self.rig.clock, [], []
         for _ in range(CALIBRATION_SWEEPS):
             started_s = clock.now()
@@ -77,7 +82,7 @@ class ContinuousScanner:
             self.rig.log("warning", SLOW_SAMPLES(sample_ms=median(cycles_s) * 1e3, speed_deg_per_s=self.speed))
 
     def _check_sweep_time(self, spent_s: float) -> None:
-        """A sample is dated by the sweep time that the analyser states, which leaves out a reverse sweep."""
+        """Warn if sweeps take longer than stated, as with a reverse sweep. The stated time gives a sample's angle."""
         timing, stated_s = self.plan.settings.timing, self.rig.sweeper.duration_s
         unexplained_s = spent_s - stated_s - timing.trigger_latency_s - 3 * timing.exchange_s
         error_deg = unexplained_s * self.speed
@@ -189,7 +194,7 @@ class _Pass:
 
 
 class AngleTrack:
-    """Recent read-backs of one pass. Each is dated to the middle of its exchange."""
+    """The rotator's angle over time, from a pass's recent read-backs. Each is timed at the middle of its query."""
 
     def __init__(self, rate_deg_per_s: float, tolerance_deg: float, jitter_s: float) -> None:
         self._rate, self._tolerance_deg, self._jitter_s = rate_deg_per_s, tolerance_deg, max(jitter_s, 1e-6)
@@ -202,7 +207,7 @@ class AngleTrack:
         return sum(reading[0] > time_s for reading in self._readings)
 
     def angle_at(self, time_s: float) -> tuple[float, float] | None:
-        """Angle and rate by a straight line, or `None` if the rotator was not turning steadily."""
+        """Angle and speed from a weighted straight-line fit; `None` if the rotator was not turning steadily."""
         if len(self._readings) < 4:
             return None
         times_s, uncertainties_s, angles_deg = np.array(self._readings).T

@@ -26,11 +26,13 @@ from catrlab.patterns import Reals, to_db, wrapped_deg
 ASKED, TURNED, TRUSTED = "turn", "turned", "trusted"  # kinds of event; each is stored as a `turn_record`
 _NOUNS = {"roll": "the antenna's roll", "feed": "the feed"}
 _TRUST_ADVICE = "If all stands as it should, resume with --trust-turn."
-SWAPPED = 2.0  # a cross-polar level this far above the co-polar peak means that the two are swapped
-_ON_AXIS_DB = {"hand": 2.0, "motor": 6.0}  # a feed 45° off costs 3 dB; a motor with the wrong sign costs far more
-_LOWEST_CHECK_LEVEL = 0.02  # of the peak
-_ALIKE = 0.04  # of a point's level
-_ALIKE_GAIN_DB = 1.0
+# Chosen by judgement.
+SWAPPED = 2.0  # cross-polar amplitude over the co-polar peak, above which the two channels count as swapped
+# The change allowed at 0° between planes: a feed 45° off costs 3 dB, a motor with the wrong sign far more.
+_ON_AXIS_DB = {"hand": 2.0, "motor": 6.0}
+_LOWEST_CHECK_LEVEL = 0.02  # of the peak amplitude; weaker points are not repeated
+_ALIKE = 0.04  # of a point's amplitude; two patterns that differ by less count as the same
+_ALIKE_GAIN_DB = 1.0  # the difference in gain that is allowed between them
 
 
 def _standing(angles_deg: Mapping[str, float]) -> str:
@@ -90,7 +92,7 @@ def _record_prefix(part: Part) -> str:
 
 @dataclass(frozen=True)
 class Turn:
-    """What the operator is asked to do, and what the data showed after the last try, if it showed anything."""
+    """A request to the operator. `doubt` says why the last turn failed its check, if it did."""
 
     instruction: str
     doubt: Message | None
@@ -102,7 +104,7 @@ Answer = Literal["done", "trust", "stop", "none"]
 
 @dataclass(frozen=True)
 class Operator:
-    """Who turns what has no motor.
+    """The person who turns the roll and the feed where they have no motor.
 
     `ask` waits for an answer; without it, nobody is there. `has_turned` takes the turn that the last session
     stopped for as made, and `is_trusted` goes on with it whatever the data shows.
@@ -117,14 +119,14 @@ NOBODY = Operator()
 
 
 def simulated_operator(*, is_forgetful: bool, is_trusted: bool) -> Operator:
-    """That of a dry run, who turns at once, and knows whether a doubt is founded."""
+    """The operator of a dry run, who turns at once. A failed check is overruled, unless a turn was left out."""
     return Operator(
         lambda turn, stop: "done" if turn.doubt is None else "stop" if is_forgetful else "trust", True, is_trusted
     )
 
 
 class ManualTurns:
-    """`part` is the one that the range was last set for, or was last asked to be."""
+    """Asks for a session's turns. `part` is the one that antenna and feed were last set for, or asked to be."""
 
     def __init__(
         self, plan: Plan, rig: Rig, event_log: EventLog, progress: Progress, operator: Operator,
@@ -142,7 +144,7 @@ class ManualTurns:
         self.trusted = {part for kind, part in history if kind == TRUSTED}
 
     def set_for(self, plan: Plan, check: Callable[[], Message | None]) -> None:
-        """Have the range set for the plan's part, until the data agrees or the operator overrules it."""
+        """Have antenna and feed set for the plan's part, until `check` passes or the operator overrules it."""
         is_first, self._is_first = self._is_first, False
         if is_first and plan.by_hand and self._operator.ask is None and plan.reaches(self.part):
             self._assume(plan)
@@ -191,13 +193,13 @@ class ManualTurns:
         self._progress.exclude_wait(self._event_log.range_time() - asked_s)
         self._rig.mimic_turn(plan.by_hand)
         self._event_log.log(TURNED, turn_record(plan.part, TURN_MADE(angles_deg=angles_deg)))
-        for role in self._rig.axes:  # hands have been near them
+        for role in self._rig.axes:  # the operator may have disturbed them
             self._rig.make_ready(role)
         return answer
 
 
 def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: PointRepeater) -> Message | None:
-    """Repeat a few angles of the co-polar cuts measured so far, and say in words what is amiss."""
+    """Compare a few angles with the co-polar cuts measured so far. Returns what is wrong with the turn, if anything."""
     is_co = plan.part.channel == "co"
     earlier = {
         part: tracker
@@ -226,7 +228,7 @@ def check_turn(plan: Plan, trackers: Mapping[Part, LevelTracker], repeater: Poin
 
 
 def _on_axis_change_db(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, cut: int) -> float | None:
-    """All planes meet on the roll axis. `None` where the level there is as before, or too low to tell."""
+    """The change of level on the roll axis, where all planes meet. `None` if it is small, or the level too low."""
     off_axis_deg = np.abs(wrapped_deg(plan.angles_deg))
     index = int(off_axis_deg.argmin())
     before = tracker.levels[:, index]
@@ -238,7 +240,7 @@ def _on_axis_change_db(plan: Plan, tracker: LevelTracker, repeater: PointRepeate
 
 
 def _check_indices(levels: Reals) -> list[int]:
-    """The peak, and points spread over the rest of what is not too weak."""
+    """The angles to repeat: the peak, and points spread evenly over those that are strong enough."""
     strong = np.flatnonzero(levels > _LOWEST_CHECK_LEVEL * levels.max())
     spread = strong[np.linspace(0, len(strong) - 1, TURN_CHECK_POINTS - 1).round().astype(int)]
     return sorted({*spread.tolist(), int(levels.argmax())})
@@ -247,7 +249,7 @@ def _check_indices(levels: Reals) -> list[int]:
 def _is_alike(
     plan: Plan, stored_deg: Reals, stored: Reals, indices: list[int], angles_deg: Reals, levels: Reals, noise: float
 ) -> bool:
-    """Whether `levels` are those of a stored cut, but for a small gain and shift. Stray signals count too."""
+    """Whether `levels` are those of a stored cut, but for a small gain and shift. Stray signals are included."""
     if not np.isfinite(stored).all() or stored.max() < 30 * noise or len(indices) < TURN_CHECK_POINTS // 2:
         return False
     slopes = np.gradient(stored, plan.angles_deg)[indices]

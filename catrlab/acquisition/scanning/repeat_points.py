@@ -1,4 +1,4 @@
-"""Measuring single angles outside the order of the plan. Each result is vouched for by a check of the range."""
+"""Measuring single points outside the order of the plan. A check of the set-up follows each."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from catrlab.acquisition.monitoring.setup_change import SetupMonitor
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.parts import Part
 
-_REPEATS = 6  # of a known point: enough to tell its change from noise
+_REPEATS = 6  # sweeps of a repeated point, to tell a change from noise. Chosen by judgement
 
 
 class PointRepeater:
@@ -26,7 +26,7 @@ class PointRepeater:
         return self._samples(cut, angle_deg, 1)[0]
 
     def repeat(self, cut: int, angle_deg: float) -> tuple[Sample, float]:
-        """The mean of a few sweeps where a stored point was taken, and their scatter."""
+        """The mean of a few sweeps where a stored point was taken, and their standard deviation."""
         samples = self._samples(cut, self._plan.within_span(angle_deg), _REPEATS)
         values = np.array([each.values for each in samples])
         return replace(samples[-1], values=values.mean(axis=0)), level_of(values.std(axis=0, ddof=1))
@@ -36,7 +36,7 @@ class PointRepeater:
             self._setup.go_to(cut, self._plan.part, angle_deg)
             return self._setup.sweep_at(angle_deg, self._plan.direction(cut))[1]
 
-        while True:  # the watch raises if its checks keep failing
+        while True:  # the monitor raises if its checks keep failing
             samples = [self._rig.attempt(measure) for _ in range(count)]
             if self._setup.check():
                 return samples

@@ -1,4 +1,4 @@
-"""The campaigns worth a dry run: a ladder on which each takes longer than the last, and should be more accurate."""
+"""The candidate campaigns for a goal, as a ladder: each takes longer than the last, and should be more accurate."""
 
 import math
 from collections.abc import Iterator
@@ -15,20 +15,21 @@ from catrlab.workflows.planning.positions import PositionSet, position_sets
 
 Changes = dict[str, dict[str, Any]]  # by table and key; None removes a key
 
-_STEPS_A_BEAMWIDTH = (5, 7, 10, 14)
-_ROUND_STEPS = (1, 1.2, 1.25, 1.5, 1.6, 2, 2.4, 2.5, 3, 4, 5, 6, 7.5, 8)
+# The settings that are tried, and their limits. Chosen by judgement.
+_STEPS_A_BEAMWIDTH = (5, 7, 10, 14)  # angle steps
+_ROUND_STEPS = (1, 1.2, 1.25, 1.5, 1.6, 2, 2.4, 2.5, 3, 4, 5, 6, 7.5, 8)  # the leading digits of a round angle step
 _BANDWIDTHS_HZ = (*(digit * 10**power for power in (1, 2, 3) for digit in (1, 2, 3, 5, 7)), 10_000)
 _AVERAGES = (3, 10, 30)  # at the narrowest bandwidth
 _MOST_POINTS = 4000  # of a plane, where a coarser step would do; a dry run of more holds up the search
 _SHORTEST_SLOT_S = 0.025  # between continuous samples; a busy PC misses shorter ones, which a dry run cannot show
-_LONGEST = 3.0, 30.0  # times the user's own campaign, or times the quickest, whichever is more
-_SAME_TIME = 1.01
-_BETTER = 0.8  # in error power: about 1 dB
+_LONGEST = 3.0, 30.0  # range time, as a multiple of the user's own campaign or of the quickest, whichever gives more
+_SAME_TIME = 1.01  # the ratio within which two range times count as equal
+_BETTER = 0.8  # the ratio of error power, about 1 dB, by which a slower candidate must be better
 
-# These only order the candidates. The dry runs decide.
-_SIDE_LOBE = 0.05  # on whose flanks timing jitter acts
+# The model of a cut's error, chosen by judgement. It only orders the candidates: the dry runs decide.
+_SIDE_LOBE = 0.05  # the amplitude, from the peak, of the side lobe on whose flanks timing jitter acts
 _OTHER_ERRORS_DB = -15.0  # from the goal: drift and misfit, which only more positions lower
-_TURNING_BACK = 1.3  # on the error power, for the offset between the directions
+_TURNING_BACK = 1.3  # the factor on the error power of back-and-forth cuts, for their backlash offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,12 @@ def ladder(config: Config, goal_db: float) -> list[Candidate]:
     """Quickest first. Every one has passed the checks that a run makes of speeds and limits."""
     own = make_plan(config)
     sets, steps_deg = position_sets(own), _steps_deg(own)
-    modes = ["stepped", *["continuous"] * real_bench(config).rotator.can_scan]
+    modes = ["stepped", "continuous"] if real_bench(config).rotator.can_scan else ["stepped"]
     candidates: list[Candidate] = []
     for mode, turns_back, step_deg in product(modes, (False, True), steps_deg):
         scan = {"step_deg": step_deg, "mode": mode, "back_and_forth": turns_back, "speed_deg_per_s": None}
         is_fine = step_deg != steps_deg[0]
-        # How a cut is best made does not depend on the positions, so that is settled with one set of them.
+        # The best step, mode and sweep do not depend on the positions, so one set of them serves to choose those.
         cuts = _allowed(config, [{"scan": scan, "analyzer": each} for each in _sweeps(config)], sets[:1], goal_db)
         for cut in _front([each for each in cuts if not is_fine or _is_unhurried(each.plan)]):
             few = [each for each in sets if len(each.positions_mm) * len(cut.plan.angles_deg) <= _MOST_POINTS]
@@ -114,7 +115,7 @@ def _steps_deg(own: Plan) -> list[float]:
 
 
 def _cut_power(plan: Plan, goal_db: float) -> float:
-    """A guess at the error power of one cut, from the peak."""
+    """A rough error power of one cut, relative to the peak: noise and jitter per beamwidth, and a floor."""
     settings, sweep = plan.settings, plan.sweep
     noise = 10 ** (settings.simulation.noise_db_per_hz / 10) * sweep.if_bandwidth_hz / sweep.averages
     jitter = _SIDE_LOBE * math.pi * (plan.scan_speed_deg_per_s or 0) * settings.timing.jitter_s / plan.beamwidth_deg

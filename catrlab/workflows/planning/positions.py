@@ -11,11 +11,13 @@ from catrlab.analysis.planner import MAX_FRINGES, spread
 from catrlab.correction import array_factor
 from catrlab.patterns import Flags, Reals, wavelength_mm
 
-_COUNTS = (3, 4, 5, 7, 9, 12)  # two positions are blind in every direction that is a whole fringe apart
-_SHARES_OF_TRAVEL = (0.65, 0.72, 0.8, 0.9, 1.0)  # less would give up the first side lobes
-_FEW_FRINGES = 30  # with more, the search for each length takes too long, and the whole travel is used
-_AS_MANY = 0.95  # correctable angles, of the user's count
-_THE_SAME = 0.85  # of the user's correctable angles
+# Chosen by judgement.
+_COUNTS = (3, 4, 5, 7, 9, 12)  # of positions; two cannot correct any direction for which they are a whole fringe apart
+# Fractions of the user's travel; less would give up the first side lobes.
+_SHARES_OF_TRAVEL = (0.65, 0.72, 0.8, 0.9, 1.0)
+_FEW_FRINGES = 30  # over the travel; with more, the search for each length takes too long, and the whole travel is used
+_AS_MANY = 0.95  # the least count of correctable angles, as a fraction of the user's
+_THE_SAME = 0.85  # the least fraction of the user's correctable angles that stay correctable
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,12 @@ class PositionSet:
 
 
 def correctable_with(plan: Plan, positions_mm: Reals, angles_deg: Reals) -> Flags:
-    """Over the whole band, for the simulated antenna's beam."""
+    """The angles that these positions can correct over the whole band, for the simulated antenna's beam."""
     return replace(plan, positions_mm=positions_mm, angles_deg=angles_deg - _beam_deg(plan)).kind.correctable_angles()
 
 
 def position_sets(own: Plan) -> list[PositionSet]:
-    """The user's own, and for each count the shortest and the longest that will do. All keep within their travel."""
+    """The user's set, and for each count the shortest and the longest adequate one, all within the user's travel."""
     angles_deg = np.linspace(own.angles_deg.min(), own.angles_deg.max(), 801)
     wanted = correctable_with(own, own.positions_mm, angles_deg)
     shortest_mm = own.settings.shortest_wavelength_mm

@@ -1,4 +1,4 @@
-"""One dry run of a candidate, held against the simulator's true pattern."""
+"""One dry run of a candidate, compared with the simulator's true pattern."""
 
 import math
 import tempfile
@@ -21,22 +21,26 @@ from catrlab.workflows.planning.positions import correctable_with
 from catrlab.workflows.planning.rewriting import rewritten
 from catrlab.workflows.run import SessionOptions, run_campaign
 
+# Each dry run's frequency, as a fraction of the band. Chosen by judgement.
 _ALONG_THE_BAND = (0.0, 1.0, 0.5, 0.25, 0.75)
-TURNS = len(_ALONG_THE_BAND)
+DRY_RUNS = len(_ALONG_THE_BAND)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The largest over the correctable angles, in dB from the co-polar peak. `failure` says why there is none."""
+    """The largest error and bound over the correctable angles, in dB from the co-polar peak, or the `failure`."""
 
     error_db: float = math.inf
     bound_db: float | None = None
     failure: str = ""
 
 
-def rehearse(config: Config, candidate: Candidate, turn: int, simulation: dict[str, Any] | None = None) -> Outcome:
-    """Each of the `TURNS` has its own seed, frequency and plane. `simulation` changes keys of that table."""
-    changes = _one_turn(config, candidate, turn)
+def rehearse(config: Config, candidate: Candidate, index: int, simulation: dict[str, Any] | None = None) -> Outcome:
+    """Dry run `index` of `DRY_RUNS`, each of which has its own seed, frequency and plane.
+
+    `simulation` changes keys of that table.
+    """
+    changes = _changes_for(config, candidate, index)
     changes["simulation"] |= simulation or {}
     trial = parse_config(rewritten(config.text, changes), config.source, config.descriptions)
     with tempfile.TemporaryDirectory() as folder:
@@ -58,18 +62,18 @@ def _reason(error: CatrlabError) -> str:
     return str(cause).partition("\n")[0]
 
 
-def _one_turn(config: Config, candidate: Candidate, turn: int) -> Changes:
+def _changes_for(config: Config, candidate: Candidate, index: int) -> Changes:
     """One frequency stands for the sweep: it takes as long as the whole sweep, with the noise of one of its points."""
     plan, table = candidate.plan, config.settings.simulation
     frequencies_hz, planes_deg = plan.sweep.frequencies_hz, config.settings.scan.planes_deg
     simulation: dict[str, Any] = {
-        "seed": table.seed + turn,
+        "seed": table.seed + index,
         "noise_db_per_hz": table.noise_db_per_hz + 10 * math.log10(len(frequencies_hz)),
         "faults": None,
         "homed": None,
     }
-    if turn and table.scatterers:  # nobody knows their phases, and a plan must not rest on lucky ones
-        phases_deg = np.random.default_rng([table.seed, turn]).uniform(0, 360, len(table.scatterers)).tolist()
+    if index and table.scatterers:  # their phases are unknown, so a plan must hold for random ones
+        phases_deg = np.random.default_rng([table.seed, index]).uniform(0, 360, len(table.scatterers)).tolist()
         simulation["scatterers"] = [
             each.model_dump(exclude_unset=True) | {"phase_deg": phase_deg}
             for each, phase_deg in zip(table.scatterers, phases_deg, strict=True)
@@ -79,11 +83,11 @@ def _one_turn(config: Config, candidate: Candidate, turn: int) -> Changes:
         "scan": {
             **candidate.changes["scan"],
             "speed_deg_per_s": speed and speed * (1 - 1e-9),
-            "planes_deg": [planes_deg[turn % len(planes_deg)]],
+            "planes_deg": [planes_deg[index % len(planes_deg)]],
         },
         "analyzer": {
             **candidate.changes["analyzer"],
-            "frequency_ghz": frequencies_hz[round(_ALONG_THE_BAND[turn] * (len(frequencies_hz) - 1))] / 1e9,
+            "frequency_ghz": frequencies_hz[round(_ALONG_THE_BAND[index] * (len(frequencies_hz) - 1))] / 1e9,
             "if_bandwidth_hz": plan.sweep.if_bandwidth_hz / len(frequencies_hz),
         },
         "correction": {"gate": None},
@@ -104,7 +108,7 @@ def _scored(trial: Config, candidate: Candidate, path: Path) -> Outcome:
     errors, bounds = [], []
     for part, correction in corrections.items():
         found = gain * correction.pattern[:, 0]
-        if part.channel == "cross" and not trial.settings.same_sweep:  # its phase is its own
+        if part.channel == "cross" and not trial.settings.same_sweep:  # separate sweeps share no phase reference
             found *= np.exp(1j * np.angle(np.vdot(found, true[part])))
         errors.append(np.abs(found - true[part] / peak)[zone].max())
         if correction.error_bound is not None:

@@ -1,4 +1,4 @@
-"""Climbing the ladder of candidates to the quickest one that meets the goal in every dry run."""
+"""Searching the ladder of candidates for the quickest one that meets the goal in every dry run."""
 
 import time
 from collections.abc import Callable
@@ -17,14 +17,15 @@ from catrlab.errors import ConfigError
 from catrlab.messages import Message, Template
 from catrlab.workflows.planning.candidates import Candidate, ladder
 from catrlab.workflows.planning.positions import correctable_with
-from catrlab.workflows.planning.rehearsal import TURNS, Outcome, rehearse
+from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, rehearse
 from catrlab.workflows.simulated_field import with_quiet_zone
 
-MARGIN_DB = 3.0  # a few dry runs do not show the worst that can happen
-_STRIDE = 3.0  # in range time, between the candidates of the first look
-# Of this process's CPU time, so that a busy machine gets the same plan. A proof, once begun, is always finished.
+# Chosen by judgement.
+MARGIN_DB = 3.0  # below the goal, since a few dry runs do not show the worst case
+_STRIDE = 3.0  # the ratio of range time between candidates in the coarse search
+# Limits on CPU time, so that a busy machine gets the same plan. A candidate's full set of dry runs is never cut short.
 _REFINING_S, _SURVEYING_S = 35.0, 20.0
-_CLEARLY_DB = 2.0
+_CLEARLY_DB = 2.0  # the gain from removing a cause of error, for it to be named as the limit
 
 _CAUSES: dict[str, dict[str, Any]] = {
     "the receiver's noise. More power or a quieter receiver would help": {"noise_db_per_hz": -150},
@@ -52,7 +53,7 @@ PLANES_NOT_TRIED = Template("planes-not-tried", "Only the first {planes} planes 
 
 @dataclass(eq=False)
 class Tried:
-    """A candidate and its dry runs so far, by turn."""
+    """A candidate and its dry runs so far, by their index."""
 
     candidate: Candidate
     outcomes: dict[int, Outcome] = field(default_factory=dict)
@@ -79,7 +80,7 @@ class Planned:
 
 
 def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] = lambda tried: None) -> Planned:
-    """`tell` hears of each dry run."""
+    """Search for the quickest campaign that meets the goal. `tell` is called after each dry run."""
     check_goal_db(goal_db)
     _require_plannable(config)
     config = with_quiet_zone(config)
@@ -117,8 +118,8 @@ def _warnings(config: Config) -> list[Message]:
         warnings.append(PERFECT_RANGE())
     if settings.correction.gate != "off":
         warnings.append(GATE_NOT_TRIED())
-    if len(settings.scan.planes_deg) > TURNS:
-        warnings.append(PLANES_NOT_TRIED(planes=TURNS))
+    if len(settings.scan.planes_deg) > DRY_RUNS:
+        warnings.append(PLANES_NOT_TRIED(planes=DRY_RUNS))
     return warnings
 
 
@@ -127,10 +128,10 @@ class _Search:
         self._config, self._needed_db, self._tell = config, goal_db - MARGIN_DB, tell
         self._began_s = time.process_time()
         self.rungs = [Tried(each) for each in ladder(config, goal_db)]
-        self._turns = list(range(TURNS))
+        self._run_order = list(range(DRY_RUNS))
 
     def quickest(self) -> Tried | None:
-        """Long strides up to one that passes, halving back to the first that does, and then its proof."""
+        """A coarse search up to a candidate that passes one dry run, bisection back, and then all its dry runs."""
         failed = -1
         while failed < len(self.rungs) - 1:
             passed = self._stride_from(failed)
@@ -140,26 +141,26 @@ class _Search:
             while passed - failed > 1 and self._has_time(_REFINING_S):
                 middle = (failed + passed) // 2
                 failed, passed = (failed, middle) if self._passes(middle, 1) else (middle, passed)
-            if self._passes(passed, TURNS):
+            if self._passes(passed, DRY_RUNS):
                 return self.rungs[passed]
             failed = passed
         return None
 
     def survey_the_rest(self) -> None:
-        """What more time would buy."""
+        """Try slower candidates once each, to show the accuracy that more range time would give."""
         index = 0
         while index < len(self.rungs) - 1 and self._has_time(_SURVEYING_S):
             index = self._stride_from(index)
             self._passes(index, 1)
 
     def obstacle(self) -> str:
-        """Found by taking each kind of error out of the simulated range in turn."""
+        """What limits the accuracy, found by taking each kind of error out of the simulated range in turn."""
         best = min((each for each in self.rungs if each.outcomes), key=lambda each: each.error_db)
-        table, turn = self._config.settings.simulation, max(best.outcomes, key=lambda t: best.outcomes[t].error_db)
-        if failure := best.outcomes[turn].failure:
+        table, run = self._config.settings.simulation, max(best.outcomes, key=lambda t: best.outcomes[t].error_db)
+        if failure := best.outcomes[run].failure:
             return f"No dry run gave a pattern. {failure}"
         without = {
-            cause: rehearse(self._config, best.candidate, turn, keys).error_db
+            cause: rehearse(self._config, best.candidate, run, keys).error_db
             for cause, keys in _CAUSES.items()
             if any(getattr(table, key) for key in keys)
         }
@@ -180,11 +181,11 @@ class _Search:
     def _passes(self, index: int, runs: int) -> bool:
         rung = self.rungs[index]
         while len(rung.outcomes) < runs and (not rung.outcomes or rung.error_db <= self._needed_db):
-            turn = next(each for each in self._turns if each not in rung.outcomes)
-            rung.outcomes[turn] = rehearse(self._config, rung.candidate, turn)
+            run = next(each for each in self._run_order if each not in rung.outcomes)
+            rung.outcomes[run] = rehearse(self._config, rung.candidate, run)
             self._tell(rung)
             if rung.error_db > self._needed_db:  # the run that failed it is the first for the next candidate
-                self._turns = [turn, *(each for each in self._turns if each != turn)]
+                self._run_order = [run, *(each for each in self._run_order if each != run)]
         return rung.error_db <= self._needed_db
 
     def _has_time(self, limit_s: float) -> bool:
