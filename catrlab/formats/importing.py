@@ -1,4 +1,4 @@
-"""From any set of input files to cuts: choosing the reader, and filling in what the files do not say."""
+"""Importing a set of files as cuts: choosing each file's reader, and adding coordinates from the options."""
 
 import math
 from collections import Counter
@@ -22,10 +22,19 @@ from catrlab.formats.far_field.hfss import read_hfss
 from catrlab.formats.far_field.nsi import read_nsi
 from catrlab.formats.matlab import read_mat
 from catrlab.formats.mdif import read_mdif
+from catrlab.formats.messages import (
+    ALL_PLANES_IGNORED,
+    MISSING_PARTS,
+    ONE_POSITION,
+    UNEQUAL_CUTS,
+    UNMATCHED_FILES,
+    UNUSED_LENGTH_COLUMN,
+)
 from catrlab.formats.path_pattern import PathPattern
 from catrlab.formats.recognition import Format, recognise
 from catrlab.formats.samples import (
     MAX_INPUT_BYTES,
+    NEAR_FREQUENCY,
     ImportOptions,
     Samples,
     as_parts,
@@ -42,11 +51,12 @@ from catrlab.patterns import CutSet, Flags, Kind, Reals
 from catrlab.wording import counted, listed
 
 MAX_FILES = 100_000
+_SAME_COORDINATE = 0.05  # mm or degrees, between a file's own coordinate and that given for it; chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
 class Imported:
-    """The cuts of each plane and channel, and sentences for the user."""
+    """The cuts of each plane and channel. `understood` tells the user how the files were read."""
 
     parts: dict[Part, CutSet]
     same_sweep: bool
@@ -61,7 +71,7 @@ class Imported:
 
 
 def read_file(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
-    """By the reader that its format calls for. Of a far field, one cut and one component, or all planes."""
+    """Read a file in any known format. A far field gives one cut and one component, or all planes."""
     note_input(path)
     kind = recognise(path, has_named_columns=bool(options.columns))
     match kind:
@@ -132,11 +142,12 @@ def read_inputs(inputs: Sequence[Path], options: ImportOptions) -> Imported:
         sentences += [f"{path} is at {given['position_mm']:g} mm." for path, given in files.items()]
     summary, doubts = _summary(parts)
     if options.all_planes and read[0].planes_deg is None:
-        doubts.append("--all-planes had no effect: the input is no far field, and has no plane_deg column.")
+        doubts.append(ALL_PLANES_IGNORED())
     moves = {each.cuts[-1].track_mm is not None for each in parts.values()}
     if len(moves) > 1:
         raise FileError("The stage follows the angle in some planes or channels only. Import them apart, with --where.")
-    summary += ["In the second cut the stage follows the angle, so this is a virtual array."] * (True in moves)
+    if True in moves:
+        summary.append("In the second cut the stage follows the angle, so this is a virtual array.")
     kind: Kind = "virtual-array" if True in moves else "pattern"
     return Imported(parts, same_sweep, sentences + summary, list(dict.fromkeys(warnings + more + doubts)), kind)
 
@@ -153,18 +164,15 @@ def _summary(parts: dict[Part, CutSet]) -> tuple[list[str], list[str]]:
     ]
     if list(parts) != [Part()]:
         sentences.append(f"Planes: {listed(planes_of(parts))}°. Channels: {', '.join(channels_of(parts))}.")
-    warnings = []
+    warnings: list[str] = []
     if len(first.cuts) == 1:
-        warnings.append(
-            "There is only one position. A sweep can be corrected with --gate auto, and an antenna mounted off the "
-            "rotation axis with --method modal; `catrlab correct` alone says which would work on this cut."
-        )
+        warnings.append(ONE_POSITION())
     if any(len({len(cut.values) for cut in each.cuts}) > 1 for each in parts.values()):
-        warnings.append("The cuts differ in their number of angles. Check that no file is cut short.")
+        warnings.append(UNEQUAL_CUTS())
     if len({len(each.cuts) for each in parts.values()}) > 1 or len(parts) < len(planes_of(parts)) * len(
         channels_of(parts)
     ):
-        warnings.append("Not every plane has every channel at every position. Check that no file is missing.")
+        warnings.append(MISSING_PARTS())
     return sentences, warnings
 
 
@@ -199,9 +207,7 @@ def _files_with_coordinates(
             f"The input is larger than the limit of {MAX_INPUT_BYTES / 1e6:g} MB. Import fewer frequencies."
         )
     _give_positions(files, options.positions_mm, inputs)
-    return files, [
-        f"{len(passed_over)} files do not match the pattern, such as {passed_over[0]}."
-    ] if passed_over else []
+    return files, [UNMATCHED_FILES(count=len(passed_over), example=str(passed_over[0]))] if passed_over else []
 
 
 def _give_positions(files: dict[Path, dict[str, float]], positions_mm: Sequence[float], inputs: Sequence[Path]) -> None:
@@ -226,10 +232,7 @@ def _weigh_unnamed_lengths(read: Sequence[Samples]) -> list[str]:
     lengths = [each.unnamed_length for each in read if each.unnamed_length]
     is_one_column = len(lengths) == len(read) and len({each.title for each in lengths}) == 1
     if not is_one_column or len({each.length_mm for each in lengths}) == 1:
-        return [
-            f"'{each.title}' was not taken for the position. If it is, add --column position={each.number}."
-            for each in lengths
-        ]
+        return [UNUSED_LENGTH_COLUMN(title=each.title, number=each.number) for each in lengths]
     for samples, length in zip(read, lengths, strict=True):
         samples.positions_mm = np.full(len(samples.values), length.length_mm)
         samples.understood[-1] += f"; position = '{length.title}', which differs between the files"
@@ -242,7 +245,7 @@ def _completed(
     """The rows that are wanted, each with its frequency, position and angle."""
 
     def filled(own: Reals | None, name: str, advice: str) -> Reals:
-        if own is not None and name in given and np.abs(own - given[name]).max() > 0.05:
+        if own is not None and name in given and np.abs(own - given[name]).max() > _SAME_COORDINATE:
             raise FileError(
                 f"{path} has its own {name}, which is not the {given[name]:g} given for it. Leave that out."
             )
@@ -274,7 +277,7 @@ def _completed(
 
 
 def _average_repeats(samples: Samples) -> None:
-    """A CW sweep at one angle has many rows at one frequency."""
+    """Average the rows of a CW sweep, which all have one angle and one frequency."""
     frequencies_hz = samples.frequencies_hz
     if frequencies_hz is None or any(
         each is not None for each in (samples.positions_mm, samples.planes_deg, samples.channels)
@@ -290,8 +293,9 @@ def _nearest(frequencies_hz: Reals, wanted_ghz: Sequence[float], path: Path) -> 
     present_hz = np.unique(frequencies_hz)
     chosen = [present_hz[np.abs(present_hz - 1e9 * each).argmin()] for each in wanted_ghz]
     for ghz, found_hz in zip(wanted_ghz, chosen, strict=True):
-        if abs(found_hz - 1e9 * ghz) > 0.01 * found_hz:
+        if abs(found_hz - 1e9 * ghz) > NEAR_FREQUENCY * found_hz:
             raise FileError(
-                f"{path} has no frequency within 1 % of {ghz:g} GHz. It has {listed(present_hz / 1e9)} GHz."
+                f"{path} has no frequency within {100 * NEAR_FREQUENCY:g} % of {ghz:g} GHz. "
+                f"It has {listed(present_hz / 1e9)} GHz."
             )
     return np.isin(frequencies_hz, chosen or present_hz)

@@ -1,4 +1,4 @@
-"""MATLAB .mat files in version 5, which Octave and SciPy read too: writing them, and reading back our own.
+"""Reading and writing catrlab's MATLAB .mat files, in version 5, which Octave and SciPy read too.
 
 One plane and channel has its arrays as variables. Several have them as the fields of the struct array `parts`.
 """
@@ -12,6 +12,7 @@ import numpy as np
 
 from catrlab.correction.messages import bound_scope
 from catrlab.errors import FileError
+from catrlab.formats.messages import SIMULATED_INPUT
 from catrlab.formats.samples import Samples, joined
 from catrlab.parts import CHANNELS, Part
 from catrlab.patterns import Correction, CutSet, Reals, to_db
@@ -20,7 +21,7 @@ _VARIABLES = ("raw", "pattern", "frequency_ghz", "position_mm", "angle_deg", "si
 
 
 def read_mat(path: Path) -> Samples:
-    """What `write_cuts_mat` or `write_correction_mat` wrote, also after MATLAB has saved it again."""
+    """Read a file from `write_cuts_mat` or `write_correction_mat`, even if MATLAB has saved it again."""
     from scipy.io import loadmat
     from scipy.io.matlab import MatReadError
 
@@ -38,12 +39,12 @@ def read_mat(path: Path) -> Samples:
     samples.understood.append(f"catrlab's MATLAB file, with {holds}")
     if np.any(found.get("simulated", 0) == 1):
         samples.understood[-1] += " of a simulation"
-        samples.warnings.append(f"{path} holds simulated data, but is taken here as if it were measured.")
+        samples.warnings.append(SIMULATED_INPUT(path=str(path)))
     return samples
 
 
 def _labelled(path: Path, fields: dict[str, Any]) -> Samples:
-    """One element of `parts`."""
+    """The samples of one element of `parts`, with its plane and channel."""
     samples = _samples(path, fields)
     try:
         plane_deg, channel = float(fields["plane_deg"].item()), CHANNELS.index(fields["channel"].item())

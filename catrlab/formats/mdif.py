@@ -13,7 +13,7 @@ from catrlab.errors import FileError
 from catrlab.formats.far_field.cuts import checked_for_phase, chosen_label, one_cut
 from catrlab.formats.far_field.field import FarField
 from catrlab.formats.far_field.number_rows import HERTZ, Line, from_polar, number_rows, read_lines
-from catrlab.formats.samples import ImportOptions, Samples
+from catrlab.formats.samples import MAX_LEVEL_DB, ImportOptions, Samples
 from catrlab.patterns import Complexes, Reals
 
 _VARIABLE = re.compile(r"var\s+(\w+)\s*(?:\([^)]*\))?\s*=\s*(.*)", re.IGNORECASE)
@@ -112,6 +112,6 @@ def _values(path: Path, sweep: _Sweep, parameter: str | None) -> tuple[Reals, Co
     first, second = (rows[:, sweep.titles.index(f"n{ports}{part}")] for part in "xy")
     if form == "ri":
         return rows[:, 0] * HERTZ[unit], first + 1j * second
-    if form == "db" and first.max() > 400:
+    if form == "db" and first.max() > MAX_LEVEL_DB:
         raise FileError(f"{where}: a level of {first.max():g} cannot be in dB. Check the block's option line.")
     return rows[:, 0] * HERTZ[unit], from_polar(first if form == "ma" else 10 ** (first / 20), second)

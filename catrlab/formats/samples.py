@@ -1,4 +1,4 @@
-"""What every reader yields, and putting those samples together as the cuts of each part, or as a probe scan."""
+"""The samples that every reader returns, and their assembly into cuts by plane and channel, or into a probe scan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,25 +9,35 @@ from numpy.typing import NDArray
 
 from catrlab.config.probe_table import LEAST_POINTS, MOST_POINTS
 from catrlab.errors import FileError
+from catrlab.formats.messages import IMPORT_NAMES, REPEATED_ANGLES, ImportOptionError, OptionNames
+from catrlab.messages import reworded
 from catrlab.parts import CHANNELS, Part
 from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
 from catrlab.tolerances import SAME_PLANE_DEG, SAME_POSITION_MM
 from catrlab.wording import listed
 
+# Limits and thresholds, all chosen by judgement.
 MAX_INPUT_BYTES = 300_000_000
 MAX_POSITIONS = 1000
-ONE_ANGLE_DEG = 0.1  # read-backs this close are of a rotator that stands still
-_TOLERATED_REPEATS = 0.1
-_FEWEST_STOPS = 5  # of a stage that follows the angle
+MAX_PLANES = 360
+MAX_LEVEL_DB = 400  # a higher level cannot be in dB
+NEAR_FREQUENCY = 0.01  # relative: a frequency that the user gives matches a file's within this
+ONE_ANGLE_DEG = 0.1  # read-back angles within this span come from a stationary rotator
+_MAX_ANGLE_DEG = 720
+_MAX_FREQUENCY_HZ = 1e13
+_MAX_SCATTER = 5  # the span of one position's or plane's read-backs, in units of its tolerance
+_MAX_REPEATED_SHARE = 0.1  # of a cut's angles, or of a probe scan's positions, that may occur twice
+_SAME_STEP_SHARE = 0.1  # of a probe scan's usual step: positions closer than this are one
+_FEWEST_STOPS = 5  # positions of the moving cut of a two-cut array
+_SAME_ANGLES_SHARE = 0.02  # of the span: how far the angles of a two-cut array's cuts may differ
+_ZERO_PHASE_ROWS = 20  # in more rows than this, a phase of exactly zero was not measured
 
 _Rows = NDArray[np.intp]
-MAX_PLANES = 360
-_TOLERATED_TWINS = 0.1
 
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """What the user says where the files do not. Columns are given by name, or by number from 1."""
+    """The user's options. Columns are given by name, or by number from 1. `names` spells options in messages."""
 
     positions_mm: Sequence[float] = ()
     frequencies_ghz: Sequence[float] = ()
@@ -42,11 +52,12 @@ class ImportOptions:
     near_field_angles: bool = False
     all_planes: bool = False
     same_sweep: bool = False
+    names: OptionNames = IMPORT_NAMES
 
 
 @dataclass(frozen=True)
 class UnnamedLength:
-    """A column of a table, and its one value."""
+    """A constant column with a unit of length but no known title, which may be the position."""
 
     title: str
     number: int
@@ -58,8 +69,7 @@ class Samples:
     """One file's values, one a row. A coordinate that the file does not hold is `None`.
 
     `channels` holds indices into `parts.CHANNELS`. `co_component` is set where one of two components was chosen.
-    `unit_v` is what a value of 1 stands for, where the file gives a unit such as mV. `unnamed_length` is a
-    constant column that may be the position.
+    `unit_v` is the volts per unit of `values`, if the file gives a unit such as mV.
     """
 
     values: Complexes
@@ -74,16 +84,21 @@ class Samples:
     unit_v: float = 1.0
     unnamed_length: UnnamedLength | None = None
 
-    def rows(self, chosen: Flags | NDArray[np.intp] | slice) -> Self:
+    def rows(self, chosen: Flags | _Rows | slice) -> Self:
         arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **cast(dict[str, Any], arrays))
+
+
+def has_zero_phase(values: Complexes) -> bool:
+    """Whether the values are magnitudes that were padded with a phase of zero."""
+    return len(values) > _ZERO_PHASE_ROWS and not values.imag.any() and bool((values.real >= 0).all())
 
 
 def frequency_columns(frequencies_hz: Reals) -> tuple[Reals, NDArray[np.intp]]:
     """The different frequencies, and the index of each row's among them."""
     unique_hz, columns = np.unique(np.round(frequencies_hz, 2), return_inverse=True)
-    if unique_hz[0] <= 0 or unique_hz[-1] > 1e13:
-        raise FileError(
+    if unique_hz[0] <= 0 or unique_hz[-1] > _MAX_FREQUENCY_HZ:
+        raise ImportOptionError(
             f"The frequencies, {listed(unique_hz / 1e9)} GHz, are not all between 0 and 10 THz. "
             "If the unit is wrong, give it with --unit frequency=Hz (or kHz, MHz, GHz)."
         )
@@ -91,28 +106,31 @@ def frequency_columns(frequencies_hz: Reals) -> tuple[Reals, NDArray[np.intp]]:
 
 
 def as_cuts(
-    frequencies_hz: Reals, positions_mm: Reals, angles_deg: Reals, values: Complexes
+    frequencies_hz: Reals, positions_mm: Reals, angles_deg: Reals, values: Complexes, names: OptionNames = IMPORT_NAMES
 ) -> tuple[CutSet, list[str]]:
     """Rows in any order as cuts, with warnings."""
     unique_hz, columns = frequency_columns(frequencies_hz)
-    if np.abs(angles_deg).max() > 720:
+    if np.abs(angles_deg).max() > _MAX_ANGLE_DEG:
         raise FileError(f"The angles reach {np.abs(angles_deg).max():g}°. Check their column and its unit.")
     order = np.argsort(positions_mm, kind="stable")
     groups = np.split(order, 1 + np.flatnonzero(np.diff(positions_mm[order]) > SAME_POSITION_MM))
     if pair := _fixed_and_moving(groups, positions_mm, angles_deg):
         groups = pair
-    elif len(groups) > MAX_POSITIONS or max(np.ptp(positions_mm[rows]) for rows in groups) > 5 * SAME_POSITION_MM:
-        raise FileError(
+    elif (
+        len(groups) > MAX_POSITIONS
+        or max(np.ptp(positions_mm[rows]) for rows in groups) > _MAX_SCATTER * SAME_POSITION_MM
+    ):
+        raise ImportOptionError(
             "The position changes from row to row, so the rows do not form cuts. Check the position's column "
             "and its unit (--column position=NAME, --unit position=mm)."
         )
     if len(groups) > 2 and all(np.ptp(angles_deg[rows]) == 0 for rows in groups):
-        raise FileError(
+        raise ImportOptionError(
             f"There are {len(groups)} positions of one angle each, which are no cuts. Check the columns of the angle "
             "and the position (--column angle=NAME, --column position=none), or the pattern. A probe scan needs "
             f"{LEAST_POINTS} positions or more, all at one angle."
         )
-    cuts, warnings = list[Cut](), []
+    cuts, warnings = list[Cut](), list[str]()
     for rows in groups:
         position_mm, is_moving = float(np.median(positions_mm[rows])), bool(pair) and rows is groups[1]
         if is_moving:  # named by its furthest position, as in a config
@@ -122,46 +140,44 @@ def as_cuts(
             raise FileError(
                 f"At {position_mm:g} mm there are {counts.max()} angles at {unique_hz[counts.argmax()] / 1e9:.10g} GHz "
                 f"but {counts.min()} at {unique_hz[counts.argmin()] / 1e9:.10g} GHz. Every frequency needs as many; "
-                "add the missing rows, or choose frequencies with --frequency-ghz."
+                f"add the missing rows, or choose frequencies with {names.frequency}."
             )
         grid = rows[np.lexsort((angles_deg[rows], columns[rows]))].reshape(len(unique_hz), -1).T
         angles = angles_deg[grid]
         repeats = np.flatnonzero((np.diff(angles, axis=0) == 0).any(axis=1))
-        if len(repeats) > _TOLERATED_REPEATS * len(angles):
+        if len(repeats) > _MAX_REPEATED_SHARE * len(angles):
             raise FileError(
                 f"The position {position_mm:g} mm is repeated: it has the angle {angles[repeats[0], 0]:g}° and others "
-                "more than once. Give each cut its own position, or choose rows with --where COLUMN=VALUE."
+                f"more than once. Give each cut its own position, or choose rows with {names.where} COLUMN=VALUE."
             )
         if len(repeats):
-            warnings.append(
-                f"At {position_mm:g} mm, {len(repeats)} angles occur twice, the first at {angles[repeats[0], 0]:g}°. "
-                "All rows are kept, and a correction averages them."
-            )
+            first_deg = float(angles[repeats[0], 0])
+            warnings.append(REPEATED_ANGLES(position_mm=position_mm, count=len(repeats), first_deg=first_deg))
         own_deg = angles[:, 0] if (angles == angles[:, :1]).all() else angles
         cuts.append(Cut(position_mm, own_deg, values[grid], positions_mm[grid[:, 0]] if is_moving else None))
     return CutSet(unique_hz, tuple(cuts)), warnings
 
 
 def _fixed_and_moving(groups: list[_Rows], positions_mm: Reals, angles_deg: Reals) -> list[_Rows]:
-    """The rows of a virtual array's two cuts: half at one position, and half over the same angles at many. Or none."""
+    """The rows of a two-cut array's fixed and moving cuts, which cover the same angles; empty if it is none."""
     fixed = max(groups, key=len)
-    if 2 * len(fixed) != len(positions_mm) or np.ptp(positions_mm[fixed]) > 5 * SAME_POSITION_MM:
+    if 2 * len(fixed) != len(positions_mm) or np.ptp(positions_mm[fixed]) > _MAX_SCATTER * SAME_POSITION_MM:
         return []
     moving = np.concatenate([rows for rows in groups if rows is not fixed])
     apart_deg = np.abs(np.sort(angles_deg[fixed]) - np.sort(angles_deg[moving])).max()
     has_many = len(groups) > _FEWEST_STOPS
-    return [fixed, moving] if has_many and apart_deg < 0.02 * np.ptp(angles_deg[fixed]) else []
+    return [fixed, moving] if has_many and apart_deg < _SAME_ANGLES_SHARE * np.ptp(angles_deg[fixed]) else []
 
 
-def rows_by_part(samples: Samples) -> dict[Part, NDArray[np.intp] | slice]:
-    """In order of plane, with the co-polar channel first."""
+def rows_by_part(samples: Samples) -> dict[Part, _Rows | slice]:
+    """The rows of each plane and channel, in order of plane and with the co-polar channel first."""
     if samples.planes_deg is None and samples.channels is None:
         return {Part(): slice(None)}
     zeros = np.zeros(len(samples.values))
     planes_deg, channels = (zeros if each is None else each for each in (samples.planes_deg, samples.channels))
     order = np.argsort(planes_deg, kind="stable")
     planes = np.split(order, 1 + np.flatnonzero(np.diff(planes_deg[order]) > SAME_PLANE_DEG))
-    is_blurred = max(np.ptp(planes_deg[rows]) for rows in planes) > 5 * SAME_PLANE_DEG
+    is_blurred = max(np.ptp(planes_deg[rows]) for rows in planes) > _MAX_SCATTER * SAME_PLANE_DEG
     if len(planes) > MAX_PLANES or is_blurred or not np.abs(planes_deg).max() <= 360:
         raise FileError(f"The planes, {listed(np.unique(planes_deg))}°, are no set of planes. Check their column.")
     return {
@@ -197,15 +213,15 @@ def joined(files: Sequence[Samples]) -> Samples:
 def as_parts(samples: Samples) -> tuple[dict[Part, CutSet], list[str]]:
     """Rows in any order as the cuts of each plane and channel, with warnings."""
     columns = (samples.frequencies_hz, samples.positions_mm, samples.angles_deg)
-    by_part, parts, warnings = rows_by_part(samples), {}, []
+    by_part, parts, warnings = rows_by_part(samples), {}, list[str]()
     for part, rows in by_part.items():
-        label = f"{str(part).capitalize()}: " * (len(by_part) > 1)
+        label = f"{str(part).capitalize()}: " if len(by_part) > 1 else ""
         frequencies_hz, positions_mm, angles_deg = (each[rows] for each in columns if each is not None)
         try:
             parts[part], more = as_cuts(frequencies_hz, positions_mm, angles_deg, samples.values[rows])
         except FileError as error:
-            raise FileError(f"{label}{error}") from None
-        warnings += [label + each for each in more]
+            raise type(error)(f"{label}{error}") from None
+        warnings += [reworded(each, label + each) for each in more]
     (first, band_hz), *others = ((part, each.frequencies_hz) for part, each in parts.items())
     for part, own_hz in others:
         if not np.array_equal(own_hz, band_hz):
@@ -217,7 +233,7 @@ def as_parts(samples: Samples) -> tuple[dict[Part, CutSet], list[str]]:
 
 
 def require_same_sweeps(parts: Mapping[Part, CutSet]) -> None:
-    """Channels of one sweep have the same positions and angles."""
+    """Refuse channels that differ in positions or angles, and so cannot come from the same sweeps."""
     for part, cross in parts.items():
         co = parts.get(Part(part.plane_deg, "co"), cross)
         is_alike = len(co.cuts) == len(cross.cuts) and all(
@@ -260,13 +276,13 @@ def as_probe_scan(samples: Samples) -> CutSet:
     positions_mm = samples.positions_mm[grid].mean(axis=1)
     steps_mm = np.diff(positions_mm)
     usual_mm = np.quantile(steps_mm[steps_mm > 0], 0.9)
-    if (is_twin := steps_mm < 0.1 * usual_mm).mean() > _TOLERATED_TWINS:
+    if (is_twin := steps_mm < _SAME_STEP_SHARE * usual_mm).mean() > _MAX_REPEATED_SHARE:
         raise FileError(
             f"The position {positions_mm[is_twin.argmax()]:g} mm and others occur more than once, and there is no "
             "changing angle. For a probe scan, choose one line or pass with --where COLUMN=VALUE. For cuts, name the "
             "angle with --column angle=NUMBER."
         )
-    if np.ptp(samples.positions_mm[grid], axis=1).max() > 0.1 * usual_mm:
+    if np.ptp(samples.positions_mm[grid], axis=1).max() > _SAME_STEP_SHARE * usual_mm:
         raise FileError("The probe's positions differ between the frequencies. Choose one with --frequency-ghz.")
     if len(positions_mm) > MOST_POINTS:
         raise FileError(f"The probe scan has {len(positions_mm):,} positions, and the limit is {MOST_POINTS:,}.")

@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.files.text import read_text
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
+from catrlab.formats.far_field.number_rows import numbers_in, read_whole_lines
+from catrlab.formats.samples import ImportOptions, Samples
+
+_ROW_WIDTHS = {".s1p": 3, ".s2p": 9}  # the frequency, and two numbers for each S-parameter
+_NOISE_WIDTH = 5  # of the noise parameters that may follow the rows of a two-port
 
 
 def is_touchstone(path: Path) -> bool:
@@ -20,9 +23,8 @@ def read_touchstone(path: Path, options: ImportOptions) -> Samples:
     # Not skrf.Network(path), which first tries to unpickle the file, and so would run code from it.
     from skrf.io.touchstone import Touchstone
 
-    text = read_text(path, limit_bytes=MAX_INPUT_BYTES)[0]
     # Comments go first: scikit-rf reads meaning into some, and fails on others.
-    lines = [line.partition("!")[0].strip() for line in text.replace("−", "-").split("\n")]
+    lines = [line.partition("!")[0].strip() for line in read_whole_lines(path)]
     option_line = next((line for line in lines if line.startswith("#")), "")
     words = option_line[1:].upper().split()
     unit, form = (
@@ -35,7 +37,11 @@ def read_touchstone(path: Path, options: ImportOptions) -> Samples:
         )
     for number, line in enumerate(lines, start=1):
         if line and line[0] not in "#[" and not re.fullmatch(r"[-+.\deE\s]+", line):
-            raise FileError(f"{path}, line {number}: '{line[:40]}' is not a row of finite numbers with decimal points.")
+            raise FileError(
+                f"{path}, line {number}: '{line[:40]}' is not a row of finite numbers with decimal points. "
+                "Correct or delete it."
+            )
+    _check_rows(path, lines)
     stream = io.StringIO(
         "\n".join(f"# {unit} S {form} R 50" if line.startswith("#") else line for line in lines if line) + "\n"
     )
@@ -60,3 +66,24 @@ def read_touchstone(path: Path, options: ImportOptions) -> Samples:
         np.asarray(frequencies_hz, dtype=float),
         understood=[f"Touchstone in {unit} and {form}, {taken}"],
     )
+
+
+def _check_rows(path: Path, lines: list[str]) -> None:
+    """Refuse a stray line. scikit-rf would shift the values after it, or drop the rest as noise parameters."""
+    width = _ROW_WIDTHS.get(path.suffix.lower(), 0)
+    rows = {number: line.split() for number, line in enumerate(lines, start=1) if line and line[0] not in "#["}
+    whole = [number for number, cells in rows.items() if len(cells) == width]
+    if 2 * len(whole) <= len(rows) or any(line.startswith("[") for line in lines):
+        return  # a frequency takes several lines, or the keywords of version 2 set the layout
+    is_two_port, is_noise, last_frequency = width == _ROW_WIDTHS[".s2p"], False, -np.inf
+    for number, cells in rows.items():
+        frequency = (numbers_in(cells[0], 1) or [np.nan])[0]
+        falls = is_two_port and frequency < last_frequency
+        is_noise |= falls and number > whole[-1]
+        if len(cells) != (wanted := _NOISE_WIDTH if is_noise else width):
+            raise FileError(
+                f"{path}, line {number}: a row has {wanted} numbers, but this has {len(cells)}. Correct or delete it."
+            )
+        if falls and not is_noise:
+            raise FileError(f"{path}, line {number}: the frequency is below that of the row before. Sort the rows.")
+        last_frequency = frequency

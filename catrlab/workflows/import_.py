@@ -10,7 +10,7 @@ from catrlab.formats.samples import ImportOptions
 
 
 def import_files(inputs: Sequence[Path], path: Path, options: ImportOptions, *, force: bool) -> Imported:
-    """Make a campaign. What was understood is kept as its notes."""
+    """Store the files as a campaign, whose notes record how they were read."""
     check_output(path, force=force, is_campaign=True)
     imported = read_inputs(inputs, options)
     names = ", ".join(each.name for each in inputs[:20]) + (" ..." if len(inputs) > 20 else "")

@@ -186,6 +186,17 @@ def test_levels_alone_serve_only_as_a_reference():
     assert "--reference-phi-deg" in reference.warnings[0]
 
 
+def test_a_reference_is_advised_its_own_options_and_keeps_its_name():
+    path = Path("a--where--unit.ffe")
+    path.write_text(ffe(BAND, WHOLE, [0], "E") + ffe(BAND, WHOLE, [90], "H"))
+    (warning,) = read_reference(path, ImportOptions(), np.array(BAND)).warnings
+    assert warning.startswith(f"{path} has") and warning.endswith("--reference-where request=NAME chooses.")
+    assert (warning.code, warning.fields["labels"]) == ("default-label", ["E", "H"])
+    Path("a.csv").write_text("angle,amplitude_db\n0,0\n1,-3\n")
+    with pytest.raises(FileError, match=r"--unit angle=deg.*options of `catrlab import`"):
+        read_reference(Path("a.csv"), ImportOptions(), np.array(BAND))
+
+
 def test_nsi_in_azimuth_and_elevation():
     Path("a.asc").write_text(nsi(BAND, WHOLE, WHOLE[10:15], axes=("Azimuth", "Elevation")))
     assert_cut(imported("a.asc"), WHOLE, lambda hz: field(WHOLE, 0, hz)[:, 0])

@@ -23,21 +23,23 @@ from catrlab.formats.far_field.number_rows import (
     read_lines,
     runs_of_rows,
 )
+from catrlab.formats.messages import ImportOptionError
+from catrlab.formats.samples import MAX_LEVEL_DB
 from catrlab.patterns import Reals
 
 _TITLE = re.compile(r"([a-z][^\[\]()]*)(?:\(([^()\[\]]*)\))?\[([^\]]*)\]")
-# The names come from each title's first five letters. Left and right are made from whatever basis the plot had.
+# By the first five letters of each component's title. Left and right are absent: their linear basis is not stated.
 _BASES: dict[tuple[str, ...], tuple[Basis, tuple[str, str]]] = {
     ("theta", "phi"): ("theta-phi", ("E-theta", "E-phi")),
     ("copol", "cross"): ("ludwig-3", ("co-polar", "cross-polar")),
     ("horiz", "verti"): ("ludwig-3", ("horizontal", "vertical")),
     ("horiz", "vert"): ("ludwig-3", ("horizontal", "vertical")),
 }
-_FIELD_TOTALS = ("e", "h", "v")  # a gain, a directivity, a power flow and a radar cross-section are powers
+_FIELD_TOTALS = ("e", "h", "v")  # other totals (gain, directivity, power flow, radar cross-section) are powers
 
 
 def read_cst_listing(path: Path) -> FarField:
-    """Listings that were appended to one another count as one frequency each."""
+    """Read a text listing. Listings that were appended to one another count as one frequency each."""
     runs = runs_of_rows(read_lines(path))
     title_lines = [next((line for line in above if "phase(" in _squeezed(line)), None) for above, _ in runs]
     first = title_lines[0]
@@ -48,7 +50,7 @@ def read_cst_listing(path: Path) -> FarField:
     phases = {inner: at for at, (name, inner, _) in enumerate(titles) if name == "phase" and inner in levels}
     angles = [0, 1, *phases.values()]
     if len(phases) != 2 or not all(titles[at][2].startswith("deg") for at in angles):
-        raise FileError(
+        raise ImportOptionError(
             f"{path}, line {first.number}: CST's listing should have two angles, and level and phase of two "
             "components, with angles and phases in degrees. Name other columns with --column."
         )
@@ -77,7 +79,7 @@ def read_cst_listing(path: Path) -> FarField:
 
 
 def _check_last_cut(path: Path, last: Line, constants_deg: Reals) -> None:
-    """No count is stated, but the cuts of a sphere are equally long. The two halves of one cut need not be."""
+    """Refuse a truncated listing. It states no row count, but with three or more cuts all are equally long."""
     ends = np.flatnonzero(np.diff(constants_deg, append=np.inf))
     if len(ends) > 2 and ends[-1] - ends[-2] < ends[-2] - ends[-3]:
         raise FileError(
@@ -90,10 +92,10 @@ def _squeezed(line: Line) -> str:
 
 
 def _field(path: Path, titles: Line, parts: Reals, units: set[str], total: tuple[str, Reals] | None) -> Reals:
-    """The two components' levels as fields. A linear one may be a field or a power, under the same empty unit."""
+    """The two components' levels as linear fields. A linear level with no unit may be a field or a power."""
     unit = units.pop()
     is_db = unit.startswith("db")
-    if units or (parts.max() > 400 if is_db else parts.min() < 0):
+    if units or (parts.max() > MAX_LEVEL_DB if is_db else parts.min() < 0):
         raise FileError(f"{path}, line {titles.number}: the levels do not fit the unit in their titles. Export in dB.")
     if is_db:
         return np.asarray(10 ** (parts / 20))
@@ -101,7 +103,7 @@ def _field(path: Path, titles: Line, parts: Reals, units: set[str], total: tuple
         return parts
     if total is None:
         raise FileError(f"{path}, line {titles.number}: the levels may be fields or powers. Export them in dB.")
-    # Powers add up to the total, and fields do so in squares. Where one component is all, only the title tells.
+    # Powers give total = a + b, and fields total² = a² + b². If one component is negligible, the title decides.
     name, whole = total
     as_powers, as_fields = (np.abs(each - whole).sum() for each in (parts.sum(axis=1), np.hypot(*parts.T)))
     is_shown = abs(as_powers - as_fields) > 0.01 * whole.sum()
@@ -109,6 +111,7 @@ def _field(path: Path, titles: Line, parts: Reals, units: set[str], total: tuple
 
 
 def read_cst_source(path: Path) -> FarField:
+    """Read a .ffs file: a header, then for each frequency the counts of phi and theta, and the rows."""
     lines = read_lines(path, comment="//")
     for line in lines[:2]:
         if not begins_with_number(line.text) and line.text.lower() != "farfield":
@@ -141,7 +144,7 @@ def read_cst_source(path: Path) -> FarField:
 
 
 def _frequencies_hz(path: Path, header: list[Line]) -> list[float | None]:
-    """Three powers and the frequency, for each, follow the position and the axes. Old versions state none."""
+    """The header ends with three powers and the frequency for each block. Old versions state none."""
     vectors = [index for index, line in enumerate(header) if numbers_in(line.text, 3)]
     if not vectors and len(header) < 4:
         return [None]

@@ -1,4 +1,4 @@
-"""From a far field to cuts: the one that the user asked for, or all planes as co- and cross-polar (Ludwig 3)."""
+"""Taking cuts from a far field: the one that the user asked for, or every plane in Ludwig 3."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -8,26 +8,28 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.formats.far_field.field import SAME_ANGLE_DEG, FarField, at_angle
-from catrlab.formats.samples import ImportOptions, Samples
+from catrlab.formats.messages import DEFAULT_CUT, DEFAULT_LABEL, quoted_labels
+from catrlab.formats.samples import ImportOptions, Samples, has_zero_phase
 from catrlab.formats.table.reader import NO_PHASE
 from catrlab.patterns import Reals
 from catrlab.wording import listed
 
-# So that a slant or circular polarisation, whose components are alike, is read the same way in every file.
+# Ratios of peak fields by which the second component must exceed the first to be taken, chosen by judgement. The
+# margin for the co-polar one makes every file of a slant or circular polarisation give the same choice.
+_STRONGER = 1.001
 _CLEARLY_STRONGER = 1.5
 
 
 def chosen_label(path: Path, name: str, found: Sequence[str], options: ImportOptions) -> tuple[str, list[str]]:
-    """Which of a file's requests, polarisations or the like to take, with warnings: that of --where, or the first."""
-    labels, wanted = list(dict.fromkeys(found)), options.where.get(name)
-    choices = ", ".join(f"'{each}'" for each in labels[:12]) + " ..." * (len(labels) > 12)
+    """The request, polarisation or other label that --where names; else the first, with a warning if there are more."""
+    labels, wanted, option = list(dict.fromkeys(found)), options.where.get(name), options.names.where
     if wanted is None:
-        warning = f"{path} has more than one {name}: {choices}. '{labels[0]}' was taken; --where {name}=NAME chooses."
-        return labels[0], [warning] * (len(labels) > 1)
+        warning = DEFAULT_LABEL(path=str(path), name=name, labels=labels, option=option)
+        return labels[0], [warning] if len(labels) > 1 else []
     for label in labels:
         if label.casefold() == str(wanted).casefold() or _as_number(label) == wanted:
             return label, []
-    raise FileError(f"{path} has no such {name}. Give --where {name}= one of: {choices}.")
+    raise FileError(f"{path} has no such {name}. Give {option} {name}= one of: {quoted_labels(labels)}.")
 
 
 def _as_number(label: str) -> float | None:
@@ -38,9 +40,8 @@ def _as_number(label: str) -> float | None:
 
 
 def checked_for_phase(field: FarField, path: Path, *, needs_phase: bool) -> FarField:
-    """Converters write measured levels into the simulators' formats, with a phase of zero throughout."""
-    is_level = len(field.values) > 20 and not field.values.imag.any() and (field.values.real >= 0).all()
-    if not is_level and field.basis != "magnitudes":
+    """Refuse or mark a field with no phase. Converters write measured levels into these formats with zero phase."""
+    if field.basis != "magnitudes" and not has_zero_phase(field.values):
         return field
     if needs_phase:
         raise FileError(f"{path} holds levels alone. {NO_PHASE} It can still serve as a --reference.")
@@ -48,9 +49,10 @@ def checked_for_phase(field: FarField, path: Path, *, needs_phase: bool) -> FarF
 
 
 def one_cut(field: FarField, path: Path, options: ImportOptions, labels: Collection[str] = ()) -> Samples:
-    """`labels` are the keys of --where that the reader has already applied."""
+    """One cut of one component. `labels` are the keys of --where that the reader has already applied."""
     if unknown := [name for name in options.where if name not in (*field.axes, *labels)]:
-        raise FileError(f"{path} has no '{unknown[0]}'. Give --where one of: {', '.join((*field.axes, *labels))}.")
+        known = ", ".join((*field.axes, *labels))
+        raise FileError(f"{path} has no '{unknown[0]}'. Give {options.names.where} one of: {known}.")
     cut, angles_deg, place, warnings = _chosen_cut(field, path, options)
     component = _chosen_component(cut, path, options)
     name = cut.components[component - 1]
@@ -65,8 +67,45 @@ def one_cut(field: FarField, path: Path, options: ImportOptions, labels: Collect
     )
 
 
+def every_plane(field: FarField, path: Path, options: ImportOptions, labels: Collection[str] = ()) -> Samples:
+    """Every polar cut, as co- and cross-polar channels in Ludwig 3. `labels` is as in `one_cut`."""
+    if options.phi_deg is not None or set(options.where) - set(labels):
+        raise FileError(f"--all-planes takes every cut of {path}, so choose none with --phi-deg or --where.")
+    if len(np.unique(field.theta_deg)) < 2:
+        raise FileError(f"{path} holds conical cuts, and a plane is a polar one. Leave out --all-planes.")
+    ludwig = field.ludwig_3() if len(field.components) > 1 else None
+    if ludwig is None:
+        raise FileError(
+            f"{path} does not give two components in a known frame, so co- and cross-polar ones cannot be found. "
+            "Export E-theta and E-phi, or leave out --all-planes."
+        )
+    if options.component not in (None, 1, 2):
+        raise FileError("With --all-planes, --component names the co-polar one: 1 (along x) or 2 (along y).")
+    planes_deg = sorted(field.planes_deg())
+    cuts = [ludwig.polar_cut(phi_deg) for phi_deg in planes_deg]
+    components = np.concatenate([cut.values[:, :2] for cut in cuts]).T
+    along_x, along_y = np.abs(components).max(axis=1)
+    co = options.component or (2 if along_y > _CLEARLY_STRONGER * along_x else 1)
+    # A file of one channel has zeros for the other.
+    channels = [components[co - 1], components[2 - co]] if components[2 - co].any() else [components[co - 1]]
+    by_cut = [frequencies_of(cut, path, options) for cut in cuts]
+    frequencies_hz = [each for each in by_cut if each is not None]
+    if 0 < len(frequencies_hz) < len(cuts):
+        raise FileError(f"{path} does not hold every plane at every frequency.")
+    return Samples(
+        np.concatenate(channels),
+        np.tile(np.concatenate(frequencies_hz), len(channels)) if frequencies_hz else None,
+        angles_deg=np.tile(np.concatenate([cut.theta_deg for cut in cuts]), len(channels)),
+        planes_deg=np.tile(np.repeat(planes_deg, [len(cut.values) for cut in cuts]), len(channels)),
+        channels=np.repeat(np.arange(len(channels), dtype=float), components.shape[1]),
+        co_component=co,
+        understood=[f"{field.kind} at phi = {listed(planes_deg)}°, in Ludwig 3, co-polar along {'xy'[co - 1]}"],
+        warnings=list(dict.fromkeys(warning for cut in cuts for warning in cut.warnings)),
+    )
+
+
 def frequencies_of(cut: FarField, path: Path, options: ImportOptions) -> Reals | None:
-    """Of each row: as stated, or as listed in `options`. `None` for one unstated frequency that is not listed."""
+    """Each row's frequency, from the file or else from `options`; `None` for a single one that neither gives."""
     if cut.frequencies_hz is not None:
         return cut.frequencies_hz[cut.blocks]
     blocks, indices = np.unique(cut.blocks, return_inverse=True)
@@ -75,7 +114,7 @@ def frequencies_of(cut: FarField, path: Path, options: ImportOptions) -> Reals |
     if len(options.frequencies_ghz) != len(blocks):
         raise FileError(
             f"{path} holds this cut at {len(blocks)} frequenc{'ies' if len(blocks) > 1 else 'y'}, but states none. "
-            f"List {len(blocks)}, in the file's order, with --frequency-ghz."
+            f"List {len(blocks)}, in the file's order, with {options.names.frequency}."
         )
     return np.asarray(1e9 * np.array(options.frequencies_ghz)[indices])
 
@@ -84,8 +123,8 @@ def _asked_deg(field: FarField, path: Path, options: ImportOptions) -> tuple[flo
     """The theta of a conical cut, or the phi of a polar one, if either was asked for."""
     theta, phi = (options.where.get(name) for name in field.axes)
     if options.phi_deg is not None and field.axes[1] != "phi":
-        first, second = field.axes
-        raise FileError(f"{path} has {first} and {second}, and no phi. Give --where {second}=0 or --where {first}=0.")
+        (first, second), where = field.axes, options.names.where
+        raise FileError(f"{path} has {first} and {second}, and no phi. Give {where} {second}=0 or {where} {first}=0.")
     phis = {phi, options.phi_deg} - {None}
     phi = next(iter(phis), None)
     if isinstance(theta, str) or isinstance(phi, str) or len(phis) + (theta is not None) > 1:
@@ -107,63 +146,24 @@ def _chosen_cut(field: FarField, path: Path, options: ImportOptions) -> tuple[Fa
             raise FileError(f"{path} has no cut at {theta} = {theta_deg:g}°, only at {listed(thetas_deg)}°.")
         return cut, cut.phi_deg, f"{theta} = {theta_deg:g}°", []
 
-    option, planes_deg, warnings = "--phi-deg" if phi == "phi" else f"--where {phi}=", field.planes_deg(), []
+    option = options.names.phi if phi == "phi" else f"{options.names.where} {phi}="
+    planes_deg, warnings = field.planes_deg(), list[str]()
     if phi_deg is None:
         phi_deg = 0.0 if abs(planes_deg[0]) < SAME_ANGLE_DEG else float(field.phi_deg[0])
         if len(planes_deg) > 1:
-            warnings.append(
-                f"Of the cuts at {listed(sorted(planes_deg))}°, that at {phi} = {phi_deg:g}° was taken. "
-                f"{option} chooses another."
-            )
+            warnings.append(DEFAULT_CUT(cuts_deg=sorted(planes_deg), axis=phi, taken_deg=phi_deg, option=option))
     cut = field.polar_cut(phi_deg)
     if not len(cut.values):
         raise FileError(f"{path} has no cut at {phi_deg:g}°. Give {option} one of: {listed(phis_deg)}.")
     is_joined = len(cut.values) > at_angle(field.phi_deg, phi_deg).sum()
-    joined = f", joined to its negative half at {(phi_deg + 180) % 360:g}°" * int(is_joined)
+    joined = f", joined to its negative half at {(phi_deg + 180) % 360:g}°" if is_joined else ""
     return cut, cut.theta_deg, f"{phi} = {phi_deg:g}°{joined}", warnings
 
 
 def _chosen_component(cut: FarField, path: Path, options: ImportOptions) -> int:
     peaks = np.abs(cut.values[:, :2]).max(axis=0)
-    component = options.component or (2 if peaks[-1] > 1.001 * peaks[0] else 1)
+    component = options.component or (2 if peaks[-1] > _STRONGER * peaks[0] else 1)
     if not 1 <= component <= len(cut.components):
         names = ", ".join(f"{number} ({name})" for number, name in enumerate(cut.components, start=1))
         raise FileError(f"{path} has no component {component}. Give --component one of: {names}.")
     return component
-
-
-def every_plane(field: FarField, path: Path, options: ImportOptions, labels: Collection[str] = ()) -> Samples:
-    """`labels` are the keys of --where that the reader has already applied."""
-    if options.phi_deg is not None or set(options.where) - set(labels):
-        raise FileError(f"--all-planes takes every cut of {path}, so choose none with --phi-deg or --where.")
-    if len(np.unique(field.theta_deg)) < 2:
-        raise FileError(f"{path} holds conical cuts, and a plane is a polar one. Leave out --all-planes.")
-    ludwig = field.ludwig_3() if len(field.components) > 1 else None
-    if ludwig is None:
-        raise FileError(
-            f"{path} does not give two components in a known frame, so co- and cross-polar ones cannot be found. "
-            "Export E-theta and E-phi, or leave out --all-planes."
-        )
-    if options.component not in (None, 1, 2):
-        raise FileError("With --all-planes, --component names the co-polar one: 1 (along x) or 2 (along y).")
-    planes_deg = sorted(field.planes_deg())
-    cuts = [ludwig.polar_cut(phi_deg) for phi_deg in planes_deg]
-    components = np.concatenate([cut.values[:, :2] for cut in cuts]).T
-    along_x, along_y = np.abs(components).max(axis=1)
-    co = options.component or (2 if along_y > _CLEARLY_STRONGER * along_x else 1)
-    # A file of one channel has zeros for the other.
-    channels = [components[co - 1], *[components[2 - co]] * bool(components[2 - co].any())]
-    by_cut = [frequencies_of(cut, path, options) for cut in cuts]
-    frequencies_hz = [each for each in by_cut if each is not None]
-    if 0 < len(frequencies_hz) < len(cuts):
-        raise FileError(f"{path} does not hold every plane at every frequency.")
-    return Samples(
-        np.concatenate(channels),
-        np.tile(np.concatenate(frequencies_hz), len(channels)) if frequencies_hz else None,
-        angles_deg=np.tile(np.concatenate([cut.theta_deg for cut in cuts]), len(channels)),
-        planes_deg=np.tile(np.repeat(planes_deg, [len(cut.values) for cut in cuts]), len(channels)),
-        channels=np.repeat(np.arange(len(channels), dtype=float), components.shape[1]),
-        co_component=co,
-        understood=[f"{field.kind} at phi = {listed(planes_deg)}°, in Ludwig 3, co-polar along {'xy'[co - 1]}"],
-        warnings=list(dict.fromkeys(warning for cut in cuts for warning in cut.warnings)),
-    )

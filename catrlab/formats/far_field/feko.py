@@ -18,9 +18,10 @@ from catrlab.formats.far_field.number_rows import (
     read_lines,
     runs_of_rows,
 )
-from catrlab.formats.samples import ImportOptions
+from catrlab.formats.messages import UNNAMED_BLOCKS
+from catrlab.formats.samples import MAX_LEVEL_DB, ImportOptions
 
-# What tells blocks of one frequency apart: the key of --where, and Feko's.
+# The labels that distinguish blocks of one frequency: the key of --where, and Feko's header key.
 LABELS = {
     "request": "request name",
     "configuration": "configuration name",
@@ -53,7 +54,7 @@ def read_feko(path: Path, options: ImportOptions) -> FarField:
             solutions, warnings = [each for each in solutions if each.labels[name] == label], warnings + more
     blocks = list({each.block.frequency_hz: each.block for each in reversed(solutions)}.values())[::-1]
     if len(blocks) < len(solutions):
-        warnings.append(f"{path} has several blocks of one frequency, with no names to tell. The first was taken.")
+        warnings.append(UNNAMED_BLOCKS(path=str(path)))
 
     if len({each.values.shape[1] for each in blocks}) > 1:
         raise FileError(f"{path} has the field in some blocks, and only the gain in others. Export it again.")
@@ -94,7 +95,7 @@ def _solution(path: Path, above: list[Line], lines: list[Line]) -> _Solution:
     total_db = next((columns[name] for name in ("gain(total)", "directivity(total)") if name in columns), None)
     if set(_PARTS) <= set(titles) and (parts.any() or total_db is None):
         values = from_parts(parts)
-    elif total_db is not None and total_db.max() < 400:
+    elif total_db is not None and total_db.max() < MAX_LEVEL_DB:
         values = 10 ** (total_db[:, None] / 20) + 0j
     else:
         raise FileError(f"{where}: the titles name neither Re and Im of Etheta and Ephi, nor a total gain in dB.")

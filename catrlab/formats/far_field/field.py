@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from catrlab.formats.messages import HALF_CUT_LEFT_OUT, HALF_CUTS_DISAGREE
 from catrlab.patterns import Complexes, Flags, Reals
 
 Basis = Literal["theta-phi", "ludwig-3", "circular", "magnitudes", "unstated", "positioner"]
@@ -104,13 +105,9 @@ class FarField:
         at_pole = _sign_at_pole(near, far)
         sign, warnings = _FAR_HALF_SIGNS.get(self.basis, at_pole), self.warnings
         if sign is None:
-            problem = "The components' unit vectors are not stated, and the field at theta = 0 does not show them"
-            return replace(near, warnings=(*warnings, f"{problem}. So the half at phi + 180° was left out."))
+            return replace(near, warnings=(*warnings, HALF_CUT_LEFT_OUT()))
         if at_pole not in (None, sign):
-            warnings += (
-                f"The halves of the cut at phi = {phi_deg:g}° disagree in sign at theta = 0, which a field of "
-                f"{' and '.join(self.components[:2])} cannot. Distrust the phase at negative angles.",
-            )
+            warnings += (HALF_CUTS_DISAGREE(phi_deg=float(phi_deg), components=list(self.components[:2])),)
         signs = np.array([sign, sign, 1])[: len(self.components)]  # a third component is radial
         return replace(
             near,
@@ -134,6 +131,11 @@ class FarField:
         """The same field in Ludwig 3; `None` if its basis is not known well enough.
 
         Component 1 lies along x on the axis and component 2 along y, unless the file has co- and cross-polar ones.
+
+            E_x = E_theta cos(phi) - E_phi sin(phi) = (E_right + E_left) / √2
+            E_y = E_theta sin(phi) + E_phi cos(phi) = -j (E_right - E_left) / √2
+
+        A. C. Ludwig, "The definition of cross polarization", IEEE Trans. Antennas Propag. 21(1), 116-119, 1973.
         """
         if self.basis == "ludwig-3":
             return self
@@ -149,7 +151,7 @@ class FarField:
 
 
 def at_angle(angles_deg: Reals, wanted_deg: float, period_deg: float = 360) -> Flags:
-    """Where the angle is the wanted one, on any turn. Of 0° and 360°, only the nearer counts."""
+    """Flags for the angles equal to the wanted one, modulo the period. Of 0° and 360°, only the nearer counts."""
     off_deg = angles_deg - wanted_deg
     is_same = np.abs((off_deg + period_deg / 2) % period_deg - period_deg / 2) < SAME_ANGLE_DEG
     if is_same.any():
@@ -158,7 +160,7 @@ def at_angle(angles_deg: Reals, wanted_deg: float, period_deg: float = 360) -> F
 
 
 def _sign_at_pole(near: FarField, far: FarField) -> float | None:
-    """Both halves hold the direction theta = 0, so its values are equal or opposite. `None` if they do not show it."""
+    """+1 or -1, as the two half cuts are equal or opposite at theta = 0; `None` if that is a null or is missing."""
     ours, theirs = (half.values[np.abs(half.theta_deg) < SAME_ANGLE_DEG, :2] for half in (near, far))
     if ours.shape != theirs.shape or not ours.size or np.abs(ours).max() <= 1e-3 * np.abs(near.values).max():
         return None

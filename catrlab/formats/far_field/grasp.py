@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.files.text import read_text
 from catrlab.formats.far_field.cuts import one_cut
 from catrlab.formats.far_field.field import THETA_PHI, Basis, Block, FarField
-from catrlab.formats.samples import MAX_INPUT_BYTES, ImportOptions, Samples
+from catrlab.formats.far_field.number_rows import read_whole_lines
+from catrlab.formats.messages import DEFAULT_CUT, ImportOptionError
+from catrlab.formats.samples import ImportOptions, Samples
 from catrlab.formats.table.reader import NO_PHASE
 from catrlab.patterns import Complexes, Reals
-from catrlab.wording import listed
 
+# By the header's ICOMP.
 _COMPONENTS: dict[int, tuple[Basis, tuple[str, ...]]] = {
     1: ("theta-phi", THETA_PHI),
     2: ("circular", ("right-hand", "left-hand")),
@@ -44,6 +45,15 @@ class _GraspCut:
         return self.kind, self.is_conical, self.fields.shape[1]
 
 
+class GraspPlane(NamedTuple):
+    """A polar cut to write, on evenly spaced angles. The components are Ludwig 3's, of shape (angle, frequency)."""
+
+    phi_deg: float
+    angles_deg: Reals
+    co: Complexes
+    cross: Complexes
+
+
 def read_grasp(path: Path, options: ImportOptions, *, needs_phase: bool = True) -> Samples:
     """One plane and one component, at each of the frequencies that `options` lists."""
     cuts = _parse(path)
@@ -56,7 +66,7 @@ def read_grasp(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     samples = one_cut(field, path, replace(options, where={"theta": wanted}, phi_deg=None))
     if options.phi_deg is None and len(constants) > 1:
         samples.warnings.append(
-            f"Of the cuts at {listed(constants)}°, that at theta = {wanted:g}° was taken. --phi-deg chooses another."
+            DEFAULT_CUT(cuts_deg=constants, axis="theta", taken_deg=wanted, option=options.names.phi)
         )
     return samples
 
@@ -72,11 +82,12 @@ def read_grasp_field(path: Path, options: ImportOptions) -> FarField:
 def _far_field(
     path: Path, cuts: list[_GraspCut], needed: list[_GraspCut], options: ImportOptions, *, needs_phase: bool
 ) -> FarField:
-    """The cuts that are of the kind of those `needed`. Each repeat of a cut's constant is the next frequency."""
+    """All cuts with the layout of those `needed`. Each repeat of a cut's constant angle is the next frequency."""
     first = needed[0]
     _check_kinds(needed, f"{path}, line {first.line}", options, needs_phase=needs_phase)
     basis, names = _COMPONENTS.get(abs(first.kind), ("magnitudes", ("magnitude",)))
-    names += ("radial",) * (first.fields.shape[1] == 3 and len(names) == 2)
+    if first.fields.shape[1] == 3 and len(names) == 2:
+        names += ("radial",)
     blocks, repeats, seen = [], [], Counter[float]()
     for cut in cuts:
         if cut.layout == first.layout:
@@ -109,7 +120,7 @@ def _check_kinds(cuts: list[_GraspCut], where: str, options: ImportOptions, *, n
             "Export linear, circular or theta-phi components."
         )
     if first.fields.shape[1] == 3 and not options.near_field_angles:
-        raise FileError(
+        raise ImportOptionError(
             f"{where}: three components mean a near-field cut, and the file does not say whether it sweeps an angle "
             "or a length. If it is an angle in degrees, add --near-field-angles."
         )
@@ -117,7 +128,7 @@ def _check_kinds(cuts: list[_GraspCut], where: str, options: ImportOptions, *, n
 
 def _numbers(line: str) -> list[float] | None:
     # Fortran runs a negative number into the one before, and drops the E from a three-digit exponent.
-    line = re.sub(r"(?<=\.\d{10})([+-]\d{3})(?![\d.])", r"E\1", line.upper().replace("D", "E").replace("−", "-"))
+    line = re.sub(r"(?<=\.\d{10})([+-]\d{3})(?![\d.])", r"E\1", line.upper().replace("D", "E"))
     try:
         numbers = [float(word) for word in re.sub(r"(?<=\d)-", " -", line).split()]
     except ValueError:
@@ -134,13 +145,18 @@ def _header(line: str) -> list[float] | None:
 
 
 def _parse(path: Path) -> list[_GraspCut]:
-    text = read_text(path, limit_bytes=MAX_INPUT_BYTES)[0]
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    cuts, at = [], 0
+    lines = [(number, line) for number, line in enumerate(read_whole_lines(path), start=1) if line.strip()]
+    cuts: list[_GraspCut] = []
+    at = 0
     while at < len(lines):
         # The title is free text, and may be blank: so the header is this line or the next.
         title = _OWN_TITLE.search(lines[at][1])
         if at + 1 < len(lines) and _header(lines[at + 1][1]):
+            if cuts and len(_numbers(lines[at][1]) or []) == 2 * cuts[-1].fields.shape[1]:
+                raise FileError(
+                    f"{path}, line {lines[at][0]}: a title should stand here, but the cut from line {cuts[-1].line} "
+                    "has one row more than it states. Delete the stray row, or export the file again."
+                )
             at += 1
         line, header = lines[at][0], _header(lines[at][1])
         if header is None:
@@ -154,7 +170,8 @@ def _parse(path: Path) -> list[_GraspCut]:
             row = _numbers(row_text)
             if row is None or len(row) != 2 * components:
                 raise FileError(
-                    f"{path}, line {number}: {2 * components:.0f} finite numbers should stand here, with no NaN."
+                    f"{path}, line {number}: {2 * components:.0f} finite numbers should stand here, with no NaN. "
+                    "Correct or delete the line, or export the file again."
                 )
             rows.append(row)
         if len(rows) < count:
@@ -177,15 +194,6 @@ def _parse(path: Path) -> list[_GraspCut]:
     if not cuts:
         raise FileError(f"{path} is empty.")
     return cuts
-
-
-class GraspPlane(NamedTuple):
-    """A polar cut on even angles. The components are Ludwig 3's, with the shape (angle, frequency)."""
-
-    phi_deg: float
-    angles_deg: Reals
-    co: Complexes
-    cross: Complexes
 
 
 def write_grasp(path: Path, frequencies_hz: Reals, planes: Sequence[GraspPlane], remark: str) -> None:

@@ -17,6 +17,7 @@ from catrlab.formats.far_field.number_rows import (
     numbers_in,
     read_lines,
 )
+from catrlab.formats.samples import MAX_LEVEL_DB
 
 TITLES = re.compile(r"(\w+)\s*\(deg\)[\s,;]*(\w+)\s*\(deg\)[\s,;]*amp\w*[\s,;]+phase\b(.*)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)?\s*[kmgt]?hz\b", re.IGNORECASE)
@@ -41,7 +42,7 @@ def read_nsi(path: Path) -> FarField:
             raise FileError(f"{path}, line {header[-1].number}: the rows up to here have no titles. Export it again.")
         end = next((i for i in range(at + 1, limit) if _begins_listing(lines[i].text)), limit)
         rows = number_rows(path, lines[at + 1 : end], 4)
-        if not len(rows) or rows[:, 2].max() > 400:
+        if not len(rows) or rows[:, 2].max() > MAX_LEVEL_DB:
             raise FileError(f"{path}, line {lines[at].number}: rows with a level in dB should follow these titles.")
         values = from_polar(10 ** (rows[:, 2:3] / 20), rows[:, 3:])
         block = Block(_frequency_hz(path, header), rows[:, swept], rows[:, 1 - swept], values)

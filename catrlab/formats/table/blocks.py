@@ -1,11 +1,11 @@
-"""What the lines of text in a table say about the rows below them, as "Frequency: 10 GHz" does."""
+"""Coordinates that a line of text gives for the rows below it, such as "Frequency: 10 GHz"."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from catrlab.errors import FileError
+from catrlab.formats.messages import ImportOptionError
 from catrlab.formats.samples import ImportOptions
 from catrlab.formats.table.coordinates import likely_unit
 from catrlab.formats.table.rows import Lines, TitledTable
@@ -19,7 +19,7 @@ _NUMBER = re.compile(rf"(?<![\w.])[+-]?{NUMBER}")
 
 @dataclass(frozen=True)
 class Statement:
-    """One number in a line of text. `wording` is the same in the title of every block."""
+    """A coordinate stated in a line of text. `wording` is its label, which every block's title repeats."""
 
     line: int
     role: str
@@ -29,7 +29,7 @@ class Statement:
 
 
 def statements(table: TitledTable, text_lines: list[int]) -> list[Statement]:
-    """Those above the titles, in comments and in `text_lines`, in the file's order."""
+    """The coordinates stated above the titles, in comments and in `text_lines`, in the file's order."""
     lines = {*(line for line, _ in table.text.above), *table.comment_lines, *text_lines} - {table.header_line}
     return [each for line in sorted(lines) for each in _statements_in(table, line)]
 
@@ -59,7 +59,7 @@ def _statements_in(table: TitledTable, line: int) -> list[Statement]:
 
 
 def sole_frequency_hz(said: list[Statement], first_line: int) -> float | None:
-    """That of a line above the rows such as "Frequency: 310 GHz", if there is no other."""
+    """The frequency of a line above the rows such as "Frequency: 310 GHz", if it is the only one."""
     found = {
         each.number * UNITS["frequency"][each.unit]
         for each in said
@@ -74,7 +74,7 @@ def _is_plain(wording: tuple[str, ...]) -> bool:
 
 
 def by_block(table: TitledTable, said: list[Statement], role: str, options: ImportOptions) -> Reals | None:
-    """The coordinate of each row, if like title lines give it block by block, from the first row on."""
+    """The coordinate of each row, if every block has a title line that gives it in the same words."""
     lines = table.lines
     above = [each for each in said if each.role == role and each.line < lines[0]]
     for first in reversed(above):
@@ -88,7 +88,7 @@ def by_block(table: TitledTable, said: list[Statement], role: str, options: Impo
             if unit not in UNITS[role]:
                 likely = likely_unit(role, np.array([title.number for title in titles]))
                 others = ", ".join(SYMBOLS.get(name, name) for name in UNITS[role] if name != likely.lower())
-                raise FileError(
+                raise ImportOptionError(
                     f"{table.text.source}, line {each.line}: the {role} of this block has no unit. "
                     f"Add --unit {role}={likely} (or {others})."
                 )

@@ -1,10 +1,18 @@
-"""Choosing a table's columns as a set. Whatever is in doubt is asked at once, with all the options that settle it."""
+"""Choosing a table's columns and units. All ambiguities are reported at once, with the options that settle them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from catrlab.errors import FileError
+from catrlab.formats.messages import (
+    GUESSED_FREQUENCY_COLUMN,
+    INCOMPLETE_FREQUENCIES,
+    MIXED_QUANTITIES,
+    OTHER_VALUE_COLUMNS,
+    ImportOptionError,
+)
 from catrlab.formats.samples import ImportOptions
 from catrlab.formats.table.header import Column, find_column
 from catrlab.formats.table.rows import TitledTable
@@ -14,7 +22,7 @@ from catrlab.patterns import Reals
 
 NO_PHASE = "The phase is missing, and without it stray signals cannot be told from the antenna."
 _NONE = "none"
-_LEAST_UNNAMED_HZ = 1e9  # below this, a column with an unknown title may be a bandwidth or a clock
+_LEAST_UNNAMED_HZ = 1e9  # below this, an unknown title may be a bandwidth or a clock; chosen by judgement
 
 
 @dataclass(eq=False)
@@ -38,16 +46,24 @@ class Choice:
 
 @dataclass(eq=False)
 class _Question:
+    """The ambiguities of a table, and the options that would settle them."""
+
     doubts: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
+    is_about_columns: bool = False
 
-    def add(self, doubt: str, *options: str) -> None:
+    def ask_for_columns(self, doubt: str, columns: Mapping[str, Column], *conditions: str) -> None:
         self.doubts.append(doubt)
-        self.options += options
+        self.options += [*_column_options(columns), *conditions]
+        self.is_about_columns = True
+
+
+def _column_options(columns: Mapping[str, Column]) -> list[str]:
+    return [f"--column {role}={each.number}" for role, each in columns.items()]
 
 
 def named_columns(table: TitledTable, options: ImportOptions) -> dict[str, Column]:
-    """Those that the user gave, by role."""
+    """The columns that the user named with --column, by role."""
     for role in (*options.columns, *options.units):
         if role not in UNITS:
             raise FileError(f"'{role}' is not one of the quantities: {', '.join(UNITS)}.")
@@ -65,28 +81,25 @@ def named_columns(table: TitledTable, options: ImportOptions) -> dict[str, Colum
 
 
 def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool, needs_phase: bool) -> Choice:
-    """`states_frequency` is true if a title line gives the frequency."""
+    """Choose the value and coordinate columns. `states_frequency` is true if a title line gives the frequency."""
     named, question = named_columns(table, options), _Question()
     found = choose_values(table, named, options, needs_phase=needs_phase)
     if not found.families:
-        raise FileError(f"{table.where}: {_why_no_values(table, named, options)}")
+        raise ImportOptionError(f"{table.where}: {_why_no_values(table, named, options)}")
     choice = Choice(found.families[0], found.component)
     values = choice.values[0]
     if found.doubt:
-        question.add(found.doubt, *(f"--column {role}={each.number}" for role, each in values.parts.items()))
+        question.ask_for_columns(found.doubt, values.parts)
     if found.passed_over:
-        naming = " ".join(f"--column {role}={each.number}" for role, each in found.passed_over.parts.items())
+        naming = " ".join(_column_options(found.passed_over.parts))
         choice.warnings.append(
-            f"{table.where}: {values} was taken, and {found.passed_over} differs from it. For that, add {naming}."
+            OTHER_VALUE_COLUMNS(**table.place, taken=str(values), other=str(found.passed_over), options=naming)
         )
     if values.is_mixed:
-        choice.warnings.append(f"{table.where}: you joined {values}, which seem to be parts of different quantities.")
+        choice.warnings.append(MIXED_QUANTITIES(**table.place, columns=str(values)))
     titled = {each.meaning.frequency for each in table.columns if each.meaning.role in VALUE_ROLES} - {None}
     if values.frequency and len(titled) > len(choice.values) and not options.frequencies_ghz:
-        choice.warnings.append(
-            f"{table.where}: the titles name {len(titled)} frequencies, but only {len(choice.values)} have the "
-            "whole value that was taken."
-        )
+        choice.warnings.append(INCOMPLETE_FREQUENCIES(**table.place, named=len(titled), complete=len(choice.values)))
 
     taken = {*named.values(), *(each for family in found.families for one in family for each in one.parts.values())}
     has_frequency = states_frequency or values.frequency is not None
@@ -107,15 +120,15 @@ def choose(table: TitledTable, options: ImportOptions, *, states_frequency: bool
             _weigh_hints(table, role, choice, taken, options, question, has_frequency=has_frequency)
     _find_units(table, choice, options, question)
     if question.doubts:
-        verb = "Choose with" if any(each.startswith("--column") for each in question.options) else "Add"
-        raise FileError(f"{table.where}: {'; '.join(question.doubts)}. {verb} {' '.join(question.options)}.")
+        verb = "Choose with" if question.is_about_columns else "Add"
+        raise ImportOptionError(f"{table.where}: {'; '.join(question.doubts)}. {verb} {' '.join(question.options)}.")
     return choice
 
 
 def _coordinate(
     table: TitledTable, role: str, free: list[Column], options: ImportOptions, question: _Question
 ) -> Column | None:
-    """The column that a word names. The angle may also be the only column of angles that moves."""
+    """The column whose title names this coordinate. The angle may also be the only column of angles that varies."""
     free = [each for each in free if not each.meaning.is_aside]
     if role == "channel":  # an analyser's channel number is something else
         return next((each for each in free if {"co", "cross"} & set(map(str.lower, table.texts(each)))), None)
@@ -130,7 +143,7 @@ def _coordinate(
         candidates = [each for each in free if table.varies(each)] or candidates or free
     if role != "angle":
         candidates = [each for each in candidates if each.meaning.is_plain] or candidates
-    if role != "frequency":  # a second axis that stands still is no rival
+    if role != "frequency":  # prefer an axis that moves to one that stands still
         candidates = [each for each in candidates if table.varies(each)] or candidates
     if role == "angle":
         candidates = [each for each in candidates if each.meaning.is_plain] or candidates
@@ -140,16 +153,16 @@ def _coordinate(
     best, *others = sorted(candidates, key=lambda each: -len(np.unique(table.known(each))))
     stepped = [each for each in others if 1 < 2 * len(np.unique(table.known(each))) <= len(table.lines)]
     stepped = [each for each in stepped if role == "angle" and _is_other_axis(table, best, each)]
-    question.add(
+    question.ask_for_columns(
         f"the {role} could be {' or '.join(map(str, candidates[:6]))}",
-        f"--column {role}={best.number}",
-        *(f"--where {each.number}={min(table.known(each), key=abs):.12g}" for each in stepped),
+        {role: best},
+        *(f"{options.names.where} {each.number}={min(table.known(each), key=abs):.12g}" for each in stepped),
     )
     return best
 
 
 def _may_hold_planes(table: TitledTable, column: Column, options: ImportOptions) -> bool:
-    """Not a mere label, which has no unit and one value, nor the read-back of an axis that stands still."""
+    """False for a constant label with no unit, and for the read-back of a stationary axis."""
     if not column.meaning.units and "plane" not in options.units:
         return table.varies(column) and not _counts_rows(table, column)
     numbers = np.unique(table.known(column))
@@ -157,7 +170,7 @@ def _may_hold_planes(table: TitledTable, column: Column, options: ImportOptions)
 
 
 def _is_other_axis(table: TitledTable, swept: Column, other: Column) -> bool:
-    """Not the commanded value of the same axis, which would stay with the read-back one."""
+    """False if the columns track each other, as the commanded and read-back angles of one axis do."""
     return bool(np.nanmax(np.abs(table.reals(swept) - table.reals(other))) > 0.1 * np.ptp(table.known(swept)))
 
 
@@ -185,7 +198,7 @@ def _weigh_hints(
     hinted = [each for each in table.columns if each.meaning.role == role and each not in taken]
     # Where no other frequency is logged, a sweep's start is the one frequency.
     is_start = role == "frequency" and len(hinted) == 1 and "start" in hinted[0].meaning.words
-    # A lone M is a counter more often than it is metres.
+    # The title "M" is more often a counter than metres.
     hinted = [each for each in hinted if len(each.title) > 1 and len(table.known(each))]
     hinted = [each for each in hinted if is_start or not each.meaning.is_aside]
     if not hinted or (role == "frequency" and has_frequency):
@@ -199,10 +212,10 @@ def _weigh_hints(
         choice.coordinates[role] = first
     elif role == "frequency" and len(hinted) == 1 and not options.frequencies_ghz and _is_carrier(table, first):
         choice.coordinates[role] = first
-        choice.warnings.append(f"{first} was taken for the frequency. If it is not, give --frequency-ghz.")
+        choice.warnings.append(GUESSED_FREQUENCY_COLUMN(column=str(first), option=options.names.frequency))
     elif needed or (role == "frequency" and not options.frequencies_ghz):
-        other_way = " (if it does not, give --frequency-ghz)" if role == "frequency" else ""
-        question.add(f"only its unit says that {first} holds the {role}{other_way}", f"--column {role}={first.number}")
+        other_way = f" (if it does not, give {options.names.frequency})" if role == "frequency" else ""
+        question.ask_for_columns(f"only its unit says that {first} holds the {role}{other_way}", {role: first})
     elif role == "position" and not table.varies(first) and not options.positions_mm:
         choice.unnamed_length = first
 
@@ -240,10 +253,12 @@ def _find_units(table: TitledTable, choice: Choice, options: ImportOptions, ques
             choice.units[role] = unit
         elif UNITS[role]:
             is_gain = role == "amplitude" and "linear" in column.meaning.units
-            question.add(f"{column} may be a field or a power" if is_gain else f"the {role}, {column}, has no unit")
+            question.doubts.append(
+                f"{column} may be a field or a power" if is_gain else f"the {role}, {column}, has no unit"
+            )
             unknown[role] = "power" if is_gain else likely_unit(role, table.known(column))
     if values.frequency and not values.frequency[1] and "frequency" not in options.units:
-        question.add("the frequencies in the header have no unit")
+        question.doubts.append("the frequencies in the header have no unit")
         unknown["frequency"] = likely_unit("frequency", np.array(values.frequency[:1]))
     for role, unit in unknown.items():
         others = ", ".join(SYMBOLS.get(each, each) for each in UNITS[role] if each != unit.lower())
@@ -253,7 +268,7 @@ def _find_units(table: TitledTable, choice: Choice, options: ImportOptions, ques
 
 
 def likely_unit(role: str, numbers: Reals) -> str:
-    """For the advice only."""
+    """The unit that the numbers' size suggests. It is only advised, never assumed."""
     top = np.abs(numbers).max(initial=0)
     if role == "frequency":
         return "Hz" if top > 1e6 else "MHz" if top > 700 else "GHz"

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
+from catrlab.formats.messages import ROW_OUT_OF_ORDER
 from catrlab.formats.table.header import Column
-from catrlab.formats.table.short_table import above_isotropic_db, read_short_table
+from catrlab.formats.table.short_table import ShortTable, above_isotropic_db, read_short_table
 from catrlab.formats.table.vocabulary import UNITS
 from catrlab.patterns import Reals
 from catrlab.tolerances import SAME_FREQUENCY
@@ -26,7 +27,7 @@ class GainTable:
     warnings: list[str]
 
     def at(self, frequencies_hz: Reals) -> tuple[Reals, Reals | None]:
-        """The gain and its uncertainty, on straight lines between the rows and never beyond them."""
+        """The gain and its uncertainty, interpolated linearly in dB and never extrapolated."""
         (low, high), least, most = self.frequencies_hz[[0, -1]], frequencies_hz.min(), frequencies_hz.max()
         if least < low * (1 - SAME_FREQUENCY) or most > high * (1 + SAME_FREQUENCY):
             raise FileError(
@@ -62,8 +63,19 @@ def read_gain_table(path: Path, decimal: str | None = None) -> GainTable:
         rows[:, 0],
         rows[:, 1] + (above_isotropic_db(gain) or 0.0),
         np.abs(rows[:, 2]) if uncertainty else None,
-        [f"{path}: {each} is not used." for each in table.unused((frequency, gain, uncertainty))],
+        [*table.warnings(table.unused((frequency, gain, uncertainty))), *_out_of_order(table, frequencies_hz)],
     )
+
+
+def _out_of_order(table: ShortTable, frequencies_hz: Reals) -> list[str]:
+    """Warn of a single row that breaks the order of the others: it may be a stray line with two numbers."""
+    steps = np.diff(frequencies_hz)
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    breaks = np.flatnonzero(direction * steps < 0)
+    for row in (breaks[0] + 1, breaks[0]) if len(breaks) == 1 else ():
+        if (direction * np.diff(np.delete(frequencies_hz, row)) >= 0).all():
+            return [ROW_OUT_OF_ORDER(path=table.text.source, line=list(table.rows)[row])]
+    return []
 
 
 def _is_uncertainty(column: Column) -> bool:
@@ -76,4 +88,4 @@ def _is_gain(column: Column) -> bool:
 
 
 def _band(low_hz: float, high_hz: float) -> str:
-    return f"{low_hz / 1e9:.9g} to " * bool(low_hz < high_hz) + f"{high_hz / 1e9:.9g} GHz"
+    return f"{low_hz / 1e9:.9g} to {high_hz / 1e9:.9g} GHz" if low_hz < high_hz else f"{high_hz / 1e9:.9g} GHz"

@@ -1,4 +1,7 @@
-"""Finding the rows and numbers in a text table, however it was saved."""
+"""Detecting a text table's layout: delimiter, decimal mark, first row and columns.
+
+The layout is that of the usual row. A stray line has no say in it, and is left for the reader to report.
+"""
 
 import csv
 import re
@@ -7,7 +10,9 @@ from dataclasses import dataclass
 
 from catrlab.errors import FileError
 from catrlab.files.text import plain_lines
+from catrlab.formats.messages import ImportOptionError
 from catrlab.formats.table.vocabulary import meaning
+from catrlab.formats.truncation import check_last_number
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|N/V|NV\b|VALUE|DIV|NUM|REF|#{3,}\s*[,;\t])|!|%|//)""")
@@ -24,8 +29,19 @@ _COMPLEX_SPELLINGS = {
     re.compile(r"np\.complex\d+\("): "(",
     re.compile(r"(?<![\w])\((?=[^)]*\.)(-?[\d.]+(?:e[+-]?\d+)?),(-?[\d.]+(?:e[+-]?\d+)?)\)"): r"(\1+\2j)",  # C++
 }
-_SAMPLED_LINES = 400
-_RUN = 3  # so many like rows are data, not settings
+_ONLY_NUMBERS = re.compile(r"""[\s,;|"]*(?:[+-]?(?:\d[\d.]*+|\.\d++)(?:[eE][+-]?\d++)?(?:[\s,;|"]++|$))++""")
+
+# All chosen by judgement.
+_SAMPLED_LINES = 400  # spread over the file, from which the layout is detected
+_LAST_LINES = 20  # always sampled, since a short table may follow a long preamble
+_KEPT_LINES_ABOVE = 200  # above the first row, searched for titles and settings
+_RUN = 3  # this many consecutive rows of the usual shape are data, not settings
+_RARE_SHARE = 0.25  # of the usual shape's rows: a shape with no more rows than this may be a stray line's
+_NAMED_ROW_WEIGHT = 0.1  # of a row that begins with a word, as settings do
+_BLANK_WEIGHT = 0.9  # blanks also split the text within a cell, so any other delimiter wins a tie
+
+_Shape = tuple[bool | None, ...]
+_Rows = dict[int, list[str]]  # the cells of each line, by its index
 
 
 def is_numeric(cell: str) -> bool:
@@ -38,6 +54,15 @@ def is_complex(cell: str) -> bool:
 
 def is_header(cells: list[str]) -> bool:
     return len({meaning(cell).role for cell in cells} - {None}) >= 2 and not any(map(is_numeric, cells))
+
+
+def is_only_numbers(line: str) -> bool:
+    """Whether the line holds numbers and nothing else, with any delimiter and decimal mark."""
+    return _ONLY_NUMBERS.fullmatch(line) is not None
+
+
+def has_digit(line: str) -> bool:
+    return re.search(r"\d", line) is not None
 
 
 def is_comment(line: str) -> bool:
@@ -61,9 +86,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class TextTable:
-    """`used` are the cells that hold anything, and `wordy` those among them that hold more than real numbers.
+    """A file's lines and their layout.
 
-    `above` are the lines before the data, with their numbers.
+    Attributes
+    ----------
+    first_row
+        Index of the first line of data.
+    used, wordy
+        Indices of the cells that hold anything, and of those among them that hold text or complex numbers.
+    least_cells
+        The fewest cells that a row may have: up to the last number that every usual row has.
+    above
+        The lines before the data, with their line numbers.
     """
 
     source: str
@@ -74,6 +108,7 @@ class TextTable:
     first_row: int
     used: list[int]
     wordy: list[int]
+    least_cells: int
     above: list[tuple[int, str]]
 
     @property
@@ -86,6 +121,12 @@ class TextTable:
 
     def cells(self, line_number: int) -> list[str]:
         return split_line(self.lines[line_number - 1], self.delimiter)
+
+    def check_end(self) -> list[str]:
+        """Refuse a file that ends within a number, or return a warning if it may."""
+        if is_comment(self.lines[-1]):
+            return []
+        return check_last_number(self.source, self.lines, lambda line: split_line(line, self.delimiter))
 
     def value(self, cell: str) -> complex | None:
         """As `number`, for a cell that may be complex."""
@@ -110,7 +151,7 @@ class TextTable:
 
 
 def find_table(text: str, source: str, decimal: str | None) -> TextTable:
-    """Work the layout out from the rows themselves."""
+    """Detect the layout from a sample of the rows. `decimal` is "point" or "comma", if the user gave it."""
     if decimal not in (None, "point", "comma"):
         raise FileError(f"The decimal mark is 'point' or 'comma', not '{decimal}'.")
     lines = plain_lines(text)
@@ -119,38 +160,83 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
             f"{source} has a line of over {csv.field_size_limit():,} characters, so it is no table of cuts."
         )
     for spelling, plain in _COMPLEX_SPELLINGS.items():
-        if any(map(spelling.search, _sample(lines))):
+        if any(map(spelling.search, _sample(lines).values())):
             lines = [spelling.sub(plain, line) for line in lines]
     sample = _sample(lines)
-    delimiter = max(_DELIMITERS, key=lambda each: _score(sample, each))
+    delimiter = _delimiter(sample)
     rows = _rows(sample, delimiter)
     if not rows:
         raise FileError(f"{source} holds no rows of numbers. It should be a table with one row for each angle.")
     first = _first_row(lines, delimiter, rows)
-    rows = _rows(_sample(lines[first:]), delimiter) or rows
-    numeric = Counter(sum(map(is_numeric, cells)) for cells in rows).most_common(1)[0][0]
+    rows = _without_strays(_rows(_sample(lines, first), delimiter) or rows, delimiter)
+    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
     above = [(index + 1, line) for index, line in enumerate(lines[:first]) if line.strip(' \t,;"')]
-    width = max(len(_trimmed(cells)) for cells in rows if sum(map(is_numeric, cells)) == numeric)
+    return TextTable(
+        source, lines, delimiter, mark, decimal is not None, first, *_cells_in_use(rows), above[-_KEPT_LINES_ABOVE:]
+    )
+
+
+def _sample(lines: list[str], start: int = 0) -> dict[int, str]:
+    """Evenly spaced lines and the last ones, by index, without comments."""
+    step = max(1, (len(lines) - start) // _SAMPLED_LINES) | 1  # odd, since every other line may be empty
+    indices = [*range(start, len(lines), step), *range(max(start, len(lines) - _LAST_LINES), len(lines))]
+    return {index: lines[index] for index in indices if not is_comment(lines[index])}
+
+
+def _rows(sample: dict[int, str], delimiter: str) -> _Rows:
+    return {index: cells for index, line in sample.items() if _is_row(cells := split_line(line, delimiter))}
+
+
+def _delimiter(sample: dict[int, str]) -> str:
+    """The delimiter that yields the most numbers. A lead of one line may be a stray line's, so the titles decide."""
+    scores = {each: _score(_rows(sample, each)) for each in _DELIMITERS}
+    ranked = sorted(scores, key=lambda each: -scores[each] * (_BLANK_WEIGHT if each == " " else 1))
+    best, rivals = ranked[0], [each for each in ranked[1:] if scores[each] and scores[each] >= scores[ranked[0]] - 1]
+
+    def splits_titles(delimiter: str) -> bool:
+        return any(is_header(split_line(line, delimiter)) for line in sample.values() if not is_only_numbers(line))
+
+    if not rivals or best == "\t":
+        return best
+    if best == " " and "\t" in rivals and splits_titles("\t"):  # blanks split whatever tabs split
+        return "\t"
+    return next(filter(splits_titles, [best, *rivals]), best)
+
+
+def _without_strays(rows: _Rows, delimiter: str) -> _Rows:
+    """The rows without those of a rare shape. A usual row with a remark added is kept."""
+    shapes = {index: _shape(cells) for index, cells in rows.items()}
+    counts = Counter(shapes.values())
+    usual, most = counts.most_common(1)[0]
+
+    def fits(shape: _Shape) -> bool:
+        has_remark = delimiter != " " and shape[: len(usual)] == usual and True not in shape[len(usual) :]
+        return most == 1 or has_remark or counts[shape] > max(1, _RARE_SHARE * most)
+
+    return {index: cells for index, cells in rows.items() if fits(shapes[index])}
+
+
+def _cells_in_use(by_line: _Rows) -> tuple[list[int], list[int], int]:
+    """`used`, `wordy` and `least_cells` of a `TextTable`."""
+    rows = list(by_line.values())
+    counts = [sum(map(is_numeric, cells)) for cells in rows]
+    usual = Counter(counts).most_common(1)[0][0]
+    width = max(len(_trimmed(cells)) for cells, count in zip(rows, counts, strict=True) if count == usual)
     used = [i for i in range(width) if any(i < len(cells) and cells[i] for cells in rows)]
     wordy = [i for i in used if any(i < len(cells) and not _LOOKS_NUMERIC.fullmatch(cells[i]) for cells in rows)]
-    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
-    return TextTable(source, lines, delimiter, mark, decimal is not None, first, used, wordy, above[-200:])
+    always = [i for i in used if all(i < len(cells) and is_numeric(cells[i]) for cells in rows)]
+    return used, wordy, max(always, default=0) + 1
 
 
-def _sample(lines: list[str]) -> list[str]:
-    step = max(1, len(lines) // _SAMPLED_LINES) | 1  # odd, lest every other line be empty
-    return [line for line in lines[::step] + lines[-20:] if not is_comment(line)]
-
-
-def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    return [cells for cells in (split_line(line, delimiter) for line in lines) if _is_row(cells)]
-
-
-def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
-    """Its index. Numbers above the titles are settings."""
-    shapes = Counter(map(_shape, rows))
+def _first_row(lines: list[str], delimiter: str, rows: _Rows) -> int:
+    """The index of the first line of data. Numbers above the titles are settings."""
+    shapes = Counter(map(_shape, rows.values()))
+    repeated = [each for each, count in shapes.items() if count > 1 and each[0] is not False]
     # A setting mostly begins with its name, and in a short table the settings may outnumber the rows.
-    shape = max(shapes, key=lambda each: shapes[each] * each.count(True) * (0.1 if each[0] is False else 1))
+    shape = max(
+        [each for each, count in shapes.items() if count > 1 or not repeated],
+        key=lambda each: shapes[each] * each.count(True) * (_NAMED_ROW_WEIGHT if each[0] is False else 1),
+    )
     numeric = shape.count(True)
 
     def is_row(line: str) -> bool:
@@ -176,9 +262,9 @@ def _first_row(lines: list[str], delimiter: str, rows: list[list[str]]) -> int:
         elif sum(bool(cell) and not is_numeric(cell) for cell in cells) >= numeric:
             if lines[index] in lines[:start]:
                 break  # the titles again, above a further block
-            # Rows like the data are given up only for real titles, not for a remark.
+            # Rows of the usual shape count as settings only if real titles follow, not a remark.
             named = {meaning(cell).role for cell in cells if meaning(cell).is_named}
-            if not run or (len(named) >= 2 and not any(map(is_numeric, cells))):
+            if not run or (is_header(cells) and (len(named) >= 2 or run == 1)):
                 is_below_titles, run = True, 0
     return start
 
@@ -187,7 +273,7 @@ def uncommented(line: str) -> str:
     return re.sub(r"^\s*(?:[#!%]+|//)", "", line)
 
 
-def _shape(cells: list[str]) -> tuple[bool | None, ...]:
+def _shape(cells: list[str]) -> _Shape:
     """Whether each cell is a number; `None` for an empty one."""
     return tuple(is_numeric(cell) if cell else None for cell in _trimmed(cells))
 
@@ -201,25 +287,33 @@ def _is_row(cells: list[str]) -> bool:
     return found >= 2 and 3 * found >= sum(map(bool, cells))
 
 
-def _score(sample: list[str], delimiter: str) -> float:
-    """The share of cells that are numbers, summed over the lines that look like rows."""
-    rows = filter(_is_row, (split_line(line, delimiter) for line in sample))
-    total = sum(sum(map(is_numeric, cells)) / sum(map(bool, cells)) for cells in rows)
-    # Blanks also cut up the text in a cell, and so make numbers that are none.
-    return total * (0.9 if delimiter == " " else 1.0)
+def _score(rows: _Rows) -> float:
+    """The share of cells that are numbers, summed over the rows."""
+    return sum(sum(map(is_numeric, cells)) / sum(map(bool, cells)) for cells in rows.values())
 
 
-def _decimal_mark(rows: list[list[str]], source: str, line: int) -> str:
-    """By the numbers that cannot be groups of thousands."""
-    marked = [cell for cells in rows for cell in cells if re.search("[.,]", cell) and is_numeric(cell)]
-    sure = Counter(
-        re.findall("[.,]", cell)[-1] for cell in marked if not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)
-    )
-    if sure:
-        return str(sure.most_common(1)[0][0])
-    if doubtful := next((cell for cell in marked if cell.count(",") == 1), None):
-        raise FileError(
-            f"{source}, from line {line}: the comma in {doubtful} may mark decimals or thousands. "
-            "Add --decimal comma or --decimal point."
+def _decimal_mark(rows: _Rows, source: str, first_line: int) -> str:
+    """The mark in most of the numbers where it cannot be a thousands separator."""
+    marked = [
+        (at, cell) for at, cells in rows.items() for cell in cells if re.search("[.,]", cell) and is_numeric(cell)
+    ]
+    sure = [(at, cell) for at, cell in marked if not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)]
+    if not sure:
+        if doubtful := next((cell for _, cell in marked if cell.count(",") == 1), None):
+            raise ImportOptionError(
+                f"{source}, from line {first_line}: the comma in {doubtful} may mark decimals or thousands. "
+                "Add --decimal comma or --decimal point."
+            )
+        return "."
+    mark = str(Counter(re.findall("[.,]", cell)[-1] for _, cell in sure).most_common(1)[0][0])
+    (index, cell), others = sure[0], [each for at, each in marked if at != sure[0][0]]
+    if (
+        index == sure[-1][0]
+        and others
+        and all(mark not in each and len(re.findall("[.,]", each)) == 1 for each in others)
+    ):
+        raise ImportOptionError(
+            f"{source}, line {index + 1}: '{cell}' has another decimal mark than the other rows, such as {others[0]}. "
+            "Correct it or delete the line, or add --decimal point or --decimal comma."
         )
-    return "."
+    return mark

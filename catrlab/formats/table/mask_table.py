@@ -49,7 +49,7 @@ def read_mask(path: Path, decimal: str | None = None) -> Mask:
                 limits.append(Limit(side, is_dbi, angles_deg[rows], levels_db[column][rows], *key))
     if not limits:
         raise table.error("the mask sets no limit at any angle. Fill one in.")
-    return Mask(path.name, tuple(limits), tuple(f"{path}: {each} is not used." for each in unused))
+    return Mask(path.name, tuple(limits), tuple(table.warnings(unused)))
 
 
 def _side(column: Column) -> Side | None:
@@ -71,7 +71,7 @@ def _levels_db(table: ShortTable, column: Column) -> Reals:
 
 
 def _channels(table: ShortTable, channel: Column | None, limit: Column) -> list[Channel]:
-    """Of each row: by the channel column, else by the limit's title, else co-polar."""
+    """Each row's channel: from the channel column, else from the limit's title, else co-polar."""
     titled = next((each for each in CHANNELS if each == limit.meaning.quantity.component), None)
     if channel is None:
         return [titled or "co"] * len(table.rows)
@@ -86,14 +86,16 @@ def _channels(table: ShortTable, channel: Column | None, limit: Column) -> list[
 
 
 def _ascending(table: ShortTable, angles_deg: Reals, is_chosen: Flags) -> list[int]:
-    """The rows of one limit. They are never sorted: an angle out of order is more likely a slip than a corner."""
+    """The rows of one limit, by ascending angle. An angle out of order is refused, as it is likely a typing error."""
     rows = np.flatnonzero(is_chosen)
     steps = np.sign(np.diff(angles_deg[rows]))
     direction = next(iter(steps[steps != 0]), 1)
     if (steps == -direction).any():
-        row = rows[1:][steps == -direction][0]
+        at, lines = int((steps == -direction).argmax()), list(table.rows)
+        before, row = rows[at : at + 2]
         raise table.error(
-            f"the angle {angles_deg[row]:g}° is out of order. Let the rows of each channel and plane run one way.",
-            list(table.rows)[row],
+            f"the angle {angles_deg[row]:g}° is out of order after {angles_deg[before]:g}° in line {lines[before]}. "
+            "Let the rows of each channel and plane run one way.",
+            lines[row],
         )
     return [int(each) for each in rows[:: int(direction)]]

@@ -5,10 +5,18 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.errors import FileError
-from catrlab.formats.samples import ImportOptions, Samples, UnnamedLength
+from catrlab.formats.messages import (
+    INCOMPLETE_ROWS,
+    NUMBERS_ABOVE_TITLES,
+    OVERRULED_FREQUENCY,
+    SKIPPED_LINES,
+    ImportOptionError,
+)
+from catrlab.formats.samples import MAX_LEVEL_DB, NEAR_FREQUENCY, ImportOptions, Samples, UnnamedLength, has_zero_phase
 from catrlab.formats.table.blocks import by_block, sole_frequency_hz, statements
 from catrlab.formats.table.coordinates import NO_PHASE, Choice, choose, named_columns
 from catrlab.formats.table.header import Column, find_column
+from catrlab.formats.table.layout import has_digit, is_only_numbers
 from catrlab.formats.table.rows import TitledTable, read_titled
 from catrlab.formats.table.validation import check_cuts, check_one_frequency
 from catrlab.formats.table.values import ValueSet
@@ -26,18 +34,19 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     table = read_titled(path, options.decimal)
     filters = _filters(table, options)
     table = table.matching(filters)
+    no_rows = f"{path} has no row that matches {options.names.where}." if filters else f"{path} has no rows of numbers."
     if not np.isfinite(table.numbers).any():
-        raise FileError(f"{path} has no row{' that matches --where' if filters else 's of numbers'}.")
+        raise FileError(no_rows)
     states_frequency = sole_frequency_hz(statements(table, []), table.text.first_row + 1) is not None
     choice = choose(table, options, states_frequency=states_frequency, needs_phase=needs_phase)
     numeric = [each for each in choice.columns if each != choice.coordinates.get("channel")]
     table, text_lines = table.checked([*(each for each in filters if not isinstance(filters[each], str)), *numeric])
     if not len(table.lines):
-        raise FileError(f"{path} has no row{' that matches --where' if filters else 's of numbers'}.")
+        raise FileError(no_rows)
 
     described, said = _described(choice, options), statements(table, text_lines)
     coordinates = {role: _coordinate(table, choice, role) for role in choice.coordinates}
-    title_lines = set()
+    title_lines = {each.line for each in said if each.line < table.lines[0]}
     for role in ("frequency", "position", "angle"):
         is_given = role in coordinates or (role == "frequency" and choice.values[0].frequency)
         if not is_given and (numbers := by_block(table, said, role, options)) is not None:
@@ -55,7 +64,7 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
     samples = Samples(values.ravel(), spread.get("frequency"), spread.get("position"), spread.get("angle"))
     samples.planes_deg, samples.channels = spread.get("plane"), spread.get("channel")
     samples.co_component, samples.unit_v = choice.component, unit_v
-    samples.warnings += choice.warnings
+    samples.warnings += [*_line_warnings(table, text_lines, title_lines), *choice.warnings]
     if (length := choice.unnamed_length) and "position" not in coordinates:
         unit_mm = UNITS["position"].get(length.meaning.unit_as("position") or "", 1.0)
         samples.unnamed_length = UnnamedLength(length.title, length.number, float(table.reals(length)[0]) * unit_mm)
@@ -67,20 +76,33 @@ def read_table(path: Path, options: ImportOptions, *, needs_phase: bool = True) 
         if stated_hz and not options.frequencies_ghz:
             samples.frequencies_hz = np.full(len(samples.values), stated_hz)
             described.append("frequency from a title")
-        elif stated_hz and abs(1e9 * options.frequencies_ghz[0] / stated_hz - 1) > 0.01:
-            samples.warnings.append(f"{path} says {stated_hz / 1e9:.10g} GHz, but the frequency that you gave is used.")
+        elif stated_hz and abs(1e9 * options.frequencies_ghz[0] / stated_hz - 1) > NEAR_FREQUENCY:
+            samples.warnings.append(OVERRULED_FREQUENCY(path=str(path), stated_ghz=stated_hz / 1e9))
     samples.understood.append(f"{table.layout}; {', '.join(described)}")
-    if ignored := [line for line, _ in table.text.above if line < table.header_line and table.is_like_row(line)]:
-        samples.warnings.append(f"{path}, line {ignored[0]}: numbers above the titles were taken for settings.")
-    if skipped := [line for line in text_lines if table.lines[0] < line < table.lines[-1] and line not in title_lines]:
-        samples.warnings.append(
-            f"{path}: {len(skipped)} lines of text among the rows were passed over, from line {skipped[0]}."
-        )
     return samples
 
 
+def _line_warnings(table: TitledTable, text_lines: list[int], title_lines: set[int]) -> list[str]:
+    """Name the lines that may have held data but were not read, and the rows that may be none."""
+    text = table.text
+    above = [line for line, content in text.above if line < (table.header_line or table.lines[0])]
+    numbers_above = [line for line in above if is_only_numbers(text.lines[line - 1])]
+    skipped = [
+        line
+        for line in text_lines
+        if line not in title_lines and (table.lines[0] < line < table.lines[-1] or has_digit(text.lines[line - 1]))
+    ]
+    lines_by_kind = {
+        NUMBERS_ABOVE_TITLES: numbers_above if table.header_line else [],
+        SKIPPED_LINES: sorted([*skipped, *table.dropped_lines, *([] if table.header_line else numbers_above)]),
+        INCOMPLETE_ROWS: table.incomplete_lines(),
+    }
+    warnings = [kind(path=text.source, lines=lines) for kind, lines in lines_by_kind.items() if lines]
+    return [*warnings, *(text.check_end() if table.lines[-1] == len(text.lines) else [])]
+
+
 def _filters(table: TitledTable, options: ImportOptions) -> dict[Column, float | str]:
-    """Those of --where; and --phi-deg, where phi is one of two angles that change."""
+    """The wanted value of each column: from --where, and from --phi-deg if phi is one of two angles that vary."""
     filters = {find_column(table.columns, name, table.where): value for name, value in options.where.items()}
     if options.phi_deg is not None:
         angles = [each for each in table.columns if each.meaning.role in ("angle", "plane") and table.varies(each)]
@@ -92,7 +114,7 @@ def _filters(table: TitledTable, options: ImportOptions) -> dict[Column, float |
 
 
 def _coordinate(table: TitledTable, choice: Choice, role: str) -> Reals:
-    """In Hz, mm or degrees; for the channel, its index."""
+    """The coordinate of each row, in Hz, mm or degrees; for the channel, its index."""
     column = choice.coordinates[role]
     if role != "channel":
         return table.reals(column) * UNITS[role][choice.units[role]]
@@ -114,13 +136,13 @@ def _described(choice: Choice, options: ImportOptions) -> list[str]:
 
 
 def _titled_hz(values: ValueSet, options: ImportOptions) -> float:
-    """Zero if its titles give none."""
+    """The frequency in the titles of these columns; zero if they give none."""
     number, unit = values.frequency or (0.0, "hz")
     return number * UNITS["frequency"][unit or unit_named(options.units["frequency"]) or ""]
 
 
 def _common_scale(choice: Choice, options: ImportOptions) -> float:
-    """Values all in one unit, such as mV, stay in it. Those in several are given in volts."""
+    """The volts per stored unit. Values that share a unit, such as mV, stay in it; mixed units become volts."""
     scales = {factor for each in choice.values for factor in each.scales(options)}
     return scales.pop() if len(scales) == 1 else 1.0
 
@@ -130,14 +152,14 @@ def _values(
 ) -> Complexes:
     if "amplitude" in chosen.parts:
         level, is_db = table.reals(chosen.first), chosen.unit("amplitude", options) == "db"
-        is_wrong = level > 400 if is_db else level < 0
+        is_wrong = level > MAX_LEVEL_DB if is_db else level < 0
         if is_wrong.any():
-            raise FileError(
+            raise ImportOptionError(
                 f"{table.text.source}, line {table.lines[is_wrong.argmax()]}: an amplitude of "
                 f"{level[is_wrong.argmax()]:g} cannot be {'in dB' if is_db else 'linear'}. Correct it, or add "
                 f"--unit amplitude={'linear' if is_db else 'db'}."
             )
     values = chosen.values(table, options, unit_v)
-    if needs_phase and len(values) > 20 and not values.imag.any() and (values.real >= 0).all():
+    if needs_phase and has_zero_phase(values):
         raise FileError(f"{table.text.source}: the phase is zero in every row. {NO_PHASE}")
     return values

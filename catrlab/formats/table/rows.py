@@ -1,4 +1,4 @@
-"""From a text file to titled columns of numbers, whatever they hold."""
+"""Parsing a text table into titled columns of numbers, before the columns are given a meaning."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from catrlab.errors import FileError
 from catrlab.files.text import read_text
+from catrlab.formats.messages import ImportOptionError
 from catrlab.formats.samples import MAX_INPUT_BYTES
 from catrlab.formats.table.header import Column, read_header, without_wide_header
 from catrlab.formats.table.layout import (
@@ -26,11 +27,12 @@ from catrlab.formats.table.layout import (
 )
 from catrlab.formats.table.vocabulary import meaning
 from catrlab.patterns import Complexes, Flags, Reals
+from catrlab.wording import counted
 
 Lines = NDArray[np.int64]
 
 _ENCODINGS = {"utf-8-sig": "UTF-8 with BOM", "cp1252": "Windows-1252"}
-_CHUNK_LINES = 2000
+_CHUNK_LINES = 2000  # parsed by numpy at once; an irregular line slows only its own chunk. Chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,8 @@ class TitledTable:
     """Every line from the titles on that is neither empty nor a comment.
 
     `numbers` has the shape (line, column), with NaN for a cell that is no number. `is_whole` marks the lines with as
-    many cells as a row should have. Call `checked` before using a column's numbers.
+    many cells as a row should have. Call `checked` before using a column's numbers. `dropped_lines` are the malformed
+    lines that `matching` removed.
     """
 
     text: TextTable
@@ -49,10 +52,16 @@ class TitledTable:
     numbers: Reals | Complexes
     is_whole: Flags
     comment_lines: list[int]
+    dropped_lines: tuple[int, ...] = ()
+
+    @property
+    def place(self) -> dict[str, str | int]:
+        """The file and the line of its titles, as the fields of a warning."""
+        return {"path": self.text.source, "line": self.header_line or self.text.first_row + 1}
 
     @property
     def where(self) -> str:
-        return f"{self.text.source}, line {self.header_line or self.text.first_row + 1}"
+        return "{path}, line {line}".format_map(self.place)
 
     @property
     def layout(self) -> str:
@@ -76,12 +85,17 @@ class TitledTable:
         rows = map(self.text.cells, (self.lines if lines is None else lines).tolist())
         return [cells[column.cell] if column.cell < len(cells) else "" for cells in rows]
 
-    def is_like_row(self, line: int) -> bool:
-        cells = _filled(self.text.cells(line))
-        return len(cells) == len(self.columns) and all(map(is_numeric, cells))
+    def incomplete_lines(self) -> list[int]:
+        """The rows that leave empty the last cell in which the usual row has a number."""
+        for column in reversed(self.columns):
+            is_missing = np.isnan(self.reals(column))
+            if is_missing.mean() < 0.5:
+                lines = self.lines[is_missing]
+                return [line for line, text in zip(lines.tolist(), self.texts(column, lines), strict=True) if not text]
+        return []
 
     def matching(self, filters: Mapping[Column, float | str]) -> "TitledTable":
-        """Without the rows that have other values. A line that is no row stays, so that `checked` judges it."""
+        """The rows that have the wanted values. Lines of text stay, for `checked` to judge."""
         table = self
         for column, wanted in filters.items():
             if isinstance(wanted, str):
@@ -90,7 +104,8 @@ class TitledTable:
             else:
                 numbers = table.reals(column)
                 is_other = np.isfinite(numbers) & ~np.isclose(numbers, wanted, rtol=1e-9, atol=1e-6)
-            table = table._only(~is_other)
+            dropped = (*table.dropped_lines, *table.lines[is_other & ~table.is_whole].tolist())
+            table = replace(table._only(~is_other), dropped_lines=dropped)
         return table
 
     def checked(self, columns: Sequence[Column]) -> tuple["TitledTable", list[int]]:
@@ -111,7 +126,7 @@ class TitledTable:
             if line > first_line and len(filled) == len(header) and is_header(filled):
                 raise FileError(f"{where}: a second table with other columns begins. Keep one in a file.")
             if filled[0] not in labels and not _is_text(filled, len(self.columns)):
-                raise FileError(f"{where}: {self._problem(columns, self.text.cells(line))}")
+                raise self._bad_row(where, columns, self.text.cells(line))
             text_lines.append(line)
         return self._only(is_row), text_lines
 
@@ -120,20 +135,27 @@ class TitledTable:
             return self
         return replace(self, lines=self.lines[kept], numbers=self.numbers[kept], is_whole=self.is_whole[kept])
 
-    def _problem(self, columns: Sequence[Column], cells: list[str]) -> str:
+    def _bad_row(self, where: str, columns: Sequence[Column], cells: list[str]) -> FileError:
         for column in sorted(columns, key=lambda each: each.number):
             cell = cells[column.cell] if column.cell < len(cells) else ""
             value = self.text.value(cell) if np.iscomplexobj(self.numbers) else self.text.number(cell)
             if not cell:
-                return f"{column} is empty. Fill it in, or delete the row."
+                return FileError(f"{where}: {column} is empty. Fill it in, or delete the row.")
             if value is None and is_numeric(cell) and not is_complex(cell):
-                return (
-                    f"'{cell}' in {column} does not fit the other numbers' {self.text.decimal_name}. Correct it, or "
-                    "add --decimal point or --decimal comma."
+                if len(cells) < self.text.least_cells:
+                    break
+                return ImportOptionError(
+                    f"{where}: '{cell}' in {column} does not fit the other numbers' {self.text.decimal_name}. "
+                    "Correct it, or add --decimal point or --decimal comma."
                 )
             if value is None or not np.isfinite(value):
-                return f"{column} is '{cell[:40]}', not a finite number. Correct it, or delete the row."
-        return f"the row has {len(cells)} cells and the others have {self.text.used[-1] + 1}. Correct it, or delete it."
+                return FileError(
+                    f"{where}: {column} is '{cell[:40]}', not a finite number. Correct it, or delete the row."
+                )
+        return FileError(
+            f"{where}: the row has {counted(len(cells), 'cell')} and the others have {self.text.used[-1] + 1}. "
+            "Correct it, or delete it."
+        )
 
 
 def read_titled(path: Path, decimal: str | None = None) -> TitledTable:
@@ -162,7 +184,7 @@ def _value(text: TextTable, cell: str, kind: type) -> complex:
 
 
 def _read_quickly(text: TextTable, begin: int, end: int, kind: type) -> tuple[Lines, Reals, Flags] | None:
-    """By numpy's parser, if every one of these lines is a plain row or empty."""
+    """Parse with numpy; `None` unless every one of these lines is a plain row or empty."""
     chunk, lines = text.lines[begin:end], np.arange(begin + 1, end + 1)
     if "" in chunk:
         chunk, lines = list(filter(None, chunk)), lines[list(map(bool, chunk))]
@@ -201,7 +223,8 @@ def _read_by_line(
         elif any(cells := text.cells(line)):
             lines.append(line)
             rows.append([_value(text, cells[at], kind) if at < len(cells) else math.nan for at in text.used])
-            is_whole.append(len(cells) == width or (text.delimiter != " " and not any(cells[width:])))
+            is_ragged = text.delimiter != " " and len(cells) >= text.least_cells and not any(cells[width:])
+            is_whole.append(len(cells) == width or is_ragged)
     numbers: Reals = np.array(rows, dtype=kind).reshape(-1, len(text.used))
     return np.array(lines, dtype=np.int64), numbers, np.array(is_whole, dtype=bool)
 
@@ -211,7 +234,7 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _is_text(filled: list[str], column_count: int) -> bool:
-    """A line with no number, or one with a word for its first cell: a short one, or such as "Frequency; 8; GHz"."""
+    """Whether a line is text: it has no number, is short and begins with a word, or states a coordinate."""
     numbers = sum(map(is_numeric, filled))
     begins_with_word = re.fullmatch(r"[^\W\d]{3}\D*", filled[0]) is not None and not is_numeric(filled[0])
     states_value = numbers == 1 and not is_numeric(filled[0]) and _states_coordinate(" ".join(filled))

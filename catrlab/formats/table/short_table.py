@@ -1,6 +1,7 @@
-"""Tables that people type, such as a mask: few rows, with cells that may be empty. No row is ever passed over."""
+"""Short tables that people type, such as masks and gain tables. Cells may be empty, but no row is ever skipped."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,12 +10,13 @@ import numpy as np
 
 from catrlab.errors import FileError
 from catrlab.files.text import read_text
+from catrlab.formats.messages import INCOMPLETE_ROWS, NUMBERS_ABOVE_TITLES, SKIPPED_LINES, UNUSED_COLUMN
 from catrlab.formats.table.header import Column, read_header
-from catrlab.formats.table.layout import TextTable, find_table, is_comment, is_numeric
+from catrlab.formats.table.layout import TextTable, find_table, has_digit, is_comment, is_numeric, is_only_numbers
 from catrlab.patterns import Reals
 
 _MAX_BYTES = 5_000_000
-_DIPOLE_DBI = 2.15
+_DIPOLE_DBI = 2.15  # gain of a half-wave dipole, 10 log10(1.64): the reference of dBd
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class ShortTable:
     header_line: int
     rows: dict[int, list[str]]
     example: str
+    line_warnings: tuple[str, ...] = ()
 
     def error(self, problem: str, line: int | None = None) -> FileError:
         return FileError(f"{self.text.source}, line {line or self.header_line}: {problem}")
@@ -49,7 +52,7 @@ class ShortTable:
         return [cells[column.cell] if column.cell < len(cells) else "" for cells in self.rows.values()]
 
     def numbers(self, column: Column, absent: Collection[str] = ()) -> Reals:
-        """Finite, but for NaN where the cell is one of the words in `absent`."""
+        """The column's numbers, with NaN where the cell is one of the words in `absent`."""
         numbers = []
         for line, cell in zip(self.rows, self.texts(column), strict=True):
             number = np.nan if cell.lower() in absent else self.text.number(cell)
@@ -63,9 +66,12 @@ class ShortTable:
         """The other columns that hold numbers."""
         return [each for each in self.columns if each not in used and any(map(is_numeric, self.texts(each)))]
 
+    def warnings(self, unused: Collection[Column]) -> list[str]:
+        return [*self.line_warnings, *(UNUSED_COLUMN(path=self.text.source, column=str(each)) for each in unused)]
+
 
 def above_isotropic_db(column: Column) -> float | None:
-    """What takes a column of gains to dBi; `None` if its title does not say that it is absolute."""
+    """The offset from a column's gains to dBi; `None` if its title says neither dBi nor dBd."""
     title = column.title.lower()
     return _DIPOLE_DBI if "dbd" in title else 0.0 if "dbi" in title else None
 
@@ -82,23 +88,57 @@ def read_short_table(path: Path, example: str, decimal: str | None = None) -> Sh
         raise FileError(f"{path} has no line of titles. Begin it with one such as {example}.")
     rows = {line: cells for line, cells in filled.items() if line > header_line and _is_row(cells)}
     table = ShortTable(text, columns, header_line, rows, example)
-    first, last = min(rows, default=0), max(rows, default=0)
+    return replace(table, line_warnings=(*_check_lines(table, filled), *_check_short_rows(table), *text.check_end()))
+
+
+def _check_lines(table: ShortTable, filled: dict[int, list[str]]) -> list[str]:
+    """Refuse any line that may be a damaged row. Returns warnings about other lines with digits."""
+    first, last = min(table.rows, default=0), max(table.rows, default=0)
+    above, skipped = [], []
     for line, cells in filled.items():
-        if line in rows and any(map(is_numeric, cells[columns[-1].cell + 1 :])):
-            raise table.error("the row has more numbers than there are titles. Correct it.", line)
-        # It may be a heading that changes the meaning of the rows below it.
-        if first < line < last and line not in rows and cells != filled.get(header_line):
-            raise table.error("this is neither a row nor a comment. Delete it, or begin it with #.", line)
-    return table
+        content = table.text.lines[line - 1]
+        if line in table.rows:
+            if any(map(is_numeric, cells[table.columns[-1].cell + 1 :])):
+                raise table.error("the row has more numbers than there are titles. Correct it.", line)
+        elif line < table.header_line:
+            if is_only_numbers(content):
+                above.append(line)
+        elif cells != filled.get(table.header_line, table.text.cells(table.header_line)):
+            if is_only_numbers(content):
+                raise table.error(f"the other rows have {table.text.layout}. Correct this one, or delete it.", line)
+            if first < line < last:  # it may be a heading that changes the meaning of the rows below it
+                raise table.error("this is neither a row nor a comment. Delete it, or begin it with #.", line)
+            if has_digit(content):
+                skipped.append(line)
+    lines_by_kind = {NUMBERS_ABOVE_TITLES: above, SKIPPED_LINES: skipped}
+    return [kind(path=table.text.source, lines=lines) for kind, lines in lines_by_kind.items() if lines]
+
+
+def _check_short_rows(table: ShortTable) -> list[str]:
+    """Refuse the only row that stops before the others' last number. If a few rows do, return a warning."""
+    ends = Counter(
+        max((at for at, cell in enumerate(cells) if is_numeric(cell)), default=0) for cells in table.rows.values()
+    )
+    if not ends or (usual := ends.most_common(1)[0])[1] < 2:
+        return []
+    short = [line for line, cells in table.rows.items() if len(cells) <= usual[0]]
+    if len(short) == 1:
+        column = next(each for each in table.columns if each.cell >= len(table.rows[short[0]]))
+        raise table.error(
+            f"the row ends before {column}, which the other rows have. Complete it or delete it. "
+            "Where a value may be left out, write none.",
+            short[0],
+        )
+    return [INCOMPLETE_ROWS(path=table.text.source, lines=short)] if short else []
 
 
 def _is_row(cells: list[str]) -> bool:
-    """Even one whose numbers are all misspelt, as in "5°, (30)": it must be refused, not taken for a remark."""
+    """Also true if every number is misspelt, as in "5°, (30)", so that the line is refused and not skipped."""
     return any(map(is_numeric, cells)) or sum(bool(re.match(r"\W?\d", each)) for each in cells) >= 2
 
 
 def _widest_header(text: TextTable, rows: list[list[str]]) -> tuple[list[Column], int]:
-    """The layout was judged by the usual row, which may leave its last cells empty."""
+    """The titles, including those of columns that the usual row leaves empty."""
     used = sorted({*text.used, *(at for cells in rows for at, cell in enumerate(cells) if is_numeric(cell))})
     for count in range(len(used), len(text.used), -1):
         columns, line = read_header(replace(text, used=used[:count]))

@@ -1,4 +1,4 @@
-"""Whether the rows, with the columns chosen, make sense as cuts. Two cuts must never be merged into one."""
+"""Checking that a table's rows form cuts, so that two different cuts are never merged into one."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.errors import FileError
+from catrlab.formats.messages import REPEATED_BLOCKS, ImportOptionError
 from catrlab.formats.samples import ONE_ANGLE_DEG, ImportOptions
 from catrlab.formats.table.blocks import block_of_rows
 from catrlab.formats.table.coordinates import Choice
@@ -14,14 +15,15 @@ from catrlab.formats.table.vocabulary import VALUE_ROLES
 from catrlab.patterns import Reals
 from catrlab.tolerances import SAME_TYPED_POSITION_MM
 
-_REPEAT_SHARE = 0.02  # of the peak: blocks that differ by more may be at other positions or frequencies
+# Of the peak field, chosen by judgement: blocks that differ by more may be at other positions or frequencies.
+_REPEAT_SHARE = 0.02
 _REPEAT_WORDS = {"repeat", "repetition", "rep", "run", "pass", "sweep", "direction", "trial", "iteration", "sample"}
 
 
 def check_cuts(
     table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals], options: ImportOptions
 ) -> list[str]:
-    """Judged by the cut that the first row belongs to. `coordinates` has a number for each row. Returns warnings."""
+    """Look for a second cut hidden in the first row's. `coordinates` has a number for each row. Returns warnings."""
     if "angle" not in coordinates or (
         "position" in coordinates and 0 < np.ptp(coordinates["angle"]) <= ONE_ANGLE_DEG  # a probe scan
     ):
@@ -44,7 +46,7 @@ def check_cuts(
     is_same_cut = (gaps > 0).mean() > 0.9 and np.abs(np.diff(values))[is_twin].max() <= _REPEAT_SHARE * abs(
         values
     ).max()
-    repeats = [f"{table.where}: the angles come again with the same values, and were taken as repeats of one cut."]
+    repeats: list[str] = [REPEATED_BLOCKS(**table.place)]
 
     def separates(labels: NDArray[np.generic]) -> bool:
         """Whether rows at nearly one angle have different labels, and each label has a cut of its own."""
@@ -66,10 +68,10 @@ def check_cuts(
             if is_same_cut and column.meaning.role is None:
                 return repeats
             kinds = [str(each).removesuffix(".0") for each in dict.fromkeys(labels[np.argsort(rows)].tolist())]
-            raise FileError(
+            raise ImportOptionError(
                 f"{table.where}: the rows hold a cut for each value of {column} ({', '.join(kinds[:6])}). Choose one "
-                f"with --where {column.number}={kinds[0]}, or if that column is the position or the frequency, name "
-                "it with --column."
+                f"with {options.names.where} {column.number}={kinds[0]}, or if that column is the position or "
+                "the frequency, name it with --column."
             )
     steps = np.diff(table.lines)
     starts = table.lines[1:][steps > steps.min()].tolist()
@@ -84,7 +86,7 @@ def check_cuts(
 
 
 def check_one_frequency(table: TitledTable, stating_lines: list[int], angles_deg: Reals) -> None:
-    """The angles must not begin again below a line that names another frequency than the title."""
+    """Refuse a table whose angles start again below a line that names another frequency than the title."""
     above = [table.text.lines[line - 1].strip() for line in stating_lines if line < table.lines[0]]
     for line in stating_lines:
         text, row = table.text.lines[line - 1].strip(), int(np.searchsorted(table.lines, line))
@@ -98,14 +100,14 @@ def check_one_frequency(table: TitledTable, stating_lines: list[int], angles_deg
 
 
 def _check_position(table: TitledTable, choice: Choice, coordinates: Mapping[str, Reals]) -> None:
-    """The first cut has only one angle: so a column that changes with the angle was taken for a coordinate."""
+    """Refuse a position or frequency column that changes with every angle, and so leaves one angle in each cut."""
     angles_deg = coordinates["angle"]
     for role in ("position", "frequency"):
         if role not in choice.coordinates or len(np.unique(angles_deg)) < 3:
             continue
         pairs = np.unique(np.column_stack([coordinates[role], angles_deg]), axis=0)
         if len(np.unique(pairs[:, 0])) > 0.9 * len(pairs):
-            raise FileError(
+            raise ImportOptionError(
                 f"{table.where}: {choice.coordinates[role]} changes with every angle, so the rows do not form cuts. "
                 f"If it is not the {role}, add --column {role}=none."
             )
