@@ -1,11 +1,11 @@
-"""Corrections to the descriptions of catrlab 0.1, whose text lives on in campaigns and in labs' copies."""
+"""Corrections to the descriptions of catrlab 0.1, which old campaigns and labs' copies still hold."""
 
 import re
 from typing import Any
 
 
 def amended(keys: dict[str, Any]) -> dict[str, Any]:
-    """A parsed description, with what is known to be unsafe in it put right. Its identity stays the same."""
+    """A parsed description with its known unsafe entries corrected. Its identity stays the same."""
     move, stop = _sent(keys, "move"), _sent(keys, "stop")
     if (found := re.match(r"(AXIS\S*:)?SK ", move)) and stop == f"{found[1] or ''}STOP":
         return _ets_lindgren(keys, found[1] or "")
@@ -20,7 +20,7 @@ def _sent(keys: dict[str, Any], name: str) -> str:
 
 
 def _ets_lindgren(keys: dict[str, Any], prefix: str) -> dict[str, Any]:
-    """STOP is no command, so the axis would not stop. Failed homing and a table that wraps went unseen."""
+    """Replace STOP, which the controller does not know. Detect failed homing and a turntable that wraps."""
     wraps = {"1": "it is in continuous mode, where it ignores its limits. Send it NCR to leave that mode"}
     added: dict[str, Any] = {}
     if isinstance(setup := keys.get("setup", []), list):
@@ -31,7 +31,7 @@ def _ets_lindgren(keys: dict[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def _velmex(keys: dict[str, Any]) -> dict[str, Any]:
-    """K halts at once, which can lose steps. A restart went unseen."""
+    """Replace K, which halts at once and can lose steps. Detect a restart."""
     mended = {**keys, "stop": {**keys["stop"], "send": "D"}}
     if keys["identify"].get("reply") == "[RB]" and keys.get("setup") == [{"send": "F"}]:
         mended["identify"] = {**keys["identify"], "reply": "[RBJ]"}

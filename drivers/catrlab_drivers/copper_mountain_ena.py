@@ -12,7 +12,7 @@ from catrlab_drivers.scpi_analyzer import ScpiAnalyzer, hertz
 from catrlab_drivers.scpi_parameters import Parameter
 
 _RECEIVERS = {"b1": "A", "b2": "B", "a1": "R1", "a2": "R2"}
-_LONGEST_POINT_DELAY_S = 0.3
+_LONGEST_POINT_DELAY_S = 0.3  # the upper limit of SENS:SWE:POIN:TIME, from Copper Mountain's manual
 
 
 class _NumberedTraces(ScpiAnalyzer):
@@ -35,14 +35,14 @@ class _NumberedTraces(ScpiAnalyzer):
         if super().is_sweeping():
             return True
         if was_sweeping:
-            # Only *OPC? is confirmed to wait for TRIG:SING. Had the status bit come early, the data would be stale.
+            # Only *OPC? is confirmed to wait for TRIG:SING. A status bit that came early would give stale data.
             self._has_data = False
             self._link.await_completion(self._reply_delay_s())
             self._has_data, self._last_sweep_s = True, time.monotonic() - self._started_s
         return False
 
     def _reply_delay_s(self) -> float:
-        """Nothing is sure to be answered until every channel is swept. Once that has been timed, allow it thrice."""
+        """A reply may wait until every channel is swept. Once that has been timed, allow three times as long."""
         if self._last_sweep_s < math.inf:
             return 3 * self._last_sweep_s
         request = self._configured()
@@ -55,12 +55,12 @@ class _NumberedTraces(ScpiAnalyzer):
         # ASCII for now: whether the segment table may be text in a binary format is unconfirmed.
         self._link.apply("the trigger set-up", "TRIG:SOUR BUS", f"INIT{self._channel}:CONT ON", "FORM:DATA ASC")
         # These undo what an operator may have left on. They are not confirmed for every model, so an
-        # analyser that does not know them is not held to it.
+        # analyser may reject them without an error being raised.
         for command in ("TRIG:POIN OFF", "ABOR", "*CLS"):
             self._link.write(command)
 
     def _traces_of(self, parameter: Parameter) -> list[str]:
-        """The one trace that measures it, or the two whose quotient does."""
+        """The trace that measures the parameter, or the two traces whose quotient gives it."""
         if parameter.is_ratio:
             raise InstrumentError(self.name, "no confirmed command measures a ratio of receivers. Use an S-parameter.")
         return [parameter.text]
@@ -121,7 +121,7 @@ class _NumberedTraces(ScpiAnalyzer):
                 values = values / divisor[0]
         if self._configured().kind != "cw":
             return values
-        return np.asarray(values.mean(keepdims=True) * values.all())  # an unmeasured point must not pass as half
+        return np.asarray(values.mean(keepdims=True) * values.all())  # zero if either point is unmeasured
 
     def _read_trace(self, number: int) -> Complexes:
         return self._query_trace(f"{self._calc}:PAR{number}:SEL;:{self._calc}:DATA:SDAT?")
@@ -155,4 +155,4 @@ class CopperMountain(_NumberedTraces):
         """No command for a ramped sweep is known."""
 
     def _sweep_time_s(self, sweep_type: str) -> None:
-        """It has no such query, and would stay silent."""
+        """The analyser has no query for the sweep time, and would not reply."""

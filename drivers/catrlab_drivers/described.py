@@ -27,7 +27,7 @@ class DescribedOptions(Table):
 
 
 class DescribedAxis(DescribedTalk):
-    """Works in the controller's counts, and converts at the edges."""
+    """Works in the controller's counts, and converts to and from mm or degrees at its interface."""
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
         super().__init__(link, setup)
@@ -47,7 +47,7 @@ class DescribedAxis(DescribedTalk):
         self._top_speed: float | None = getattr(options, f"top_speed_{setup.unit}_per_s")
         if options.speed_preset is not None:
             self._fields["preset"] = options.speed_preset
-        # Without the option that it needs, the speed is left as the controller's panel has it.
+        # If an option that the speed command needs is missing, the panel's speed stays.
         needs = {"preset": options.speed_preset, "speed_percent": self._top_speed}
         is_settable = all(needs.get(name, 0) is not None for name in fields_in(described.speed))
         self._speed_action = described.speed if is_settable else []
@@ -79,7 +79,7 @@ class DescribedAxis(DescribedTalk):
     def _introduce(self, answer: str) -> str:
         self._do([each for each in self._described.setup if each.reply is not None])
         if self._described.error and not self._was_connected:
-            self._value(self._described.error, check_faults=False)  # an old error is another program's
+            self._value(self._described.error, check_faults=False)  # clears an error left by another program
         found = re.fullmatch(self._described.identify.reply, answer, re.ASCII)
         parts = (self._described.name, *(found.groups("") if found else ()))
         return ": ".join(parts) + ("" if self.reads_position else " (position kept by the host)")
@@ -110,7 +110,7 @@ class DescribedAxis(DescribedTalk):
             counts = here + distance
         else:
             counts = float(format(counts, fields_in(move)["target"]))
-        # Should the command be lost, standing still must not be counted as having arrived.
+        # If the command is lost, an axis that stands still must not count as having arrived.
         self._counted, self._target = None, counts if self.reads_position else None
         try:
             self._do(move)
@@ -127,7 +127,7 @@ class DescribedAxis(DescribedTalk):
         else:
             may_not_have_begun = time.monotonic() < self._busy_by_s  # timed before the poll, which may be slow
             is_moving = not self._holds(test)
-            # A short move may have come and gone unseen, which only its position can tell.
+            # A short move may begin and end between two polls; only the position shows that.
             if not is_moving and may_not_have_begun and not self._is_at_target(self.count_size() * self._scale / 2):
                 return True
             self._busy_by_s = 0.0
@@ -189,7 +189,7 @@ class DescribedAxis(DescribedTalk):
         return round(abs(self.position() * self._scale - self._target), 9) <= within_counts
 
     def _require_zero(self) -> None:
-        """Before and after each move. A controller that has restarted would go to the wrong place, and read right."""
+        """Check the zero around each move: a restarted controller goes to the wrong place, but reads the target."""
         if self._described.restarted and self._holds(self._described.restarted):
             raise MotionFault(self.name, "it has restarted and lost its zero: home it, or set its zero again.")
         if self.is_homed() is False:

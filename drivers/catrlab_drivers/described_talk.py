@@ -20,7 +20,7 @@ def _description(setup: AxisSetup) -> Description:
 
 
 class DescribedTalk(SerialAxis):
-    """The wire's side of a described axis. `_fields` holds the values that its commands may use."""
+    """The communication of a described axis. `_fields` holds the values that its commands may use."""
 
     def __init__(self, link: SerialLink, setup: AxisSetup) -> None:
         super().__init__(link, setup)
@@ -54,7 +54,7 @@ class DescribedTalk(SerialAxis):
                     self._run(command)
 
     def _do_at_any_cost(self, action: Action) -> None:
-        """For a stop: it goes out before any time is spent on getting in step, and whatever fails on the way."""
+        """Send a stop at once, without resynchronising the link first, and whatever fails on the way."""
         commands = [*self._described.select, *action]
         with self._link.lock:
             is_sent = not self._link.in_step and any(each.reply is not None for each in commands)
@@ -96,7 +96,7 @@ class DescribedTalk(SerialAxis):
 
     @contextmanager
     def _selected(self) -> Iterator[None]:
-        """Selected afresh each time, as the other axis, the panel or a restart may have changed that."""
+        """Select the axis each time, as the other axis, the panel or a restart may have changed the selection."""
         with self._link.lock:
             for command in self._described.select:
                 self._run(command)

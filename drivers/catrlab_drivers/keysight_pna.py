@@ -18,7 +18,7 @@ class KeysightPna(NamedTraces):
     identity_pattern = r"^[^,]*,\s*(N52\d\d|E508\d|P50\d\d|M980\d)"  # the maker's field can be changed by the user
     cw_type, catalogue_query = "CW", "PAR:CAT:EXT?"
     segment_switches: ClassVar[dict[str, str]] = {**NamedTraces.segment_switches, "BWID:PORT": "port bandwidth"}
-    # The first holds what came and went. The second shows what began before the first was cleared.
+    # The event register latches passing faults. The condition register shows those older than its last clearing.
     hardware_queries = ("STAT:QUES:INT:HARD?", "STAT:QUES:INT:HARD:COND?")
     _numbers: tuple[int, ...] = ()
 
@@ -67,7 +67,9 @@ class KeysightPna(NamedTraces):
         commands = [f"{calc}:PAR:DEF:EXT '{name}','{text}'" for name, text in wanted.items() if name not in catalogue]
         if self._model.startswith("N52"):
             for name, text in reversed(wanted.items()):  # so that the first is left selected
-                commands += [f"{calc}:PAR:SEL '{name}'", *[f"{calc}:PAR:MOD:EXT '{text}'"] * (name in catalogue)]
+                commands.append(f"{calc}:PAR:SEL '{name}'")
+                if name in catalogue:
+                    commands.append(f"{calc}:PAR:MOD:EXT '{text}'")
         else:
             self._link.apply("the parameter", *commands)
             self._numbers = self._read_numbers()

@@ -22,7 +22,7 @@ _AXIS_FAULTS = {
     2: "amplifier fault", 3: "stall (following error)", 4: "positive limit switch", 5: "negative limit switch",
     6: "positive software limit", 7: "negative software limit", 13: "motor off", 20: "homing aborted",
 }  # fmt: skip
-_QUEUE_DEPTH = 10
+_QUEUE_DEPTH = 10  # entries in the error queue, from the ESP300's manual
 
 
 class EspOptions(Table):
@@ -109,7 +109,7 @@ class NewportEsp(SerialAxis):
         return True if self._is_homed else None
 
     def has_restarted(self) -> bool:
-        # It comes up with its motors off, which fails any move, and with its stored speed in place of ours.
+        # After a restart the motors are off, which fails any move, and the stored speed replaces ours.
         if self._speed is None or math.isclose(self._number("VA?"), self._speed, rel_tol=0.05, abs_tol=1e-3):
             return False
         self._speed = None
@@ -141,7 +141,7 @@ class NewportEsp(SerialAxis):
             self._raise_errors()
 
     def _read_errors(self) -> None:
-        """Reading removes an error, so each is kept at once, lest the next exchange fail."""
+        """Reading removes an error, so each is kept at once, in case the next exchange fails."""
         for _ in range(_QUEUE_DEPTH + 1):
             found = self._ask("TB?", r"\+?(\d+)\s*,\s*\d+\s*,\s*([ -~]*)")
             if int(found[1]) == 0:

@@ -30,8 +30,8 @@ _OTHER_ERRORS = {
     "C": "a value is out of range; check speed and acceleration",
     "M": "it is moving",
 }
-_REBOOT_S = 15.0
-_SLOW_GAP_S = 0.06  # some units miss a query that follows a command sooner than this
+_REBOOT_S = 15.0  # deadline for a reset, which takes 3 to 5 s; the margin is chosen by judgement
+_SLOW_GAP_S = 0.06  # some units miss a query that follows a command sooner; reported for another driver
 
 
 class SmcOptions(Table):
@@ -58,7 +58,7 @@ class NewportSmc100(SerialAxis):
         return self._framed(f"{self._address}VE"), f"0?{self._address}VE{self.version_pattern}", b"\r\n"
 
     def _introduce(self, answer: str) -> str:
-        self._is_conex = "CONEX" in answer.upper()  # by its own word, as a CONEX-PP passes for an SMC100
+        self._is_conex = "CONEX" in answer.upper()  # from its reply, as a CONEX-PP may be configured as an SMC100
         self._query("TE", "[@A-Z]")  # empties the one error slot
         self._state()
         if not self._was_connected:
@@ -66,7 +66,7 @@ class NewportSmc100(SerialAxis):
         return answer.partition("VE")[2].strip()
 
     def set_speed(self, speed: float, acceleration: float) -> None:
-        # Until it is homed it takes neither (error H), and it homes at a stored speed of its own.
+        # Until it is homed it refuses speed and acceleration (error H), and it homes at a stored speed of its own.
         self._command(f"VA{fixed(speed)}", also_fine="H")
         self._command(f"AC{fixed(acceleration)}", also_fine="H")
 
@@ -117,7 +117,7 @@ class NewportSmc100(SerialAxis):
         return full_step / microsteps / (1000 if self._is_conex else 1) if full_step and microsteps else None
 
     def _setting(self, name: str) -> float | None:
-        """One that only some models have. The others set an error, and do not answer."""
+        """Query a setting that only some models have. The others set an error, and do not answer."""
         to, reply = self._address, f"0?{self._address}"
         found, _ = self._ask_optional(
             self._framed(f"{to}{name}?"), [rf"{reply}{name}\s*({NUMBER})"], self._framed(f"{to}TE"), f"{reply}TE[@A-Z]"
@@ -135,7 +135,7 @@ class NewportSmc100(SerialAxis):
     def start_home(self) -> None:
         if self._state() not in _NOT_REFERENCED:
             self._reboot()  # OR is accepted in no other state
-            self._query("TE", "[@A-Z]")  # a poll that it half heard while waking is no error of OR
+            self._query("TE", "[@A-Z]")  # clears any error from a poll during the reboot
         self._command("OR")
         self._faults = 0
 

@@ -11,6 +11,7 @@ from catrlab_drivers.serial_axis import SerialAxis, read_options
 from catrlab_drivers.serial_link import PortSettings, SerialLink
 from catrlab_drivers.wire_text import NUMBER, fixed
 
+# GCS error codes.
 _STOPPED = 10
 _NOT_READY = 5
 _MOTION_ERRORS = {
@@ -52,7 +53,7 @@ class PiGcs(SerialAxis):
 
     def _introduce(self, answer: str) -> str:
         code = self._error_code()
-        if self._was_connected and code in _MOTION_ERRORS:  # one from before that is another program's
+        if self._was_connected and code in _MOTION_ERRORS:  # an earlier error is another program's
             self._unreported = code
         if not self._query("CSV?", NUMBER).startswith("2"):
             raise InstrumentError(self.name, "it does not speak GCS 2.")
@@ -116,7 +117,7 @@ class PiGcs(SerialAxis):
         return abs(units / counts) if counts and units else None
 
     def _parameter(self, number: str) -> float | None:
-        """One that only some models have. The others set an error, and do not answer."""
+        """Query a parameter that only some models have. The others set an error, and do not answer."""
         found, error = self._ask_optional(
             self._framed(f"{self._to}SPA? {self._axis} {number}"), [rf"{self._from}\w+ \w+=\s*({NUMBER})"],
             self._framed(f"{self._to}ERR?"), rf"{self._from}([+-]?\d+)",

@@ -36,7 +36,7 @@ class RohdeSchwarz(NamedTraces):
     def _hold(self) -> None:
         channel = self._channel
         scope = [f"INIT{channel}:SCOP SING"] if self._is_zva else []
-        # It waits, in case ABOR lets a sweep that was given up run out: its exact effect is unconfirmed.
+        # Wait, in case ABOR lets the aborted sweep finish: its exact effect is unconfirmed.
         self._link.apply(
             "the trigger set-up", f"INIT{channel}:CONT OFF", f"TRIG{channel}:SOUR IMM", *scope, is_slow=True
         )
@@ -60,7 +60,7 @@ class RohdeSchwarz(NamedTraces):
         return (f"{self._sense}:AVER:CLE;:" if averages > 1 else "") + f"INIT{self._channel}:IMM"
 
     def _hardware_faults(self, status: int) -> dict[int, str]:
-        """What each bit means is unconfirmed, so all count."""
+        """The meaning of each status bit is unconfirmed, so any bit counts as a fault."""
         return (
             {status: f"a hardware fault, such as an unlevelled or unlocked source (status {status})"} if status else {}
         )

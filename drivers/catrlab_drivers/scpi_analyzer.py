@@ -23,6 +23,7 @@ from catrlab_drivers.scpi_session import ScpiSession
 from catrlab_drivers.scpi_source import Source
 from catrlab_drivers.wire_text import fixed
 
+# Bits of the standard event status register (IEEE 488.2).
 _OPERATION_COMPLETE = 1
 _ERROR_BITS = 4 | 8 | 16 | 32
 
@@ -56,7 +57,7 @@ class ScpiAnalyzer(Analyzer):
         self._points = 0
         self._is_sweeping = self._has_data = False
         self._can_ramp = False
-        # It outlives a set-up that the link cut short, since the next try can no longer read it.
+        # Kept if a link fault interrupts the set-up, since the retry can no longer read it.
         self._was_calibrated = False
 
     @classmethod
@@ -81,7 +82,7 @@ class ScpiAnalyzer(Analyzer):
 
     @abstractmethod
     def _trigger_commands(self, averages: int) -> str:
-        """One whole average, from nothing."""
+        """The commands that restart the averaging and take one complete average."""
 
     @abstractmethod
     def _read_frequencies(self, request: SweepRequest, sweep_type: str) -> Reals: ...
@@ -96,7 +97,7 @@ class ScpiAnalyzer(Analyzer):
 
     @abstractmethod
     def _read_values(self, index: int) -> Complexes:
-        """Of the parameter at `index`."""
+        """The complex values of the parameter at `index`."""
 
     def _preset(self) -> None:
         """Preset, and leave RF off. No way is known to keep it from coming on, so the same message ends it."""
@@ -104,11 +105,11 @@ class ScpiAnalyzer(Analyzer):
 
     def _shape_sweep(self, request: SweepRequest) -> None:
         """Undo what the operator may have left on that changes how the points are taken."""
-        # A ramping source has moved on when its signal has crossed the range. A model without the command only steps.
+        # A ramped sweep changes frequency during the range's delay. A model without the command only steps.
         self._can_ramp = request.kind != "cw" and self._link.offer(f"{self._sense}:SWE:GEN STEP")
 
     def _calibrated_stimulus_commands(self, request: SweepRequest, sweep_type: str) -> list[str]:
-        """For a channel that is calibrated, with a sweep of `sweep_type`."""
+        """The stimulus commands for a calibrated channel whose sweep is of `sweep_type`."""
         return self._stimulus_commands(request)
 
     def _sweep_time_s(self, sweep_type: str) -> float | None:
@@ -183,7 +184,7 @@ class ScpiAnalyzer(Analyzer):
 
     def read_settings_as_found(self, request: SweepRequest) -> SweepSettings:
         self._parameters, self._points = parameters_of(request, self.name), len(request.frequencies_hz)
-        self._link.write("*CLS")  # an error left by the other process is not one of this reading
+        self._link.write("*CLS")  # clears any error left by the other process
         return self._read_back(request)
 
     def start_sweep(self) -> None:

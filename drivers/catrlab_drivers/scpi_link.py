@@ -1,4 +1,4 @@
-"""SCPI messages over any VISA resource, with total deadlines and no reply ever taken for another."""
+"""SCPI messages over any VISA resource, with total deadlines. A late reply is never taken for a later query's."""
 
 import re
 import socket
@@ -14,9 +14,10 @@ from catrlab.patterns import Reals
 from catrlab_drivers.wire_text import NUMBER, is_printable, shown
 
 # A VISA time-out restarts with each byte, so read in pieces and watch the clock between them.
+# The sizes, in bytes, and the limits below are chosen by judgement.
 _TEXT_PIECE = 256
 _BLOCK_PIECE = 16_384
-_SLOWEST_BYTES_PER_S = 50_000
+_SLOWEST_BYTES_PER_S = 50_000  # extends a deadline by the length of the reply
 _MAX_REPLY_BYTES = 16_000_000
 _MAX_ERRORS = 100
 _INQUIRY_S = 2.0  # for each answer, when asking why a query had none
@@ -36,7 +37,7 @@ def error_code(error: str) -> int:
 
 
 class ScpiLink:
-    """Opens on first use. After any exchange that did not finish, it opens afresh, which sheds late replies."""
+    """Opens on first use. After any exchange that did not finish, it reopens, which drops late replies."""
 
     def __init__(self, setup: AnalyzerSetup, record: Callable[[str, str, bytes], None]) -> None:
         self._setup, self._record = setup, record
@@ -76,7 +77,7 @@ class ScpiLink:
             try:
                 with self._plain_errors("closing"):
                     resource.close()
-            except CommunicationError as error:  # a dead link is as closed as it can be
+            except CommunicationError as error:  # a dead link needs no closing
                 self._record(self._setup.resource, "!", str(error).encode())
 
     def write(self, message: str) -> None:
@@ -202,7 +203,7 @@ class ScpiLink:
         return bytes(data)
 
     def _read(self, message: str, count: int, deadline: float, spare: int = 0) -> bytes:
-        """`count` bytes, and `spare` more unless the message ends first."""
+        """Read `count` bytes, and `spare` more unless the message ends first."""
         data = bytearray()
         while len(data) < count + spare and not self._has_ended:
             data += self._read_piece(message, min(_BLOCK_PIECE, count + spare - len(data)), deadline)
@@ -244,7 +245,7 @@ class ScpiLink:
                 self._resource.clear()
 
     def _switch_nagle_off(self) -> None:
-        """Else a write followed by a query stalls for 44 ms."""
+        """Disable Nagle's algorithm, which stalls a write followed by a query for 44 ms."""
         from pyvisa.constants import VI_ATTR_TCPIP_NODELAY
 
         # pyvisa-py refuses the attribute, so reach for its socket; vendors' libraries take the attribute.

@@ -15,13 +15,13 @@ class NamedTraces(ScpiAnalyzer):
 
     cw_type: ClassVar[str]
     catalogue_query: ClassVar[str]
-    # What a segment may set for itself, in the channel's place. Deleting the table does not switch that off.
+    # Settings that a segment may override. Deleting the segment table does not switch the overrides off.
     segment_switches: ClassVar[dict[str, str]] = {"BWID": "bandwidth", "POW": "power", "SWE:TIME": "time"}
     _switches_found: tuple[str, ...] = ()
 
     @abstractmethod
     def _segment_settings(self, frequency: str) -> tuple[str, ...]:
-        """What makes a new segment of one point."""
+        """The commands that add a segment of one point."""
 
     @abstractmethod
     def _stimulus_query(self) -> str: ...

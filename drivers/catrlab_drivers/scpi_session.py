@@ -1,15 +1,15 @@
-"""Commands that are checked against the error queue, and the plainest kinds of answer."""
+"""Commands that are checked against the error queue, and queries with simple replies."""
 
 from catrlab.instruments import InstrumentError
 from catrlab_drivers.scpi_link import ScpiLink, error_code
 
-_LOAD_S = 60.0  # a preset or recall may take this long
+_LOAD_S = 60.0  # time-out for a preset or recall; chosen by judgement
 _NOT_UNDERSTOOD = range(100, 200)  # the codes of command errors
 
 
 class ScpiSession(ScpiLink):
     def apply(self, what: str, *commands: str, is_slow: bool = False) -> None:
-        """Send the commands, and raise what the analyser has against them. `what` is for the message."""
+        """Send the commands, and raise any errors that the analyser queues. `what` is for the message."""
         for command in commands:
             self.write(command)
         if is_slow:

@@ -7,7 +7,7 @@ from catrlab.instruments import AnalyzerSetup, InstrumentError, SweepRequest
 from catrlab_drivers.scpi_session import ScpiSession
 from catrlab_drivers.wire_text import fixed
 
-_POWER_STEP_DB = 0.1  # the coarsest to which a power is rounded
+_POWER_STEP_DB = 0.1  # tolerance of the read-back power: the coarsest step to which an analyser rounds it
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Source:
     ) -> None:
         self._link, self._name, self._channel = link, setup.name, setup.channel
         self._power_header, self._may_be_off = power_header, may_be_off
-        # It outlives a set-up that the link cut short, since the next try can no longer read it.
+        # Kept if a link fault interrupts the set-up, since the retry can no longer read it.
         self._before_preset: _State | None = None
 
     def read_power_dbm(self) -> float:

@@ -1,4 +1,4 @@
-"""What the serial axes have in common: one checked exchange, and getting back in step after a bad one."""
+"""What the serial axes have in common: checked exchanges, and resynchronising after a failed one."""
 
 import re
 import time
@@ -92,7 +92,7 @@ class SerialAxis(Axis):
     def _ask_optional(
         self, message: bytes, patterns: Sequence[str], fence: bytes, fence_pattern: str
     ) -> tuple[re.Match[str] | None, re.Match[str]]:
-        """Send what may go unanswered, then a query whose answer shows that no other will come. Returns both."""
+        """Send a query that may get no reply, then one that always does. Returns both replies."""
         command, query = (each.decode("latin-1").strip() for each in (message, fence))
         with self._conversation():
             self._link.write(message)
@@ -105,7 +105,7 @@ class SerialAxis(Axis):
 
     @contextmanager
     def _conversation(self) -> Iterator[None]:
-        """Begins in step, and ends so only if every reply was understood."""
+        """Resynchronise if needed. Afterwards the link counts as in step only if every reply was understood."""
         with self._exchange():
             if not self._link.in_step:
                 self._get_in_step()
@@ -135,7 +135,7 @@ class SerialAxis(Axis):
         return (command + self.send_end).encode("latin-1")
 
     def _get_in_step(self) -> str:
-        """Replies come in order, so once the probe is answered no earlier one can still arrive."""
+        """Resynchronise. Replies come in order, so none is outstanding once the probe query is answered."""
         message, pattern, end = self._probe()
         self._link.in_step = False
         self._link.discard_input()

@@ -60,7 +60,7 @@ class SerialLink:
     in_step
         False from the start of an exchange until its reply is understood: then a late one may be on its way.
     restarts
-        How often the controller was found freshly switched on. One axis that sees the sign erases it for all.
+        How often the controller was found to have restarted. Shared, as the axis that detects it clears the sign.
     """
 
     def __init__(self, port: str, settings: PortSettings, record: Callable[[str, str, bytes], None]) -> None:
@@ -83,7 +83,7 @@ class SerialLink:
         if port is not None:
             try:
                 port.close()
-            except _PORT_ERRORS as error:  # a dead port is as closed as it can be
+            except _PORT_ERRORS as error:  # a dead port needs no closing
                 self._record(self.port, "!", str(error).encode())
 
     def write(self, data: bytes) -> None:

@@ -11,7 +11,7 @@ from catrlab.instruments import AxisSetup, CommunicationError, InstrumentError, 
 from catrlab_drivers.serial_axis import SerialAxis, read_options
 from catrlab_drivers.serial_link import PortSettings, SerialLink
 
-_SPEED_FACTOR = 1.6384
+_SPEED_FACTOR = 1.6384  # from the protocol: maxspeed = 1.6384 × microsteps/s, accel = 1.6384 × microsteps/s² / 10⁴
 _REPLY = r"@(\d\d \d \d\d (OK|RJ) (IDLE|BUSY) ([A-Z]{2}|--) ([ -9;-~]+))(?::([0-9A-F]{2}))?"
 _FAULTS = {
     "FD": "driver disabled", "FO": "driver disabled", "FH": "driver disabled by the emergency stop",
@@ -101,7 +101,7 @@ class Zaber(SerialAxis):
         return f"Zaber device {model}, serial {serial}, firmware {version}"
 
     def _check_full_turn(self) -> None:
-        """Moves and read-backs share the step's size, so a wrong one would otherwise look exact."""
+        """Check the step size against a full turn. Moves and read-backs share it, so they cannot show an error."""
         turn = self._send("get limit.cycle.dist")
         turn_deg = int(turn.data) * self._step if turn.is_accepted and turn.data.isdecimal() else 0
         if turn_deg and abs(turn_deg - 360) > 0.1:

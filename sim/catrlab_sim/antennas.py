@@ -12,8 +12,9 @@ import numpy as np
 
 from catrlab.patterns import Complexes, Reals
 
-_SPARE_NODES = 12  # beyond the count that the phase slope demands; leaves errors below -140 dB
-_END_FIRE_DECAY = 0.5  # nepers from the middle of the boom to either end; it fills the nulls, as in a real Yagi
+_SPARE_NODES = 12  # quadrature nodes beyond those that the phase slope needs; leaves errors below -140 dB
+# Nepers from the middle of the boom to either end. Chosen by judgement, to fill the nulls as in a real Yagi.
+_END_FIRE_DECAY = 0.5
 
 
 Pair = tuple[Reals | Complexes | complex, Reals | Complexes | complex]
@@ -40,13 +41,15 @@ class Currents:
 
 
 def heading(angle_deg: float) -> tuple[float, float]:
-    """Where a horizontal unit vector points after a roll by this angle."""
+    """The horizontal and vertical components of a horizontal unit vector after a roll by this angle."""
     return float(np.cos(np.radians(angle_deg))), -float(np.sin(np.radians(angle_deg)))
 
 
 @dataclass(frozen=True)
 class Aperture:
     """A circular aperture of Huygens sources with Gaussian illumination, placed relative to the rotation axis.
+
+    At (u, v) on the unit disc the illumination is 10^((T₀ u² + T₉₀ v²) / 20), for edge tapers T₀ and T₉₀ in dB.
 
     A difference aperture has an odd illumination, and so a null in place of the beam. Either lies at the
     rotator angle `steer_deg` of plane 0, at every frequency. Plane 0 is the E-plane, and plane 90 has the edge
@@ -78,7 +81,10 @@ class Aperture:
         return 0.0
 
     def currents(self, k: Reals, sine: float, rise: float | None, roll_deg: float) -> Currents:
-        """For a wave that comes at most `sine` off the normal and `rise` off the plane; None for a vertical one."""
+        """Quadrature currents, dense enough for a wave at most `sine` off the normal and `rise` off the cut's plane.
+
+        Both are sines of angles. `rise` is `None` for a field that does not vary with height. `k` is in rad/mm.
+        """
         steer_rad, (level, upward) = np.radians(self.steer_deg), heading(roll_deg)
         edge_rad, slope = k.max() * self.radius_mm, abs(np.sin(steer_rad))
         is_flat = rise is None and not slope * upward
@@ -95,12 +101,15 @@ class Aperture:
         return Currents((weights[0], weights[1]), aside_mm=aside_mm, up_mm=up_mm)
 
     def pick_up(self, ray: Ray, field: Pair) -> Pair:
-        """What a horizontal and a vertical element take from a wave."""
+        """The response of a horizontal and a vertical Huygens element; (1 + cos θ) / 2 in the plane of the cut."""
         straight, turned = (ray.ahead / ray.level + ray.level) / 2, ray.up * ray.aside / (2 * ray.level)
         return straight * field[0] - turned * field[1], turned * field[0] + straight * field[1]
 
     def unit_gain(self, k: Reals) -> Reals:
-        """The gain where the pattern's magnitude is 1: 4π/λ² times the effective area, so for a few wavelengths up."""
+        """The linear gain where the pattern's magnitude is 1: G = η (ka)² cos(steer), for an aperture of radius a.
+
+        η is the aperture efficiency. This is 4π/λ² times the effective area, and holds from a few wavelengths across.
+        """
         area, weights = _disc(32, 24)[2].ravel(), _illuminated(self, 32, 24, 0.0)[2]
         efficiency = 1 / np.sum(np.abs(weights) ** 2 * area.sum() / area)
         return np.asarray((k * self.radius_mm) ** 2 * efficiency * np.cos(np.radians(self.steer_deg)))
@@ -108,7 +117,7 @@ class Aperture:
 
 @dataclass(frozen=True)
 class Wire:
-    """A low-gain antenna, sound over a full turn.
+    """A low-gain antenna, whose model is valid over a full turn.
 
     In plane 0, a dipole lies across the boresight in the plane of the cut, and has a figure of eight. An omni is
     a short vertical dipole. An end-fire antenna is a travelling wave on vertical elements along a boom, like a
@@ -147,7 +156,7 @@ class Wire:
         return np.asarray(horizontal), np.asarray(ray.level * field[1])
 
     def unit_gain(self, k: Reals) -> Reals:
-        """The gain where the pattern's magnitude is 1, from the power over the whole sphere."""
+        """The linear gain where the pattern's magnitude is 1: G = 4π / ∮ |F|² dΩ."""
         cosines, weights = _line(_node_count(4 * k.max() * self.radius_mm))  # of the angle from the wire or boom
         # A boom's elements stand across it, so their pattern is averaged around it.
         element = (1 + cosines**2) / 2 if self.kind == "end-fire" else 1 - cosines**2
@@ -164,7 +173,7 @@ Antenna = Aperture | Wire
 
 
 def _node_count(edge_phase_rad: float) -> int:
-    # Rounded up to eights, so that few rules are ever built.
+    """Nodes for this phase at the antenna's edge, rounded up to a multiple of 8 so that few rules are cached."""
     return 8 * int(np.ceil((0.56 * edge_phase_rad + _SPARE_NODES) / 8))
 
 

@@ -25,8 +25,8 @@ from catrlab.patterns import Complexes
 from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import Sweep, World, true_pattern
 
-_TIMEOUT_S = 2.0
-_SET_UP_QUERIES = 12
+_TIMEOUT_S = 2.0  # range time lost to an exchange with no reply; chosen by judgement
+_SET_UP_QUERIES = 12  # exchanges that reading the analyser's settings is taken to need; chosen by judgement
 _LINK_FAULTS = {
     "silence": "no reply came in time.",
     "late": "no reply came in time.",
@@ -51,7 +51,7 @@ class _SimulatedBench(Bench):
         axes: dict[str, Axis] = {role: SimulatedAxis(world, each) for role, each in world.axes.items()}
         super().__init__(SimulatedAnalyzer(world), axes.pop("stage", None), **axes)
         self.turn_by_hand = world.turn_by_hand
-        self.true_pattern = partial(true_pattern, world.settings)  # what a plan's dry runs are held against
+        self.true_pattern = partial(true_pattern, world.settings)  # the truth for scoring a plan's dry runs
 
 
 class _Simulated:

@@ -1,8 +1,12 @@
 """An antenna in a measured quiet-zone field.
 
-Eq. (7) of Viikari et al. integrates the field over the antenna. Here the stray field is a sum of plane waves, so the
-integral is the sum of S(θ) · exp(jkx sin θ) · F(α − θ), with F the antenna's pattern. Unlike the field on the line
-of the scan alone, that stays right as the antenna turns out of the line.
+The coupling integral of `physics` becomes a sum, since the stray field is a set of plane waves:
+
+    V(x, α) = Σ S(θ) exp(jkx sin θ) F(α − θ).
+
+S(θ) is the amplitude of the wave from θ, relative to the wanted one, x the stage position from the middle of the scan
+in mm, k the wave number in rad/mm, and F the antenna's pattern. This also holds as the antenna turns out of the
+probed line, where the probed field itself is not known.
 """
 
 from dataclasses import dataclass
@@ -19,7 +23,7 @@ from catrlab_sim.antennas import Antenna
 from catrlab_sim.physics import Scene
 
 _SPLINE: dict[str, Any] = {"order": 5, "mode": "grid-wrap"}
-_OVERSAMPLING = 3  # leaves errors below -90 dB
+_OVERSAMPLING = 3  # of the pattern before the spline is fitted; leaves interpolation errors below -90 dB
 _BLOCK = 250_000  # products of a sample and a wave at once, to bound memory
 
 
@@ -52,7 +56,7 @@ class MeasuredScene(Scene):
 
 @lru_cache(maxsize=1024)
 def _pattern(antenna: Antenna, frequency_hz: float, *more: Any, **named: Any) -> Complexes:
-    """Over a full turn, as the coefficients of a spline."""
+    """The pattern over a full turn, as spline coefficients. Within a radius r it has about 2kr Fourier modes."""
     from scipy.signal import resample
 
     reach_mm = antenna.radius_mm + np.hypot(antenna.ahead_mm, antenna.aside_mm)

@@ -109,7 +109,7 @@ class Mechanism:
         now, origin = self._clock.now(), self.position
         ends_s = now + move_time_s(target - origin, self.speed, self.acceleration)
         self._disarm()
-        # A fault in the last moments would leave it within tolerance, and go unseen. That one waits for the next move.
+        # A fault at the very end would leave the axis within tolerance and unseen, so it waits for the next move.
         latest_s = ends_s - 2 * math.sqrt(self.motion.tolerance / self.acceleration)
         for kind, at_s in list(self._faults_at_s.items()):
             if at_s <= max(now, latest_s) and ends_s > now and self._fault is None:
@@ -160,7 +160,7 @@ class Mechanism:
             self._fault = None
 
     def _disarm(self) -> None:
-        """A fault that lay ahead on a move now given up waits for the next move."""
+        """Postpone to the next move a fault that was due during an abandoned one."""
         if self._fault and not self.fault:
             self._faults_at_s[self._fault[0]] = self._fault[1]
             self._fault = None

@@ -2,11 +2,21 @@
 
 The stage runs along x, y is up, and the wanted wave comes from +z. With exp(+jωt), a wave from the
 direction θ has the field exp(+jk (x sin θ + z cos θ)). At the rotator angle α the antenna looks towards
-θ = α. The received value is the integral of field times current over the antenna (eq. (7) of
-Viikari et al.), with exact path lengths and the element's own pattern for each ray.
+θ = α. The received value is the integral of field times current over the antenna, as a quadrature sum:
+
+    V = Σ_sources a Σ_points w · e · (R / r)^q exp(−jk (r − R)).
+
+a is a source's complex level at the origin, w a point's current and e its element's response to the ray. R and r are
+the exact distances from the source to the origin and to the point, in mm, and k is in rad/mm. q is 1 for a point
+source, ½ for a strip and 0 for a plane wave. This is eq. (7) of [1].
 
 Antenna and feed roll about the line between them, and at equal angles they are co-polar. The cross-polar channel
-is what a feed 90° further on would give, which is Ludwig's third definition.
+is what a feed 90° further on would give, which is Ludwig's third definition [2].
+
+[1] V. Viikari, V.-M. Kolmonen, J. Salo and A. V. Räisänen, "Antenna pattern correction technique based on an
+    adaptive array algorithm", IEEE Transactions on Antennas and Propagation.
+[2] A. C. Ludwig, "The definition of cross polarization", IEEE Transactions on Antennas and Propagation, 21(1),
+    116-119, 1973.
 """
 
 from dataclasses import dataclass
@@ -31,8 +41,8 @@ class Scatterer:
     A strip is a vertical line source, a point lies `height_mm` above the plane of the cut, and a plane
     wave comes from infinitely far away. The phase holds at every frequency, plus that of `delay_ns`.
 
-    They are for a field along its axis, which is `tilt_deg` from the vertical. A field across the axis is
-    scattered `across_db` more and `across_phase_deg` ahead, so a tilted edge or wire depolarises.
+    Level and phase are for a field along the scatterer's axis, which is `tilt_deg` from the vertical. A field across
+    the axis is scattered `across_db` more and `across_phase_deg` ahead, so a tilted edge or wire depolarises.
     """
 
     kind: Literal["strip", "point", "plane-wave"]
@@ -47,7 +57,7 @@ class Scatterer:
     across_phase_deg: float = 0.0
 
     def scattered(self, field: tuple[float, float]) -> Pair:
-        """The polarisation of what it makes of this field."""
+        """The horizontal and vertical components of the scattered field, for this incident one."""
         if not (self.across_db or self.across_phase_deg):
             return field
         across = np.array(heading(self.tilt_deg))
@@ -74,8 +84,9 @@ class Scene:
     """An antenna in a range. The true pattern has a magnitude near 1 at its peak.
 
     The wanted wave is plane, or comes from a point `source_distance_mm` straight ahead of the stage position
-    `middle_mm`. `leakage` passes the antenna by, so it is the same at every angle. `standing_wave` is one round
-    trip from the antenna to the feed and back: the antenna sends it out and takes it in through its pattern.
+    `middle_mm`. `leakage` bypasses the antenna, so it is the same at every angle. `standing_wave` is one round
+    trip from the antenna to the feed and back: it passes through the antenna's pattern twice. With its factor g,
+    the wanted signal V becomes V / (1 − g (V² + V_cross²)).
     """
 
     antenna: Antenna
@@ -149,7 +160,7 @@ def _coupling(
     position_mm: Reals,
     angle_rad: Reals,
 ) -> Complexes:
-    """One source's share of the received value. The last three arguments are columns."""
+    """One source's term of the coupling sum. The last three arguments are columns."""
     k = 2 * np.pi * frequency_hz / SPEED_OF_LIGHT_MM_PER_S
     direction_rad = np.radians(source.angle_deg)
     height_mm = source.height_mm if source.kind == "point" else 0.0

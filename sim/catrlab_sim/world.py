@@ -16,10 +16,11 @@ from catrlab_sim.antennas import Antenna, Aperture, Wire
 from catrlab_sim.mechanism import Fault, Mechanism
 from catrlab_sim.physics import Path, Scatterer, Scene
 
-_CABLE_PERIOD_MM = 23.0
-_RETUNING = 1.01
-_OTHER_TAPER_DB = -4.0
-_USUAL_CROSS_DB = -30.0
+# Plausible values, chosen by judgement.
+_CABLE_PERIOD_MM = 23.0  # stage travel for one cycle of the cable's phase error
+_RETUNING = 1.01  # factor on the frequencies when the analyser is retuned by a fault
+_OTHER_TAPER_DB = -4.0  # added to the edge taper in plane 90, if several planes are measured
+_USUAL_CROSS_DB = -30.0  # level of the cross-polar lobes, if that channel is measured
 _COMPACT_RANGE_MM = 3000.0  # from the feed to the antenna, where the wave is plane
 
 
@@ -51,8 +52,10 @@ def scene_of(settings: Settings) -> Scene:
 
 
 def _with_probe(scene: Scene) -> Scene:
-    """An ideal probe, which weakens no direction. It is vertical, so the scatterers are turned to meet it as they
-    would meet the antenna's own polarisation."""
+    """The scene with an ideal omnidirectional probe in the antenna's place.
+
+    The probe is vertical, so the scatterers' tilts are turned to keep their angle to the polarisation.
+    """
     probe = Wire("omni", 1.0)
     turn_deg = probe.polarisation_deg - scene.antenna.polarisation_deg
     scatterers = tuple(replace(each, tilt_deg=each.tilt_deg + turn_deg) for each in scene.scatterers)
@@ -149,7 +152,7 @@ class World:
         self._is_instant = is_instant
         self._table = table = settings.simulation
         self._start_s = start_s
-        # What belongs to the range is the same after a resume; noise is not.
+        # The phases of the cable error and the drift are the same after a resume; the noise is not.
         self._turns = np.random.default_rng(table.seed).uniform(0, 2 * np.pi, 5)
         session = np.random.default_rng([table.seed, round(start_s * 1e3)])
         self._noise, self._link_faults, *errors = session.spawn(2 + len(settings.axes))
@@ -180,12 +183,12 @@ class World:
         )  # fmt: skip
 
     def turn_by_hand(self, angles_deg: Mapping[str, float]) -> None:
-        """Set the "roll" or the "feed", where it has no motor, unless the config has it forgotten."""
+        """Set the "roll" or the "feed", where it has no motor, unless the config simulates a forgotten turn."""
         forgotten = self._table.faults.unturned
         self._by_hand_deg.update({role: angle_deg for role, angle_deg in angles_deg.items() if role not in forgotten})
 
     def takes(self, seconds: float) -> None:
-        """Note that something has begun which takes this long."""
+        """Note the start of a move or sweep of this duration. An instant world skips to its end."""
         if self._is_instant:
             self.clock.sleep(seconds + 1e-9)
 
@@ -201,7 +204,7 @@ class World:
         return self._happens("analyzer_error")
 
     def retuning(self) -> float:
-        """By what factor somebody has just changed the analyser's frequencies: 1 but for one time."""
+        """The factor on the analyser's frequencies: 1, except once, when the configured retuning is due."""
         return _RETUNING if self._happens("retune") else 1.0
 
     def _happens(self, fault: str) -> bool:
@@ -245,12 +248,12 @@ class World:
         return np.where(sweep.begins_s >= self._due("not_finite"), np.nan, values)
 
     def _chain(self, position_mm: Reals, times_s: Reals) -> Complexes:
-        """The gain of cables and receiver: it bends with the stage, and drifts with time."""
+        """The complex gain of cables and receiver. Its phase varies with the stage, and it drifts with time."""
         table, turns = self._table, self._turns
         cycle = 2 * np.pi * times_s / table.drift_period_s
 
         def wander(first: float, second: float) -> Reals:
-            """Smooth, never quite repeating, and 1 from lowest to highest."""
+            """Two sinusoids at the golden ratio of frequencies: smooth, aperiodic, and 1 from peak to peak."""
             return np.asarray(0.35 * np.sin(cycle + first) + 0.15 * np.sin(1.618 * cycle + second))
 
         phase_deg = (

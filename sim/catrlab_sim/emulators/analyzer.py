@@ -1,4 +1,4 @@
-"""One channel of a network analyser: coerced settings, sweeps that take time, averaging that remembers."""
+"""One channel of a network analyser: coerced settings, timed sweeps, and averaging over earlier sweeps."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,10 +12,11 @@ from catrlab_sim.emulators.scpi import Call, ScpiDevice, ScpiError
 from catrlab_sim.world import Sweep, World
 
 _BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(6) for step in (1, 1.5, 2, 3, 5, 7)] + [1e6]
+# Plausible values, chosen by judgement. The waves are linear and complex.
 _INCIDENT_WAVE = 0.03 * np.exp(0.7j)
-_LEAKAGE = 0.2 * np.exp(2j)  # what a receiver reads that no antenna feeds
+_LEAKAGE = 0.2 * np.exp(2j)  # read by a receiver with no antenna connected
 _POLARISATION_LEAK = 0.03 * np.exp(-1j)
-_RANGE_DELAY_S = 30e-9  # of the range's path over the reference's
+_RANGE_DELAY_S = 30e-9  # extra delay of the range's path over the reference path
 
 
 @dataclass
@@ -224,7 +225,7 @@ class AnalyzerDevice(ScpiDevice):
             self.lose_level()
 
     def lose_level(self) -> None:
-        """How an unlevelled source shows. That it reaches the error queue is unconfirmed."""
+        """Report an unlevelled source. That it reaches the error queue is unconfirmed."""
         self.report(ScpiError(-300, "Device-specific error: source unleveled"))
 
     def received(self, sweep: Sweep) -> Complexes:
@@ -254,7 +255,7 @@ class AnalyzerDevice(ScpiDevice):
         kept = min(self._averaged, self.channel.average_count - sweep.sweeps) if self.channel.averaging else 0
         fresh = self.received(sweep) * (1.0 if self.channel.output else 1e-6)
         if self.is_ramped and len(sweep.frequencies_hz) > 1:
-            # The receiver has moved on when the signal arrives, which puts it off the middle of the IF filter.
+            # In a ramped sweep the delayed signal lags the receiver's tuning, and falls off the IF filter's centre.
             fresh = fresh * np.sinc((sweep.frequencies_hz[1] - sweep.frequencies_hz[0]) * _RANGE_DELAY_S)
         if kept > 0 and self._data.shape == fresh.shape:
             fresh = (kept * self._data + sweep.sweeps * fresh) / (kept + sweep.sweeps)

@@ -52,8 +52,8 @@ CONTROLLERS: dict[str, Callable[[World, Mounted], Controller]] = {
     "innco-co3000": Innco,
     "maturo-ncd": Maturo,
 }
-_LATE = 1.3  # of the driver's time-out
-_LONGEST_DEFAULT_TIMEOUT_S = 6.0
+_LATE = 1.3  # delay of a late reply, as a multiple of the driver's time-out; chosen by judgement
+_LONGEST_DEFAULT_TIMEOUT_S = 6.0  # among the shipped drivers: the ESP's
 
 
 @dataclass(frozen=True)

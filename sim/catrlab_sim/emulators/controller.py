@@ -1,4 +1,4 @@
-"""What the motion-controller emulators share: their axes, and noticing each fault once."""
+"""What the motion-controller emulators share: their axes, and reporting each fault once."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +16,7 @@ SPEED_MARGIN = 4  # a controller accepts up to this many times the config's spee
 class Controller(Device):
     """Everything behind one port. Most controllers tell their axes apart by the config's address.
 
-    `encoder_count` is the size of one count, as told by those that count in mm or degrees.
+    `encoder_count` is the size of one count, as reported by controllers that work in mm or degrees.
     """
 
     encoder_count = 1e-5

@@ -1,4 +1,4 @@
-"""What every emulator is: bytes in, bytes out, on the one simulated range."""
+"""The base class of the emulators: it answers command bytes from the shared simulated range."""
 
 import re
 from abc import ABC, abstractmethod

@@ -20,9 +20,9 @@ _AXIS_TEXTS = {
 
 
 class Esp(Controller):
-    """It has no flag for homing. One that is not homed is as after a power cut: its motors are off.
+    """It has no flag for homing. If not homed, it starts as after a power cut, with its motors off.
 
-    `echoes` and `unit_codes` switch on what a real one may be set to.
+    `echoes` and `unit_codes` select settings that a real controller may have.
     """
 
     def __init__(self, world: World, mounted: Mounted) -> None:

@@ -53,7 +53,7 @@ def _limits(axis: Mechanism, *queries: str) -> dict[str, str]:
 
 
 class EtsPositioner(_Ets):
-    """A stand-alone slider or turntable on Ethernet. Without `finds_sensor`, homing ends in vain."""
+    """A stand-alone slider or turntable on Ethernet. Without `finds_sensor`, homing fails."""
 
     finds_sensor = True
 

@@ -21,7 +21,7 @@ class Galil(Controller):
         self._motors = self.by_name(mounted, "ABCDEFGH")
         self._counts = {axis: table.options[f"counts_per_{axis.motion.unit}"] for table, axis in mounted}
         self._targets: dict[Mechanism, float] = {}
-        # One that is homed has been in use since it was switched on, and so bears catrlab's mark.
+        # A homed controller has been in use since power-up, so it holds the variable that catrlab sets.
         self.variables = {"catrlab": 1} if all(axis.is_homed for axis in self._counts) else {}
 
     def execute(self, command: str) -> bytes:

@@ -1,4 +1,4 @@
-"""The operator's hands on the emulated range: a run tells them what it takes to have been turned."""
+"""Stands in for the operator's manual turns: a run sends it the roll and feed angles that it assumes."""
 
 from catrlab_sim.emulators.device import Device, decimal
 

@@ -27,7 +27,7 @@ class _Box:
 
 
 class PiGcs(Controller):
-    """While it homes it takes only the one-byte commands and what PI's own client asks then: the harder reading."""
+    """While homing it accepts only the one-byte commands and the queries of PI's own client: the stricter reading."""
 
     def __init__(self, world: World, mounted: Mounted) -> None:
         super().__init__(world, mounted)

@@ -9,8 +9,8 @@ from catrlab_sim.emulators.named_traces import NamedTraces
 from catrlab_sim.emulators.scpi import Call, ScpiError
 from catrlab_sim.world import World
 
-_UNLEVELLED = 4
-_HIGHEST_COAXIAL_HZ = 70e9
+_UNLEVELLED = 4  # status bit
+_HIGHEST_COAXIAL_HZ = 70e9  # above this, the emulator assumes extenders
 
 
 class Pna(NamedTraces):
@@ -81,7 +81,7 @@ class Pna(NamedTraces):
 
     @property
     def is_ramped(self) -> bool:
-        """It steps by itself at a narrow bandwidth, and with extenders."""
+        """A PNA steps by itself at an IF bandwidth of 1 kHz or less, and with extenders."""
         return super().is_ramped and self.channel.bandwidth_hz > 1e3 and self.channel.stop_hz <= _HIGHEST_COAXIAL_HZ
 
     def lose_level(self) -> None:
@@ -94,7 +94,7 @@ class Pna(NamedTraces):
         self.hardware_events = 0
 
     def abort(self, call: Call) -> None:
-        """It ends a single sweep. A group begins again."""
+        """ABOR ends a single sweep, but restarts a group of sweeps."""
         resumes = self._is_in_groups and self.busy_for_s() > 0
         super().abort(call)
         if resumes:

@@ -65,7 +65,7 @@ class RohdeSchwarz(NamedTraces):
     def _define(self, call: Call) -> None:
         parameter = call.string(1).upper()
         if waves := re.fullmatch(r"([AB][1-4])(D[1-4])?(?:(/[AB][1-4])(?(2)\2))?(?:SAM)?", parameter):
-            # Which port drives where none is named is unconfirmed, so it is not made the convenient one.
+            # The default source port is unconfirmed, so the emulator takes one that a driver cannot rely on.
             parameter = f"{waves[1]}{waves[3] or ''},{(waves[2] or 'D1')[1]}".lower()
         elif not re.fullmatch(r"S[1-4][1-4]", parameter):
             raise ScpiError(-222, "Data out of range")

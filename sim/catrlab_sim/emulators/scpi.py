@@ -8,7 +8,7 @@ from typing import ClassVar
 from catrlab_sim.emulators.device import Device, decimal
 from catrlab_sim.world import World
 
-_QUEUE_DEPTH = 100
+_QUEUE_DEPTH = 100  # entries in the error queue, as in Copper Mountain's manual
 _MULTIPLIERS = {"": 1.0, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "DBM": 1.0, "S": 1.0}
 
 
@@ -107,7 +107,7 @@ class ScpiDevice(Device):
         self._handlers.insert(0, (_compile(header), handler))
 
     def lacks(self, *headers: str) -> None:
-        """Take back commands that this model does not have."""
+        """Unregister commands that this model does not have."""
         gone = [_compile(header) for header in headers]
         self._handlers = [each for each in self._handlers if each[0] not in gone]
 
@@ -115,7 +115,7 @@ class ScpiDevice(Device):
         """Called for each command that was carried out."""
 
     def busy_for_s(self) -> float:
-        """Until the overlapped work ends."""
+        """Seconds until the overlapped work ends."""
         return 0.0
 
     def check_suffixes(self, header: str, suffixes: Sequence[int]) -> None:

@@ -131,7 +131,7 @@ def _spoiled(reply: bytes, fault: str | None) -> bytes:
     if fault == "cut-off":
         return reply[: len(reply) // 2]
     if fault == "garbled":
-        # A block's payload has no check of its own and is left to TCP's; there the header is hit.
+        # In a binary block only the header is garbled, since the payload has no check but TCP's.
         at = 1 if reply.startswith(b"#") else max(0, len(reply.rstrip()) - 1) // 2
         return reply[:at] + b"\xfe" + reply[at + 1 :]
     return reply

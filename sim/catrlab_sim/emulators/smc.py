@@ -8,12 +8,12 @@ from catrlab_sim.emulators.device import decimal
 from catrlab_sim.mechanism import Mechanism
 from catrlab_sim.world import World
 
-_REBOOT_S = 3.0
+_REBOOT_S = 3.0  # a real controller takes 3 to 5 s
 _REFUSALS = {"not referenced": "H", "disabled": "J", "ready": "K", "homing": "L", "moving": "M"}
 _ALLOWED_IN = {
     "PA": ("ready",), "PR": ("ready",), "OR": ("not referenced",), "VA": ("ready", "disabled"),
     "AC": ("ready", "disabled"), "MM": ("ready", "disabled"), "ST": ("ready", "disabled", "homing", "moving"),
-    # The manual contradicts itself here, so the emulator takes the harder reading.
+    # The manual contradicts itself here, so the emulator takes the stricter reading.
     **dict.fromkeys(("TP", "TH", "SL", "SR"), ("ready", "disabled", "homing", "moving")),
 }  # fmt: skip
 
