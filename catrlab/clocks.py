@@ -15,7 +15,7 @@ class Clock(Protocol):
 
 
 class WallClock:
-    """Real time, of which `pace` seconds make one of range time. At pace 0, sleeps count but are skipped."""
+    """Real time, with `pace` seconds for each second of range time. At pace 0, sleeps count but are skipped."""
 
     def __init__(self, pace: float = 1.0) -> None:
         self._pace = pace
@@ -61,7 +61,7 @@ class VirtualClock:
 
 
 def duration(seconds: float) -> str:
-    """A span of time, as people say it."""
+    """A duration in words, for messages."""
     minutes, whole = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min {whole:02d} s" if minutes else f"{whole} s"

@@ -245,11 +245,11 @@ class Axis(_Instrument):
         return True
 
     def enable(self) -> None:
-        """Power the motor and clear faults, without moving. Only ever called on the operator's word."""
+        """Power the motor and clear faults, without moving. Only called at the operator's request."""
         return None
 
     def start_home(self) -> None:
-        """Power the motor and begin to home. Only ever called on the operator's word."""
+        """Power the motor and begin to home. Only called at the operator's request."""
         raise InstrumentError(self.name, "this driver cannot home. Use the controller's own panel.")
 
 
@@ -265,7 +265,7 @@ class Bench:
 
     @property
     def axes(self) -> dict[str, Axis]:
-        """Those that it has, by role."""
+        """The axes that the bench has, by role."""
         found = {each.name: getattr(self, each.name) for each in fields(Bench)[1:]}
         return {role: axis for role, axis in found.items() if axis is not None}
 

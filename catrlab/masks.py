@@ -16,7 +16,7 @@ Side = Literal["upper", "lower"]
 class Limit:
     """Straight lines between corners, in dBi or in dB from the co-polar peak.
 
-    The angles ascend, and one that repeats makes a step. A level of NaN lifts the limit between its neighbours.
+    The angles ascend, and one that repeats makes a step. A level of NaN removes the limit between its neighbours.
     With no `plane_deg`, it holds in every plane.
     """
 

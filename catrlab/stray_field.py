@@ -1,4 +1,4 @@
-"""A range's stray field as plane waves: what passes from a measurement of the range to the simulator."""
+"""A range's stray field as plane waves: the form in which a measured range is passed to the simulator."""
 
 import base64
 import json
@@ -11,7 +11,7 @@ from catrlab.patterns import Complexes, Reals
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaves:
-    """At one frequency. Directions are from the wanted wave, and amplitudes relative to it at the field's middle."""
+    """The stray waves at one frequency. Directions, and amplitudes at `middle_mm`, are relative to the wanted wave."""
 
     frequency_hz: float
     directions_deg: Reals
@@ -20,7 +20,7 @@ class PlaneWaves:
 
 @dataclass(frozen=True, eq=False)
 class StrayField:
-    """`middle_mm` is a stage position. A probed field is known over `length_mm` only; a fitted one has no ends."""
+    """`middle_mm` is a stage position. A probed field is known over `length_mm` only; a fitted one everywhere."""
 
     waves: tuple[PlaneWaves, ...]
     middle_mm: float
@@ -30,7 +30,7 @@ class StrayField:
         return min(self.waves, key=lambda each: abs(each.frequency_hz - frequency_hz))
 
     def as_text(self) -> str:
-        """For a campaign to carry."""
+        """As JSON, for storing in a campaign."""
         waves = [
             [each.frequency_hz, _packed(each.directions_deg.astype("<f8")), _packed(each.amplitudes.astype("<c8"))]
             for each in self.waves

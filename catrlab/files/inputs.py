@@ -1,4 +1,4 @@
-"""Which files a command has read, so that `output_files` never lets it write over one."""
+"""Which files a command has read, so that `outputs` never overwrites one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 
 @contextmanager
 def guarding_inputs() -> Iterator[None]:
-    """The span of one command, or of one call of the API. Within another such span, it is part of that."""
+    """Record the files read during one command or API call. A nested block shares the outer one's record."""
     outer = _inputs.get()
     token = _inputs.set(set() if outer is None else outer)
     try:
@@ -20,7 +20,7 @@ def guarding_inputs() -> Iterator[None]:
 
 
 def note_input(path: Path) -> None:
-    """Whatever reads a user's file calls this."""
+    """Record that a user's file is read. Every reader calls this."""
     if (inputs := _inputs.get()) is not None:
         inputs.add(path.absolute())
 

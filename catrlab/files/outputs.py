@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and never over another unasked."""
+"""Writing files atomically, and never over an existing one unless forced."""
 
 import os
 import secrets
@@ -12,7 +12,7 @@ from catrlab.files.inputs import is_input
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HELD_OPEN = (5, 32, 33)  # Windows' errors: access denied, sharing violation, lock violation
-_RENAME_PATIENCE_S = 10.0
+_RENAME_PATIENCE_S = 10.0  # how long a rename is retried; chosen by judgement
 
 
 def check_output(path: Path, *, force: bool, is_campaign: bool = False) -> None:
@@ -67,7 +67,7 @@ def new_output(path: Path, *, force: bool) -> Iterator[Path]:
 
 
 def rename(source: Path, target: Path) -> None:
-    """Windows refuses while a reader or a virus scanner has either file open, which soon passes."""
+    """Rename, with retries: Windows refuses while a reader or a virus scanner has either file open."""
     deadline_s = time.monotonic() + _RENAME_PATIENCE_S
     while True:
         try:

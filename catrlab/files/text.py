@@ -47,7 +47,7 @@ def read_text(path: Path, *, limit_bytes: int) -> tuple[str, str]:
 
 
 def plain_lines(text: str) -> list[str]:
-    """With plain minus signs and spaces in place of those that a word processor writes."""
+    """The lines, with ASCII minus signs and spaces in place of a word processor's."""
     return (text if text.isascii() else text.translate(_PLAIN)).split("\n")
 
 

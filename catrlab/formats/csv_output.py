@@ -26,7 +26,7 @@ def write_cuts_csv(path: Path, parts: Mapping[Part, CutSet]) -> None:
 
 
 def write_correction_csv(path: Path, parts: Mapping[Part, Correction], offset_db: Reals | None = None) -> None:
-    """`offset_db`, by frequency, takes a level to dBi."""
+    """`offset_db` is the calibration, by frequency, that is added to a level to give dBi."""
     has_bound = all(each.error_bound is not None for each in parts.values())
     names = {
         "frequency_ghz": _COORDINATE,
@@ -66,10 +66,12 @@ def _polar(values: Complexes) -> tuple[Reals, Reals]:
 
 def _write(path: Path, formats: dict[str, str], parts: Mapping[Part, Iterable[list[object]]]) -> None:
     is_labelled = len(parts) > 1
+    names = ["plane_deg", "channel", *formats] if is_labelled else list(formats)
     with path.open("x", encoding="utf-8", newline="\n") as stream:
-        stream.write("plane_deg,channel," * is_labelled + ",".join(formats) + "\n")
+        stream.write(",".join(names) + "\n")
         for part, blocks in parts.items():
-            row_format = f"{part.plane_deg:z.12g},{part.channel}," * is_labelled + ",".join(formats.values())
+            label = f"{part.plane_deg:z.12g},{part.channel}," if is_labelled else ""
+            row_format = label + ",".join(formats.values())
             for columns in blocks:
                 np.savetxt(stream, np.column_stack(np.broadcast_arrays(*map(np.asarray, columns))), row_format)
 
@@ -79,10 +81,11 @@ def write_figures_csv(
 ) -> None:
     """Each block is a plane with some of its rows. With `has_planes`, `plane_deg` stands in front."""
     with path.open("x", encoding="utf-8", newline="\n") as stream:
-        stream.write("plane_deg," * has_planes + ",".join(names) + "\n")
+        stream.write(",".join(["plane_deg", *names] if has_planes else names) + "\n")
         for plane_deg, columns in blocks:
             absent = np.full(len(columns[names[0]]), np.nan)
             table = np.column_stack([columns.get(name, absent) for name in names])
             for row in table.round(9).tolist():
-                cells = (f"{each:z.12g}" if abs(each) < np.inf else "" for each in [plane_deg] * has_planes + row)
+                numbers = [plane_deg, *row] if has_planes else row
+                cells = (f"{each:z.12g}" if abs(each) < np.inf else "" for each in numbers)
                 stream.write(",".join(cells) + "\n")

@@ -100,7 +100,7 @@ def _sweeps(path: Path) -> list[_Sweep]:
 
 
 def _values(path: Path, sweep: _Sweep, parameter: str | None) -> tuple[Reals, Complexes]:
-    """Frequencies and values. A block of one port gives its only parameter, whatever that really was."""
+    """Frequencies and values. A block of one port gives its only parameter, whatever was measured."""
     where = f"{path}, line {sweep.rows[0].number}"
     unit, form = (next((word for word in sweep.form if word in known), None) for known in (HERTZ, ("ri", "ma", "db")))
     if unit is None or form is None or "s" not in sweep.form:

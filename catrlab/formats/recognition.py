@@ -74,7 +74,7 @@ def recognise(path: Path, *, has_named_columns: bool = False) -> Format:
             return "touchstone"
         if suffix == ".cut" or has_named_columns:
             return "grasp" if suffix == ".cut" else "table"
-        # The signatures are ASCII, and this leaves them whole in any encoding.
+        # The signatures are ASCII, so dropping NULs and other bytes finds them in any encoding.
         text = head.replace(b"\0", b"").decode("ascii", errors="ignore").replace("\r", "\n")
         unread = next((each for signature, each in _UNREAD_TEXT.items() if _has(signature, text)), None)
         if unread is None and (found := _text_format(text)):

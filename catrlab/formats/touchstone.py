@@ -19,7 +19,7 @@ def is_touchstone(path: Path) -> bool:
 
 
 def read_touchstone(path: Path, options: ImportOptions) -> Samples:
-    """S21 unless another is asked for. A one-port file gives its only parameter, whatever that really was."""
+    """Read S21 unless another parameter is asked for. A one-port file gives its only one, whatever was measured."""
     # Not skrf.Network(path), which first tries to unpickle the file, and so would run code from it.
     from skrf.io.touchstone import Touchstone
 

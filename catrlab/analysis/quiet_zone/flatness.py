@@ -10,7 +10,10 @@ from catrlab.patterns import Complexes, Reals, to_db
 
 @dataclass(frozen=True, eq=False)
 class Flatness:
-    """The level from the top of its best parabola, and the phase from the middle of its best straight line."""
+    """Level and phase along the scan, with their least-squares trends: a parabola in dB, and a line in degrees.
+
+    Levels are relative to the parabola's top, and phases to the line's middle.
+    """
 
     level_db: Reals
     level_trend_db: Reals
@@ -27,7 +30,7 @@ class Flatness:
 
     @property
     def figures(self) -> dict[str, float]:
-        """The taper is the fall of the parabola. The others are ± figures: half of the change from peak to peak."""
+        """The taper is the parabola's span. Ripple about the trends, and the line's tilt, are ± (half peak to peak)."""
         return {
             "taper_db": float(np.ptp(self.level_trend_db)),
             "ripple_db": float(np.ptp(self.level_db - self.level_trend_db)) / 2,

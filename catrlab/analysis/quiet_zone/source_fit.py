@@ -1,4 +1,4 @@
-"""The sources behind a probed field.
+"""Fitting stray sources to a probed quiet-zone field.
 
 A near source spreads over many directions of the plane-wave spectrum, so the spectrum's peaks give neither its
 direction nor its level. The field is therefore fitted, at the distance u from the middle of the scan, as
@@ -6,8 +6,11 @@ direction nor its level. The field is therefore fitted, at the distance u from t
     E(u) = exp(jφ(u)) · [W(u) + Σ aᵢ exp(−jk (rᵢ − Rᵢ)) (Rᵢ / rᵢ)^qᵢ].
 
 W is the wanted wave, with a smooth taper and phase. Source i is Rᵢ from the middle and rᵢ from the probe; qᵢ is
-½ for a line and 1 for a point. φ is a sum of sinusoids. It takes up ripple that is in the phase alone,
-as from a flexing cable: a stray wave ripples the amplitude as much as the phase.
+½ for a line and 1 for a point. φ is a sum of sinusoids. It models phase-only ripple, as from a flexing cable;
+a stray wave ripples the amplitude as much as the phase. The code calls each sinusoid a wobble.
+
+Within the fit, lengths are in half-lengths of the scan, and the field is relative to its median magnitude. Terms are
+added one at a time, refined by nonlinear least squares, and kept if they reduce the residual significantly.
 """
 
 from dataclasses import dataclass, replace
@@ -19,17 +22,19 @@ from numpy.polynomial import legendre
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Reals, to_db
 
-_DEGREE = 4  # of the wanted wave's logarithm
-_MOST_TERMS = 14
-_POINTS_A_TERM = 5
-_WEAKEST = 10 ** (-66 / 20)  # of a term that is fitted, from the wanted wave
-_DYNAMIC_RANGE = 10 ** (-36 / 20)  # from the strongest source; below it lie the errors of the model itself
-_EVIDENCE = 16.0  # the fall in the sum of squares that earns a term, in noise variances
-_RIVALS = 3  # fits carried on side by side, as the best first term is not always a true one
-_MOST_CURVATURES = 200
-_TRADED = 0.1  # more than a stray wave beside the wanted one adds to the mean of the field
-_NEAREST = 0.7  # the half-length of the scan over the least distance that is searched
-# Standard deviations. They only matter where the scan is too short to settle a parameter.
+# All chosen by judgement; no benchmark sets them. Amplitudes are linear.
+_DEGREE = 4  # of the Legendre series for the wanted wave's logarithm
+_MOST_TERMS = 14  # sources and wobbles together
+_POINTS_A_TERM = 5  # scan points needed for each term
+_WEAKEST = 10 ** (-66 / 20)  # amplitude of the weakest term, relative to the wanted wave
+_DYNAMIC_RANGE = 10 ** (-36 / 20)  # the same relative to the strongest source; below it, model errors dominate
+_EVIDENCE = 16.0  # least fall in the sum of squares for a new term, in noise variances
+_RIVALS = 3  # fits kept at each step, as the best first term is not always a true one
+_MOST_CURVATURES = 200  # wavefront curvatures tried for a new source
+_TRADED = 0.1  # largest relative gap between the fitted wanted wave and the field's mean that a stray wave explains
+_NEAREST = 0.7  # largest curvature searched: the scan's half-length over the least distance
+_LEAST_COHERENCE = 0.6  # correlation of neighbouring points, below which the scan is taken for noise
+# Standard deviations of the priors, in the order of `_Terms`. They matter only if a short scan leaves a parameter open.
 _WANTED_PRIOR = np.array([np.inf, np.inf, np.inf, 0.02, 0.02])
 _SOURCE_PRIOR = np.array([0.1, 0.1, np.inf, 0.2, 0.25])
 _WOBBLE_PRIOR = np.array([0.2, 0.2, np.inf])
@@ -37,7 +42,7 @@ _WOBBLE_PRIOR = np.array([0.2, 0.2, np.inf])
 
 @dataclass(frozen=True)
 class ProbedSource:
-    """Seen from the middle of the scan, and relative to the wanted wave. The distance is given where it shows."""
+    """A source as seen from the scan's middle, relative to the wanted wave. The distance is `None` if unresolved."""
 
     angle_deg: float
     level_db: float
@@ -60,7 +65,7 @@ class FieldFit:
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """Lengths are in half-lengths of the scan."""
+    """The model's parameters. Lengths are in half-lengths of the scan."""
 
     wanted: Reals  # rows of real and imaginary Legendre coefficients
     sources: Reals  # rows of real part, imaginary part, direction, curvature and q - ¾
@@ -99,7 +104,7 @@ class _Problem:
         self.nyquist = np.pi / float(np.median(np.diff(u)))
 
     def waves(self, sources: Reals) -> tuple[Complexes, Complexes]:
-        """Each source's field at unit level, and the slopes of its logarithm with direction, curvature and q."""
+        """Each source's field at unit level, and the derivatives of its logarithm by direction, curvature and q."""
         u, sine, curvature, q = self.u[:, None], np.sin(sources[:, 2]), sources[:, 3], 0.75 + sources[:, 4]
         rise = u * (curvature * u - 2 * sine)
         ratio = np.sqrt(np.maximum(1 + curvature * rise, 1e-6))  # r / R
@@ -115,7 +120,7 @@ class _Problem:
         return np.asarray(np.cos(turn) @ terms.wobbles[:, 0] + np.sin(turn) @ terms.wobbles[:, 1])
 
     def model(self, terms: _Terms) -> tuple[Complexes, Complexes]:
-        """The field, and its slope with each of `terms.flat`."""
+        """The model's field, and its Jacobian with respect to `terms.flat`."""
         count, levels = len(self.u), terms.sources[:, :2] @ [1, 1j]
         wanted = np.exp(self.basis @ ([1, 1j] @ terms.wanted))
         waves, by_place = self.waves(terms.sources)
@@ -135,7 +140,7 @@ class _Problem:
         return cable * total, cable[:, None] * np.hstack(columns)
 
     def refined(self, terms: _Terms, steps: int = 40) -> _Terms:
-        """By Levenberg and Marquardt, with the noise taken from the residual as it shrinks."""
+        """Levenberg-Marquardt steps with Gaussian priors. The noise variance is re-estimated from each residual."""
         precision, damping = terms.priors**-2.0, 1e-4
         model, slopes = self.model(terms)
         cost = _energy(self.field - model)
@@ -146,7 +151,7 @@ class _Problem:
             before = cost + weights @ flat**2
             while damping < 1e4:
                 moved = flat + np.linalg.solve(normal + damping * np.diag(normal.diagonal() + 1e-12), gradient)
-                with np.errstate(over="ignore", invalid="ignore"):  # a wild step is simply not taken
+                with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is rejected below
                     tried = self.model(terms.like(moved))
                     new_cost = _energy(self.field - tried[0])
                 if (gain := before - new_cost - weights @ moved**2) > 0:
@@ -160,7 +165,7 @@ class _Problem:
         return replace(terms, cost=cost)
 
     def each_with_one_more(self, terms: _Terms) -> list[_Terms]:
-        """With the source, and with the wobble, that best explains what is left."""
+        """Two candidates: with the source, and with the wobble, that best matches the residual."""
         model = self.model(terms)[0]
         left = (self.field - model) * np.exp(-1j * self.phase_only(terms))
         count = int(np.clip(np.ceil(_NEAREST * self.k / 2), 4, _MOST_CURVATURES))
@@ -192,14 +197,14 @@ class _Problem:
         return int(row), float(numbers[searched][column])
 
     def earns(self, more: _Terms, fewer: _Terms) -> bool:
-        """Whether a further term explains more than noise, or than the errors of the model, would."""
+        """Whether the extra term reduces the residual by more than noise or model error could."""
         count, strongest = len(self.u), np.hypot(*more.sources[:, :2].T).max(initial=0)
         noise = more.cost / (count - len(more.flat) / 2)
         least = 0.1 * count * max(_WEAKEST, _DYNAMIC_RANGE * strongest) ** 2
         return bool(fewer.cost - more.cost > max(_EVIDENCE * noise, least))
 
     def pruned(self, terms: _Terms) -> _Terms:
-        """An early term may have stood in for several, which later ones have found."""
+        """Remove terms that are no longer significant, as when an early one stood in for several found later."""
         while terms.count > 1:
             fewer = min((self.refined(each, 8) for each in terms.each_less_one()), key=lambda each: each.cost)
             if self.earns(terms, fewer := self.refined(fewer)):
@@ -213,11 +218,11 @@ def _energy(values: Complexes) -> float:
 
 
 def fit_field(positions_mm: Reals, field: Complexes, wavelength_mm: float) -> FieldFit:
-    """The positions ascend, and need not be even."""
+    """Fit the model to a scan at one frequency. The positions ascend, and need not be evenly spaced."""
     half_mm = float(np.ptp(positions_mm)) / 2
     u = (positions_mm - positions_mm[0]) / half_mm - 1
     scale = float(np.median(np.abs(field)))
-    if abs(np.vdot(field[1:], field[:-1])) < 0.6 * _energy(field) or not scale:
+    if abs(np.vdot(field[1:], field[:-1])) < _LEAST_COHERENCE * _energy(field) or not scale:
         raise CorrectionError(
             "The scan shows no wanted wave: neighbouring points have nothing in common, as in noise. Check the "
             "signal, and that the probe points at the source."
@@ -230,7 +235,7 @@ def fit_field(positions_mm: Reals, field: Complexes, wavelength_mm: float) -> Fi
 
 
 def _searched(problem: _Problem, bare: _Terms) -> _Terms:
-    """Add terms for as long as they earn their place."""
+    """Beam search: add terms while they are significant, keeping the best few fits at each step."""
     rivals = [bare]
     for _ in range(min(_MOST_TERMS, len(problem.u) // _POINTS_A_TERM - 1)):
         grown = [problem.refined(more) for each in rivals for more in problem.each_with_one_more(each)]
@@ -247,7 +252,7 @@ def _searched(problem: _Problem, bare: _Terms) -> _Terms:
 def _described(problem: _Problem, terms: _Terms, scale: float, half_mm: float) -> FieldFit:
     wanted = np.exp(legendre.legval(0.0, [1, 1j] @ terms.wanted))
     wanted_sine = float(np.clip(terms.wanted[1, 1] / problem.k, -1, 1))
-    # Where the field falls away at the ends, terms beside the wanted wave have taken a share of it.
+    # If the field falls off at the ends, sources near the wanted direction absorb part of it. Then use the mean.
     squared = problem.field * np.exp(-1j * (problem.phase_only(terms) + problem.basis[:, 1:] @ terms.wanted[1, 1:]))
     squared *= np.exp(1j * legendre.legval(0.0, [0, *terms.wanted[1, 1:]]))
     mean = np.average(squared, weights=np.cos(np.pi / 2 * problem.u) ** 4)
@@ -259,7 +264,7 @@ def _described(problem: _Problem, terms: _Terms, scale: float, half_mm: float) -
     levels, sines = terms.sources[:, :2] @ [1, 1j] / wanted, np.sin(terms.sources[:, 2])
     waves, sources = problem.waves(terms.sources)[0] * levels, []
 
-    # What lies within the scan's resolution of the wanted wave is part of its taper, and of a source, part of that.
+    # Terms within one resolution cell of the wanted wave count as its taper; those within one of a source join it.
     left = problem.k * np.abs(sines - wanted_sine) > np.pi
     while left.any():
         leader = int(np.argmax(np.abs(levels) * left))

@@ -69,7 +69,7 @@ def _columns(table: TextTable, titles: list[str]) -> list[Column]:
 
 
 def _with_groups(table: TextTable, titles: list[str], line: int) -> list[str]:
-    """Titles that repeat, told apart by the line above, where a spreadsheet has "8 GHz" over a pair of them."""
+    """Prefix repeated titles with the line above, where a spreadsheet has "8 GHz" over each pair of them."""
     repeated = [at for at, title in enumerate(titles) if titles.count(title) > 1]
     if not repeated or line == 1 or table.delimiter == " ":
         return titles
@@ -83,7 +83,7 @@ def _with_groups(table: TextTable, titles: list[str], line: int) -> list[str]:
 
 
 def _splittings(table: TextTable, line: str) -> list[list[str]]:
-    """The ways to cut a line into one title for each column."""
+    """The ways to split a line into one title for each column."""
     cells, ways = split_line(line, table.delimiter), []
     if (
         table.delimiter != " "
@@ -114,7 +114,7 @@ def _with_units_joined(line: str, *, after_frequency: bool) -> list[str]:
 
 
 def find_column(columns: list[Column], name: str, where: str) -> Column:
-    """By number, or by title with or without its unit."""
+    """The column with this number, or with this title, with or without its unit."""
     wanted = name.strip().lower()
     found = [each for each in columns if wanted in (str(each.number), each.title.lower())] or [
         each for each in columns if wanted == re.split(r"\s*[\[(/@]", each.title.lower())[0]

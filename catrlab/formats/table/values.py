@@ -15,7 +15,7 @@ from catrlab.patterns import Complexes, Reals
 
 _FORMS = (("complex",), ("real", "imaginary"), ("amplitude", "phase"))
 _MAYBE_REFLECTION = {"refl", "gamma", "γ", "rl"}
-_SAME_VALUES = 0.02  # of the peak: what rounding to a few digits leaves
+_SAME_VALUES = 0.02  # of the peak field: allows for rounding to a few digits; chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class ValueSet:
         return " with ".join(map(str, self.parts.values()))
 
     def unit(self, role: str, options: ImportOptions) -> str | None:
-        """As the user or the title gives it. A gain that is called linear may be a field or a power."""
+        """The unit from the user or the title. `None` for a "linear" gain, which may be a field or a power."""
         if role in options.units:
             return unit_named(options.units[role]) or options.units[role].lower()
         said = self.parts[role].meaning
@@ -90,7 +90,7 @@ Family = list[ValueSet]
 class ValueChoice:
     """The likeliest family first. `doubt` says why the user must choose; `component` is set if there were two.
 
-    `passed_over` is another whole value, of which the user should be told.
+    `passed_over` is another complete value that was not taken, for a warning.
     """
 
     families: list[Family]
@@ -134,7 +134,7 @@ def choose_values(
 
 
 def _is_derived(polar: ValueSet, cartesian: ValueSet) -> bool:
-    """Whether the real and imaginary parts are plainly the reading, and the level and phase something beside it."""
+    """Whether the real and imaginary parts are the measurement, and the level and phase a secondary quantity."""
     reading, beside = cartesian.quantity, polar.quantity
     return (
         "real" in cartesian.parts
@@ -176,7 +176,7 @@ def _candidates(table: TitledTable, free: list[Column], options: ImportOptions) 
 
 
 def _is_held(table: TitledTable, level: Column, *, has_rival: bool) -> bool:
-    """A level that is the same in every row is a setting, unless it is plainly called the amplitude."""
+    """Whether a level is a setting: constant in every row, and not plainly titled as the amplitude."""
     said = level.meaning
     if table.varies(level) or len(table.known(level)) < 3 or said.quantity.parameter or said.quantity.component:
         return False
@@ -185,7 +185,7 @@ def _is_held(table: TitledTable, level: Column, *, has_rival: bool) -> bool:
 
 
 def _sets(parts: dict[str, list[Column]], *, needs_phase: bool) -> list[ValueSet]:
-    """All pairs of one quantity; then, of the columns left, those whose titles do not contradict each other."""
+    """Pair the columns: first those of one quantity, then any others whose titles do not contradict each other."""
     sets = [ValueSet({"complex": each}) for each in parts["complex"]]
     frequencies = {each.meaning.frequency for role in VALUE_ROLES for each in parts[role]} - {None}
     for form in _FORMS[1:]:
@@ -215,7 +215,7 @@ def _sets(parts: dict[str, list[Column]], *, needs_phase: bool) -> list[ValueSet
 
 
 def _may_pair(one: Column, other: Column, rival: Column | None, *, is_sole: bool) -> bool:
-    """`rival` is the column with the very quantity of `other`. `is_sole` is true if no other has its role."""
+    """Whether two columns may form a value. `rival` already matches `other`; `is_sole` if no other has its role."""
     mine, theirs = one.meaning.quantity, other.meaning.quantity
     if one.meaning.is_aside or other.meaning.is_aside or mine.contradicts(theirs):
         return False
@@ -252,7 +252,7 @@ def _preferring(families: list[Family], is_better: Callable[[ValueSet], object])
 
 
 def _distinct(table: TitledTable, families: list[Family], options: ImportOptions) -> list[Family]:
-    """Without those that are an earlier one in another form."""
+    """Drop the families that repeat an earlier one in another form, such as dB and phase beside Re and Im."""
 
     def is_same(one: ValueSet, other: ValueSet) -> bool:
         if one.quantity.contradicts(other.quantity) or one.frequency != other.frequency:
@@ -279,7 +279,7 @@ def _agree(one: Complexes | Reals, other: Complexes) -> bool:
 def _better_but_incomplete(
     table: TitledTable, chosen: ValueSet, parts: dict[str, list[Column]], options: ImportOptions
 ) -> str:
-    """The only whole value may be a side reading, beside a signal that lacks a part."""
+    """A doubt, or "": the only complete value may be a side reading, while the real signal lacks a part."""
     parameter = chosen.quantity.parameter
     for column in (each for role in VALUE_ROLES for each in parts[role] if each not in chosen.parts.values()):
         said = column.meaning

@@ -1,4 +1,4 @@
-"""What the title of a column says, taken alone. Which columns are used is decided later, for the whole table."""
+"""Parsing one column title into role, unit and quantity. `coordinates` and `values` then choose the columns."""
 
 import math
 import re
@@ -22,7 +22,7 @@ UNITS: dict[str, dict[str, float]] = {
 }
 NUMBER = r"\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?"
 _DECIBELS = "db(?:ic?|m[vw]?|[uμ]v|[vcwd]|fs|sm)?"
-# What a value is relative to, and how it was taken, say nothing of what it is.
+# Remarks that are removed from a title: what a value is relative to, and how it was measured.
 _REMARKS = r"(?i)(?:\b(?:rel\w*\.? )?to |/)ref\w*|(?<=dB) re \w+ ?\w*|\b(?:if ?bw|rbw)[ =]*[\d.]+ ?[kM]?Hz|real[- ]time"
 
 
@@ -65,7 +65,7 @@ _WORDS_WITH_UNIT = {
     "position": "carriage slide slider rail offset shift translation lateral linear axis y dx travel location table "
     "verschiebung weg tisch schlitten desplazamiento deplacement spostamento",
 }
-# The words of what is logged beside a pattern.
+# Words that mark a setting or a side reading logged beside the pattern.
 _ASIDE = (
     "noise floor snr temperature temp humidity time timestamp error err bound std stdev sigma uncertainty limit mask "
     "tolerance speed velocity rate bandwidth bw ifbw rbw vbw span delay "
@@ -103,7 +103,7 @@ VALUE_ROLES = ("amplitude", "phase", "real", "imaginary", "complex")
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a column of values is a part of: an S-parameter, a field component, and the title's other words."""
+    """The quantity that a value column belongs to: an S-parameter, a field component, and the title's other words."""
 
     parameter: str | None = None
     component: str | None = None
@@ -151,7 +151,7 @@ def unit_named(text: str) -> str | None:
 
 
 def words_in(title: str) -> list[str]:
-    """In lower case and without accents; an S-parameter is one word, however it is written."""
+    """The title's words, in lower case and without accents; an S-parameter is one word, however it is written."""
     title = "".join(c for c in unicodedata.normalize("NFKD", title.replace("º", "°")) if not unicodedata.combining(c))
     title = re.sub(
         r"(?:(?<![A-Z])S|(?i:(?<![a-z])|(?<=re)|(?<=im)|(?<=db))s)[_(\[]?(\d)[,_]?(\d)(?!\d)", r" s\1\2 ", title
