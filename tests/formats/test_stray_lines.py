@@ -96,6 +96,8 @@ def test_a_stray_line_is_named_and_changes_no_value():
     ("reader", "text", "message"),
     [
         (mask_rows, "angle_deg,upper_db,lower_db / -1,0,-3 / 0,0,-3 / 1,2 / 2,0,-3", "line 4: the row ends before"),
+        (mask_rows, "angle_deg;upper_db / 0,250;-3,125 / 1.5;2.5 / 2,250;-3,125", "line 3: 'angle_deg' is '1.5'"),
+        (gain_rows, "frequency_ghz;gain_dbi / 8.250;20.125 / 9.250;21.125 / 1,234;5,678", "line 4: the comma in"),
         (mask_rows, "angle_deg;upper_db / -1;-3,5 / 0;0 / 1,2", "line 4: the row ends before"),
         (mask_rows, "angle_deg,upper_db / -1,-3.5 / 0,0 / 1;-3.5", "line 4: the other rows have cells between commas"),
         (gain_rows, "frequency_ghz\tgain_dbi / 8\t20 / 1 2 / 9\t21", "line 3: the other rows have cells between tabs"),

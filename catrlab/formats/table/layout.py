@@ -169,7 +169,7 @@ def find_table(text: str, source: str, decimal: str | None) -> TextTable:
         raise FileError(f"{source} holds no rows of numbers. It should be a table with one row for each angle.")
     first = _first_row(lines, delimiter, rows)
     rows = _without_strays(_rows(_sample(lines, first), delimiter) or rows, delimiter)
-    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source, first + 1)
+    mark = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_mark(rows, source)
     above = [(index + 1, line) for index, line in enumerate(lines[:first]) if line.strip(' \t,;"')]
     return TextTable(
         source, lines, delimiter, mark, decimal is not None, first, *_cells_in_use(rows), above[-_KEPT_LINES_ABOVE:]
@@ -292,20 +292,22 @@ def _score(rows: _Rows) -> float:
     return sum(sum(map(is_numeric, cells)) / sum(map(bool, cells)) for cells in rows.values())
 
 
-def _decimal_mark(rows: _Rows, source: str, first_line: int) -> str:
-    """The mark in most of the numbers where it cannot be a thousands separator."""
+def _decimal_mark(rows: _Rows, source: str) -> str:
+    """The mark of most rows, judged by the numbers in which it cannot be a thousands separator."""
     marked = [
         (at, cell) for at, cells in rows.items() for cell in cells if re.search("[.,]", cell) and is_numeric(cell)
     ]
     sure = [(at, cell) for at, cell in marked if not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)]
     if not sure:
-        if doubtful := next((cell for _, cell in marked if cell.count(",") == 1), None):
+        if doubtful := next(((at, cell) for at, cell in marked if cell.count(",") == 1), None):
             raise ImportOptionError(
-                f"{source}, from line {first_line}: the comma in {doubtful} may mark decimals or thousands. "
+                f"{source}, line {doubtful[0] + 1}: the comma in {doubtful[1]} may mark decimals or thousands. "
                 "Add --decimal comma or --decimal point."
             )
         return "."
-    mark = str(Counter(re.findall("[.,]", cell)[-1] for _, cell in sure).most_common(1)[0][0])
+    # One vote a row, so that a stray line cannot outweigh a row. The other numbers break a tie.
+    votes = Counter(mark for _, mark in {(at, re.findall("[.,]", cell)[-1]) for at, cell in sure})
+    mark = str(max(sorted(votes), key=lambda each: (votes[each], sum(each in cell for _, cell in marked))))
     (index, cell), others = sure[0], [each for at, each in marked if at != sure[0][0]]
     if (
         index == sure[-1][0]
