@@ -8,8 +8,8 @@ import numpy as np
 import bench
 
 from catrlab.analysis.accuracy import accuracy
-from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import STAGE_METHODS, Options
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.errors import CorrectionError
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial

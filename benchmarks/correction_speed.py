@@ -9,13 +9,12 @@ import bench
 
 from catrlab.campaign.additions import store_imported
 from catrlab.correction.array_factor import smallest_angle_deg
-from catrlab.correction.engine import correct_cuts, sample_frequencies
 from catrlab.correction.methods.adaptive import upper_mask_db
-from catrlab.correction.options import STAGE_METHODS, Options
-from catrlab.correction.preparation.prepared import Layout
+from catrlab.correction.options import STAGE_METHODS
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.workflows.correct.correct import correct_file
 from catrlab_sim.trials import measure
-from support import SEVEN, STRIPS, scene_cuts
+from support import SEVEN, STRIPS, prepared, scene_cuts
 
 STEPS, DIRECTIONS = 200, 401
 SPEED_UPS = {"adaptive": 5, "mvdr": 100, "auto": 8}
@@ -43,7 +42,7 @@ def plain_loop(data):
 def methods():
     """Each method on `strips`, preparation included, beside the plain loop without it. One thread, best of several"""
     measured = scene_cuts("strips")
-    data = sample_frequencies(measured, Layout.of(measured), Options())[0]
+    data = prepared(measured)
     with threadpool_limits(1):
         baseline_s = bench.best_time_s(lambda: plain_loop(data), 3)
     times_s = {method: bench.best_time_s(lambda m=method: correct_cuts(measured, m), 9) for method in STAGE_METHODS}

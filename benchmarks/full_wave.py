@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 import bench
 
 from catrlab.analysis.accuracy import accuracy
-from catrlab.correction.engine import correct_cuts
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.errors import CorrectionError
 from nec import SolverError
 from support import is_within_bound

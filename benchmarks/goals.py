@@ -9,12 +9,13 @@ import bench
 from catrlab.acquisition.plan.position_order import useful_order
 from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_campaign
-from catrlab.correction.stopping_rule import FEWEST_CUTS, judge
+from catrlab.correction.options import Recipe
+from catrlab.correction.stopping_rule import FEWEST_CUTS, assess_goal
 from catrlab.errors import CorrectionError
 from catrlab.patterns import CutSet
 from catrlab_sim.trials import random_trial
 from range_time import emulators
-from support import ROOT, correctable_error_db, ok, started, write_config
+from support import ROOT, after_steps, correctable_error_db, ok, started, write_config
 
 APC7 = ROOT / "configs" / "apc7.toml"
 GOAL_DB = -65
@@ -101,7 +102,7 @@ def _run_until_met(seed):
     cuts = tuple(at[each] for each in useful_order(list(at), frequencies_hz, trial.measured.cuts[0].angles_deg))
     for count in range(FEWEST_CUTS, len(cuts)):
         try:
-            verdict = judge([CutSet(frequencies_hz, cuts[:count])], planned_mm, goal_db)
+            verdict = assess_goal(after_steps(CutSet(frequencies_hz, cuts[:count])), Recipe(), planned_mm, goal_db)
         except CorrectionError:  # as in a run, which then goes on
             continue
         if verdict.is_met:

@@ -1,11 +1,11 @@
 """Whether a campaign survives kills, a faulty link and drift."""
 
 import numpy as np
+from catrlab.workflows.correct.conditioning import drift_runs
 
 import bench
 
 from catrlab.campaign.reader import open_campaign
-from catrlab.workflows.correct.conditioning import drift_runs
 from support import QUICK_TIMEOUTS, campaign_accuracy, ok, served, worst_raw_error, write_config
 from support.kills import kill_and_resume, kill_while_storing
 

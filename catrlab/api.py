@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from catrlab.errors import CorrectionError, TurnNeeded
 from catrlab.files.inputs import guarding_inputs
-from catrlab.parts import channels_of, planes_of
+from catrlab.parts import Plane, channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals
 
 if TYPE_CHECKING:
@@ -84,7 +84,8 @@ class Campaign:
         """The plane's beam figures and stray sources: what `--diagnose` adds to `catrlab info --json`."""
         from catrlab.workflows.results.pattern import load_results
 
-        results = load_results(self._now().select(self.plane_deg), None)
+        stored = self._now()
+        results = load_results(stored, stored.select(self.plane_deg), None)
         return results.summary(results.frequency_index(frequency_ghz))
 
     def export(self, output: PathLike, method: str | None = None, *, force: bool = False) -> list[Path]:
@@ -287,9 +288,10 @@ def correct_arrays(
     gate
         "auto", or (start, stop) in ns.
     """
-    from catrlab.correction.engine import correct_cuts
-    from catrlab.correction.options import Options
-    from catrlab.correction.steps.time_gate.step import apply_gate, checked_gate, with_gate
+    from catrlab.correction.engine import Sharing
+    from catrlab.correction.options import Recipe
+    from catrlab.correction.pipeline import correct_plane
+    from catrlab.correction.steps.step import ChannelCuts
 
     frequencies, positions = (np.ravel(each).astype(float) for each in (frequencies_hz, positions_mm))
     angles, raw = np.atleast_1d(np.asarray(angles_deg, dtype=float)), np.atleast_3d(np.asarray(values))
@@ -299,13 +301,18 @@ def correct_arrays(
     if not np.iscomplexobj(raw):
         raise CorrectionError("The values are real, so the phase is missing. Give linear complex values.")
     cuts = map(Cut, positions.tolist(), np.broadcast_to(angles, shape[:2]), raw.astype(complex))
-    options = Options(handedness, noise_db, aperture_mm, window, source_distance_mm, common_error_db)
-    measured = CutSet(frequencies, tuple(cuts))
-    gating = apply_gate(measured, checked_gate(gate), aperture_mm)
-    correction = correct_cuts(
-        gating.gated.measured if gating else measured, method, options, executor, is_cleaned=bool(gating)
-    )
-    correction = with_gate(correction, gating, measured)
+    choices = {
+        "method": method,
+        "handedness": handedness,
+        "noise_db": noise_db,
+        "aperture_mm": aperture_mm,
+        "window": window,
+        "source_distance_mm": source_distance_mm,
+        "common_error_db": common_error_db,
+        "gate": gate,
+    }
+    plane = Plane(ChannelCuts.of(CutSet(frequencies, tuple(cuts))))
+    correction = correct_plane(plane, Recipe.of(choices), Sharing(executor)).co
     _warn(correction.warnings)
     return correction
 

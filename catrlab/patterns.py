@@ -53,6 +53,13 @@ def middle_of(positions_mm: ArrayLike) -> float:
     return float(np.max(positions_mm) + np.min(positions_mm)) / 2
 
 
+def index_of_position(planned_mm: Reals, position_mm: float) -> int | None:
+    """Which planned position the user means, to within a tenth of the closest spacing."""
+    misses_mm = np.abs(planned_mm - position_mm)
+    tolerance_mm = 0.1 * np.diff(np.sort(planned_mm)).min(initial=10.0)
+    return int(misses_mm.argmin()) if misses_mm.min() <= tolerance_mm else None
+
+
 @dataclass(frozen=True, eq=False)
 class Cut:
     """One rotation of the antenna at one stage position.
@@ -96,6 +103,11 @@ class CutSet:
     def positions_mm(self) -> Reals:
         """The stage position of each cut."""
         return np.array([cut.position_mm for cut in self.cuts], dtype=float)
+
+    @property
+    def has_moving_cut(self) -> bool:
+        """Whether the stage followed the angle in a cut, as in a two-cut array."""
+        return any(cut.track_mm is not None for cut in self.cuts)
 
     def at_frequencies(self, indices: list[int]) -> "CutSet":
         """The same cuts, at only these of their frequencies."""

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from catrlab.correction.preparation.angles import finer, in_order, lowest_angle_deg, resample, unwrapped
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, unwrapped
+from catrlab.correction.preparation.interpolation import finer, resample
 from catrlab.correction.preparation.main_beam import is_full_turn, lobe_around
 from catrlab.patterns import Complexes, Flags, Reals, to_db, wrapped_deg
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catrlab.correction.preparation.angles import finer
+from catrlab.correction.preparation.interpolation import finer
 from catrlab.correction.preparation.main_beam import is_full_turn
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 

@@ -10,10 +10,10 @@ from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.interference import running_maximum, smoothed, spread_power, stray_power
 from catrlab.correction.methods.joint import cheapest_fit, fit_models
 from catrlab.correction.options import Options
+from catrlab.correction.preparation.gridded import OneFrequency
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
-from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
-from catrlab.correction.steps.angle_offsets import beam_slope, without_slope
-from catrlab.patterns import BEAM_FACTOR, Complexes, CutSet, Reals, middle_of, to_db, wrapped_deg
+from catrlab.correction.preparation.prepared import Prepared, prepare
+from catrlab.patterns import BEAM_FACTOR, Complexes, Reals, middle_of, to_db, wrapped_deg
 
 _ABOVE_NOISE = 20.0
 _ABOVE_SIDE_LOBES = 4.0
@@ -64,16 +64,14 @@ class Diagnosis:
         return float(np.ptp(np.angle(self.quiet_zone_field, deg=True))) if len(self.quiet_zone_mm) else None
 
 
-def diagnose(measured: CutSet, frequency_index: int, handedness: int, distance_mm: float | None = None) -> Diagnosis:
-    """`distance_mm` is that of the source, where the user gave it."""
-    measured = checked_and_sorted(measured)
-    slope = beam_slope(measured, distance_mm)
-    measured = without_slope(measured, slope)
-    data = prepare(one_frequency(measured, frequency_index), Layout.of(measured, slope), handedness, None)
+def diagnose(cuts: OneFrequency, handedness: int, distance_mm: float | None = None) -> Diagnosis:
+    """`cuts` have been through the correction's steps. `distance_mm` is that of the source, where the user gave it."""
+    data = prepare(cuts, handedness, None)
     reflectivity_db = to_db(np.sqrt(spread_power(data.cuts)))
     try:
         options = Options(source_distance_mm=distance_mm)
-        fits = fit_models(data, options) if data.beam.width_deg > WIDE_BEAM_DEG else [cheapest_fit(data, options)]
+        is_wide = data.beam.width_deg > WIDE_BEAM_DEG
+        fits = fit_models(data, options).ranked if is_wide else [cheapest_fit(data, options)]
     except FitError:
         power = stray_power(data)
         sources = [

@@ -10,9 +10,11 @@ import numpy as np
 
 from catrlab.campaign import calibration, schema
 from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
+from catrlab.campaign.loads import write_load
 from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.campaign.stored import StoredPart
 from catrlab.errors import FileError
+from catrlab.messages import code_of, fields_of
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Correction, CutSet, Kind, NamedArray, Reals
 from catrlab.version import __version__
@@ -63,14 +65,23 @@ def _store_cuts(group: h5py.Group, measured: CutSet) -> None:
         group["checksum"][index] = checksum(group[name][index] for name in CHECKED_ARRAYS if name in group)
 
 
-def store_corrections(path: Path, corrections: Mapping[StoredPart, Correction]) -> None:
-    """Store all or none, each in place of an earlier one by the same method. Hold `exclusive` around it."""
+def store_corrections(
+    path: Path, corrections: Mapping[StoredPart, Correction], loads: Mapping[StoredPart, CutSet] | None = None
+) -> None:
+    """Store all or none, each in place of an earlier one by the same method. Hold `exclusive` around it.
+
+    `loads` are what the corrections subtracted.
+    """
+    last_session = max((int(each.points["session"].max()) for each in corrections), default=-1)
     with amending(path) as file:
-        for campaign, correction in corrections.items():
-            _add_correction(file[campaign.header.group_of(campaign.part)]["corrections"], campaign, correction)
+        for part, correction in corrections.items():
+            group = file[part.header.group_of(part.part)]
+            sequence = _add_correction(group["corrections"], part, correction, last_session)
+            write_load(group, correction.method, sequence, (loads or {}).get(part))
 
 
-def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correction) -> None:
+def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correction, last_session: int) -> int:
+    """Returns its sequence number."""
     sequence = 1 + max((int(each.attrs["sequence"]) for each in stored.values()), default=0)
     if correction.method in stored:
         del stored[correction.method]
@@ -78,6 +89,8 @@ def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correc
     group.attrs.update(
         sequence=sequence,
         **campaign.revision._asdict(),
+        last_session=last_session,
+        warning_codes=json.dumps([(code_of(each), fields_of(each)) for each in correction.warnings]),
         software_version=__version__,
         created_utc=schema.utc_now(),
         **{name: json.dumps(getattr(correction, name)) for name in ("parameters", "notes", "warnings")},
@@ -88,6 +101,7 @@ def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correc
     schema.add_axis(group, axes["frequency"], correction.frequencies_hz, "Hz")
     for name, array in _arrays(correction).items():
         schema.add_array(group, name, tuple(axes[each] for each in array.dimensions), array.values, array.description)
+    return sequence
 
 
 def _arrays(correction: Correction) -> dict[str, NamedArray]:

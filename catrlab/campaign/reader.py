@@ -44,8 +44,9 @@ def damage_error(campaign: StoredPart) -> FileError:
     positions = [f"{campaign.header.positions_mm[cut]:g}" for cut in campaign.damaged]
     excluding = " ".join(f"--exclude {each}" for each in positions)
     cuts, them = ("cut", "it") if len(positions) == 1 else ("cuts", "them")
-    again = f", or measure {them} again with `catrlab resume {campaign.path}`" * (campaign.header.origin != "imported")
-    if campaign.header.kind == "probe":
+    is_imported = campaign.header.origin == "imported"
+    again = "" if is_imported else f", or measure {them} again with `catrlab resume {campaign.path}`"
+    if campaign.header.scan_name in ("probe", "load"):  # neither is corrected
         where = f"the scan at {', '.join(positions)} mm"
         return FileError(f"{campaign.name} is damaged: {where} changed after being stored. Fetch another copy{again}.")
     return FileError(
@@ -142,11 +143,11 @@ def _joined(alone: dict[Part, StoredPart], header: schema.Header) -> dict[Part, 
         done[damaged] = False
         sound[part] = replace(each, done=done, damaged=tuple(damaged))
     joined: dict[Part, StoredPart] = {}
-    for part in sorted(sound):  # "co" sorts before "cross"
+    for part in sound:
         plane = [sound[other] for other in header.plane_of(part)]
         revision = Revision(sum(c.points_done for c in plane), sum(c.revision.points_superseded for c in plane))
-        joined[part] = replace(sound[part], revision=revision, co=joined.get(Part(part.plane_deg, "co")))
-    return {part: joined[part] for part in header.parts}
+        joined[part] = replace(sound[part], revision=revision)
+    return joined
 
 
 def _rows(parent: h5py.Group, log: str) -> list[dict[str, Any]]:

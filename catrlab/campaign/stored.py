@@ -11,13 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catrlab.campaign import schema
+from catrlab.campaign.loads import read_load
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import CHECKED_EVENT, Event, Reference
 from catrlab.errors import FileError
-from catrlab.parts import Part, channels_of, planes_of
-from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray
+from catrlab.messages import Message, reworded
+from catrlab.parts import Part, Plane, channels_of, planes_of
+from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray, index_of_position
 from catrlab.tolerances import SAME_PLANE_DEG
+from catrlab.wording import quoted
 
+# Versions 0.1 and 0.2 stored no codes. These are their sentences, never to be reworded, whose codes are acted on.
+_UNCODED_WARNINGS = {
+    "The data cannot decide the handedness, and with the wrong one the nulls land on the mirror side. Give "
+    "--handedness as found in another campaign on this range.": "handedness-undecided"
+}
 _NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
 
 
@@ -42,7 +50,7 @@ class StoredPart:
 
     `points` has the arrays of `schema.POINT_FIELDS`. `corrected_from` gives, for each stored method, the
     revision that it was made from; the newest comes last. `damaged` lists the cuts that fail their checksum,
-    none of whose points counts as done. A cross-polar channel has its plane's co-polar one as `co`.
+    none of whose points counts as done.
     """
 
     path: Path
@@ -57,7 +65,6 @@ class StoredPart:
     revision: Revision
     corrected_from: Mapping[str, Revision]
     damaged: tuple[int, ...] = ()
-    co: "StoredPart | None" = None
     goal: Goal | None = None
 
     @property
@@ -72,7 +79,7 @@ class StoredPart:
 
     def labelled(self, sentence: str) -> str:
         """The sentence, with the plane and channel in front where the campaign has several."""
-        return f"{self.part_label.capitalize()}: {sentence}" if self.part_label else sentence
+        return reworded(sentence, f"{self.part_label.capitalize()}: {sentence}") if self.part_label else sentence
 
     @property
     def news(self) -> list[Event]:
@@ -103,23 +110,29 @@ class StoredPart:
         """The stored corrections that cover all the data, newest last."""
         return [method for method, revision in self.corrected_from.items() if revision == self.revision]
 
-    def require_pattern(self) -> None:
-        if self.header.kind == "probe":
+    def require_cuts(self) -> None:
+        if self.header.scan_name == "probe":
             raise FileError(
                 f"{self.path} is a probe scan of the quiet zone, so it holds no antenna pattern. "
                 "`catrlab info`, `plot`, `report` and `export` show it."
             )
 
+    def require_pattern(self) -> None:
+        self.require_cuts()
+        if self.header.scan_name == "load":
+            raise FileError(
+                f"{self.path} was measured with a load, so it holds leakage and no antenna pattern. Subtract it from "
+                f"an antenna's campaign with `catrlab correct FILE.h5 --leakage {quoted(self.path)}`."
+            )
+
     def cut_indices(self, *, complete_only: bool) -> list[int]:
-        self.require_pattern()
+        self.require_cuts()
         whole = complete_only and self.header.origin != "imported"
         return np.flatnonzero(self.done.all(axis=1) if whole else self.done.any(axis=1)).tolist()
 
     def cut_at(self, position_mm: float) -> int | None:
         """The index of the cut planned at this position, to within a tenth of the closest spacing."""
-        misses_mm = np.abs(self.header.positions_mm - position_mm)
-        tolerance_mm = 0.1 * np.diff(np.sort(self.header.positions_mm)).min(initial=10.0)
-        return int(misses_mm.argmin()) if misses_mm.min() <= tolerance_mm else None
+        return index_of_position(self.header.positions_mm, position_mm)
 
     def without(self, cuts: Collection[int]) -> Self:
         """As it would be with these cuts withdrawn."""
@@ -129,7 +142,7 @@ class StoredPart:
 
     def cut(self, index: int) -> Cut:
         """The done points at one position, with read-back coordinates."""
-        self.require_pattern()
+        self.require_cuts()
         done = self.done[index]
         angles_deg, rates = (self.points[name][index, done] for name in ("angle_readback_deg", "angle_rate_deg_per_s"))
         if schema.ANGLE_BY_FREQUENCY in self.points:
@@ -143,7 +156,7 @@ class StoredPart:
 
     def is_moving(self, cut: int) -> bool:
         """Whether the stage followed the angle."""
-        return self.header.kind == "virtual-array" and cut == 1
+        return self.header.scan_name == "two-cut array" and cut == 1
 
     def cuts(self) -> CutSet:
         """Everything that was measured, unfinished cuts included."""
@@ -151,15 +164,33 @@ class StoredPart:
 
     def correction(self, method: str | None = None) -> Correction:
         """A stored correction, by default the newest."""
-        self.require_pattern()
+        self.require_cuts()
         chosen = method or next(reversed(self.methods), None)
         if chosen not in self.methods:
+            self.require_pattern()
             command = f"catrlab correct {self.path}" + (f" --method {method}" if method else "")
             is_stale = method in self.corrected_from if method else bool(self.corrected_from)
             problem = "was made before the last points were measured" if is_stale else "is not stored"
             raise FileError(f"{self.name}: the {method + ' ' if method else ''}correction {problem}. Run `{command}`.")
         with reading(self.path) as file:
             return _read_correction(file[self.header.group_of(self.part)]["corrections"][chosen], str(chosen))
+
+    def parameters(self, method: str) -> dict[str, Any]:
+        """Of a stored correction, even one that is out of date."""
+        return dict(json.loads(self._correction_attribute(method, "parameters")))
+
+    def last_session_corrected(self, method: str) -> int:
+        """The last session whose points a stored correction saw. For one by version 0.2, the last but one."""
+        return int(self._correction_attribute(method, "last_session", int(self.points["session"].max()) - 1))
+
+    def load(self, method: str) -> CutSet | None:
+        """The load that is kept with a stored correction."""
+        with reading(self.path) as file:
+            return read_load(file[self.header.group_of(self.part)], method)
+
+    def _correction_attribute(self, method: str, name: str, default: Any = None) -> Any:
+        with reading(self.path) as file:
+            return file[self.header.group_of(self.part)]["corrections"][method].attrs.get(name, default)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +216,7 @@ class StoredFile:
     @property
     def _swept(self) -> list[StoredPart]:
         """A point is one sweep, so two channels that share their sweeps count once."""
-        return [each for each in self.parts.values() if not (each.co and each.header.same_sweep)]
+        return [each for each in self.parts.values() if each.part == min(each.header.swept_with(each.part))]
 
     @property
     def is_complete(self) -> bool:
@@ -219,14 +250,22 @@ class StoredFile:
             )
         return found
 
-    def channels_in(self, plane_deg: float) -> list[StoredPart]:
-        """The parts of one plane, the co-polar one first."""
-        return sorted(self.matching(plane_deg), key=lambda each: each.part)
+    def plane(self, plane_deg: float) -> Plane[StoredPart]:
+        co, *cross = sorted(self.matching(plane_deg), key=lambda each: each.part)
+        return Plane(co, next(iter(cross), None), co.header.same_sweep)
+
+    @property
+    def planes(self) -> list[Plane[StoredPart]]:
+        return self.planes_matching(None)
+
+    def planes_matching(self, plane_deg: float | None) -> list[Plane[StoredPart]]:
+        """This plane, or with `None` all."""
+        return [self.plane(each) for each in planes_of(part.part for part in self.matching(plane_deg))]
 
     def select(self, plane_deg: float | None = None, channel: str | None = None) -> StoredPart:
         """One part: by default of the first plane, and the co-polar channel."""
-        found = self.matching(plane_deg, channel)
-        return found[0].co if channel is None and found[0].co else found[0]
+        found = self.matching(plane_deg, channel)[0]
+        return self.plane(found.part.plane_deg).co if channel is None else found
 
 
 def _read_correction(group: h5py.Group, method: str) -> Correction:
@@ -246,6 +285,14 @@ def _read_correction(group: h5py.Group, method: str) -> Correction:
         error_bound=group["error_bound"][()] if "error_bound" in group else None,
         parameters=json.loads(group.attrs["parameters"]),
         notes=tuple(json.loads(group.attrs["notes"])),
-        warnings=tuple(json.loads(group.attrs["warnings"])),
+        warnings=_read_warnings(group),
         details=details,
     )
+
+
+def _read_warnings(group: h5py.Group) -> tuple[Message, ...]:
+    sentences = json.loads(group.attrs["warnings"])
+    if "warning_codes" in group.attrs:
+        pairs = zip(sentences, json.loads(group.attrs["warning_codes"]), strict=True)
+        return tuple(Message(sentence, code, fields) for sentence, (code, fields) in pairs)
+    return tuple(Message(each, _UNCODED_WARNINGS.get(each, "")) for each in sentences)

@@ -104,7 +104,7 @@ def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None =
     for campaign in stored.matching(plane_deg):
         if method not in campaign.methods:
             continue
-        results = load_results(campaign, method)
+        results = load_results(stored, campaign, method)
         correction, index = results.correction, results.frequency_index(None)
         assert correction is not None
         say(f"{campaign.name}: corrected by {method}, from {made_from(correction)}.")

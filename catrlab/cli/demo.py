@@ -21,15 +21,15 @@ def demo(
     import numpy as np
 
     from catrlab.analysis.accuracy import accuracy
-    from catrlab.campaign.reader import open_campaign
+    from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import progress_listener
     from catrlab.config.reading import examples_folder, load_config
-    from catrlab.correction.preparation.angles import resample
+    from catrlab.correction.preparation.interpolation import resample
     from catrlab.files.outputs import check_output
     from catrlab.views.figures import plot_comparison
     from catrlab.views.report import write_report
     from catrlab.workflows.correct.correct import correct_file
-    from catrlab.workflows.results.pattern import Results
+    from catrlab.workflows.results.pattern import load_results
     from catrlab.workflows.run import SessionOptions, run_campaign
     from catrlab_sim.world import true_pattern
 
@@ -46,10 +46,8 @@ def demo(
         run_campaign(config, campaign, SessionOptions([listener], force=force), dry_run=True)
     # auto last, so that it is what `export` and `plot` take by default.
     corrections = {method: correct_file(campaign, {"method": method}) for method in ("uniform", "adaptive", "auto")}
-    results, angles_deg = (
-        Results(open_campaign(campaign), corrections["auto"]),
-        corrections["auto"].angles_deg,
-    )
+    stored = open_file(campaign)
+    results, angles_deg = load_results(stored, stored.first, "auto"), corrections["auto"].angles_deg
     patterns = {
         "uncorrected": resample(*results.curve(results.central_cut, 0), angles_deg),
         **{method: correction.pattern[:, 0] for method, correction in corrections.items()},

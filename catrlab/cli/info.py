@@ -44,7 +44,7 @@ def info(
         from catrlab.workflows.results.pattern import load_results
 
         with shown_effort() as effort:
-            results = load_results(campaign, None, effort)
+            results = load_results(stored, campaign, None, effort)
         index = results.frequency_index(frequency_ghz)
         facts.update(results.summary(index))
         if not as_json:
@@ -100,12 +100,12 @@ def _part_row(facts: dict[str, Any]) -> str:
 
 def _say_diagnosis(results: "Results", index: int, found: dict[str, Any] | None) -> None:
     say_beam_figures(results, index)
-    if results.delay_map and results.delay_map.echoes:
+    if results.plane.delay_map and results.plane.delay_map.echoes:
         say("Echoes in the sweep, by angle, level, delay and extra path:")
-        for echo in results.delay_map.echoes:
+        for echo in results.plane.delay_map.echoes:
             say("  {:>9}  {:>9}  {:>10}  {:>8}".format(*echo.words()).rstrip())
     if found is None:
-        say(f"No diagnosis of the range. {results.reason or 'It needs a method that compares positions.'}")
+        say(f"No diagnosis of the range. {results.plane.why_no_diagnosis}")
         return
     say(
         "Stray sources, at the angle where the antenna looks at them:"

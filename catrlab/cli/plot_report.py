@@ -55,7 +55,7 @@ def _reference(
 
     if reference is None:
         return None
-    if campaign.co is not None:
+    if campaign.part.channel == "cross" and len(campaign.header.plane_of(campaign.part)) > 1:
         raise FileError("A reference is matched on the main beam, so it can only be laid over --channel co.")
     if phi_deg is None and not where:
         phi_deg = campaign.part.plane_deg or None  # so that like is laid over like
@@ -80,7 +80,7 @@ def _load(
 
     with shown_effort() as effort:
         test = load_antenna_test(stored, method, effort, None if is_whole else campaign.part.plane_deg)
-        results = test.results.get(campaign.part) or load_results(campaign, method, effort)
+        results = test.results.get(campaign.part) or load_results(stored, campaign, method, effort)
     for warning in test.stale if method == "raw" else test.warnings:
         warn(warning)
     return test, results

@@ -15,10 +15,11 @@ from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.solver import CoPolar, Problem
 from catrlab.correction.methods.auto import Averaged, blended, unfitted
 from catrlab.correction.methods.circle_fit import circle_fit
-from catrlab.correction.methods.joint import fit_models, likeliest
+from catrlab.correction.methods.joint import FITTING_METHODS, fit_models, likeliest
 from catrlab.correction.methods.mvdr import error_covariance
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
+from catrlab.parts import Plane
 from catrlab.patterns import Complexes
 
 
@@ -32,13 +33,15 @@ class _Alignment:
 
 
 def correct_cross(
-    cross: Prepared, co: Prepared, co_estimate: Estimate, method: str, options: Options, *, same_sweep: bool
+    plane: Plane[Prepared], co_estimate: Estimate, method: str, options: Options
 ) -> tuple[Prepared, Estimate]:
-    """`cross` comes unaligned. Returns it aligned, with its estimate."""
-    if same_sweep and method not in ("auto", "joint"):
+    """The cross-polar cuts come unaligned. Returns them aligned, with their estimate."""
+    co, cross, same_sweep = plane.co, plane.cross, plane.same_sweep
+    assert cross is not None
+    if same_sweep and method not in FITTING_METHODS:
         return _by_weights(_divided(cross, co.gains), co, co_estimate, method, options)
     try:
-        co_fit = co_estimate.fit if isinstance(co_estimate.fit, Fit) else fit_models(co, options)[0]
+        co_fit = co_estimate.fit if isinstance(co_estimate.fit, Fit) else fit_models(co, options).best
         guesses = [_sharing_gains(cross, co, co_fit)]
         if not same_sweep:
             guesses += [_fitted(_divided(cross, each), co, co_fit, shares_gains=False) for each in _phases(cross, co)]
@@ -51,11 +54,11 @@ def correct_cross(
         return _by_weights(data, co, co_estimate, method, options)
     best = max(guesses, key=lambda each: each.fit.score)
     gains = best.data.gains if best is not guesses[0] else co.gains
-    if method not in ("auto", "joint"):
+    if method not in FITTING_METHODS:
         return _by_weights(_divided(cross, gains * best.fit.state.errors.beam_gains), co, co_estimate, method, options)
     fits = all_fits(best.fit, best.start, is_distance_known=True)
     # The weights must meet cuts that are as well aligned as the fit has them.
-    data = replace(best.data, cuts=best.data.cuts / fits[0].state.errors.beam_gains[:, None], gains=gains)
+    data = replace(best.data, cuts=best.data.cuts / fits.best.state.errors.beam_gains[:, None], gains=gains)
     return data, blended(data, _averaged(data, co), fits) if method == "auto" else likeliest(fits)
 
 

@@ -1,137 +1,60 @@
-"""Running one method over every frequency of a set of cuts."""
+"""The one loop that runs any method over every frequency, and the assembly of its estimates into a correction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from catrlab.correction import messages
-from catrlab.correction.assembly import FrequencyResult, assemble
-from catrlab.correction.cross_polar import correct_cross
 from catrlab.correction.estimate import Estimate
-from catrlab.correction.methods.adaptive import adaptive
-from catrlab.correction.methods.auto import auto
-from catrlab.correction.methods.circle_fit import circle_fit
-from catrlab.correction.methods.joint import handedness_by_fit, joint
-from catrlab.correction.methods.music import music
-from catrlab.correction.methods.mvdr import mvdr
-from catrlab.correction.methods.two_cut_array import correct_with_moving_stage, has_moving_cut
-from catrlab.correction.methods.uniform import uniform
-from catrlab.correction.methods.virtual_array import virtual_array
-from catrlab.correction.methods.window import window
-from catrlab.correction.options import METHODS, Options, check_choice
-from catrlab.correction.preparation.handedness import Handedness, detect_handedness
-from catrlab.correction.preparation.prepared import (
-    Layout,
-    Prepared,
-    checked_and_sorted,
-    one_frequency,
-    prepare,
-    prepare_cross,
-    sample_indices,
-)
-from catrlab.correction.steps.angle_offsets import beam_slope, shifted_copies_deg, without_slope
-from catrlab.correction.without_stage import correct_without_stage, needs_no_stage
-from catrlab.errors import CorrectionError
-from catrlab.patterns import Correction, CutSet, wavelength_mm
-from catrlab.tolerances import SAME_PLACE_WAVELENGTHS
+from catrlab.correction.messages import grouped
+from catrlab.correction.preparation.gridded import Gridded
+from catrlab.parts import Plane
+from catrlab.patterns import Correction, NamedArray
 
-_METHODS: dict[str, Callable[[Prepared, Options], Estimate]] = {
-    "auto": auto,
-    "joint": joint,
-    "mvdr": mvdr,
-    "adaptive": adaptive,
-    "uniform": uniform,
-    "window": window,
-    "circle-fit": circle_fit,
-    "virtual-array": virtual_array,
-    "music": music,
-}
+Progress = Callable[[int, int], None]  # hears how many frequencies are done, and of how many
+Task = Callable[[], Plane[Estimate]]  # one frequency's work; it must pickle, to reach another process
 
 
-def correct_cuts(
-    measured: CutSet,
-    method: str = "auto",
-    options: Options | None = None,
-    executor: Executor | None = None,
-    *,
-    is_cleaned: bool = False,
-) -> Correction:
-    """Correct one channel."""
-    return correct_channels([measured], method, options, executor, is_cleaned=is_cleaned)[0]
+class Procedure(Protocol):
+    """A method, set up for one plane with what all its frequencies share."""
+
+    @property
+    def plane(self) -> Plane[Gridded]: ...
+
+    def tasks(self) -> Iterator[Task]:
+        """One for each frequency, in order. Their estimates are on the measured scale, and say what is correctable."""
+
+    def described(self, correction: Correction, cuts: Gridded) -> Correction:
+        """One channel's correction, with the method's own record, notes and warnings about the whole band."""
 
 
-def correct_channels(
-    channels: Sequence[CutSet],
-    method: str = "auto",
-    options: Options | None = None,
-    executor: Executor | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-    *,
-    same_sweep: bool = False,
-    is_cleaned: bool = False,
-) -> list[Correction]:
-    """Correct every frequency of one channel, or of a plane's co- and cross-polar ones, in that order.
+@dataclass(frozen=True)
+class Sharing:
+    """An optional executor for the frequencies, and a callback for the progress."""
 
-    An executor shares the frequencies out, and `progress` hears how many of them are done. `is_cleaned` says that
-    a gate or a load has been applied, which is all that `auto` asks of a single cut.
-    """
-    check_choice("method", method, METHODS)
-    options = options or Options()
-    if any(map(has_moving_cut, channels)):
-        return correct_with_moving_stage(channels, method, options, progress)
-    if needs_no_stage(channels[0], method):
-        return correct_without_stage(channels, method, options, progress, is_cleaned=is_cleaned, same_sweep=same_sweep)
-    channels = [checked_and_sorted(each) for each in channels]
-    _require_same_places(channels[0], channels[-1])
-    count = len(channels[0].frequencies_hz)
+    executor: Executor | None = None
+    progress: Progress = lambda done, total: None
+
+
+def run_over_band(procedure: Procedure, method: str, sharing: Sharing) -> Plane[Correction]:
+    """`method` is the name under which the corrections are stored."""
+    plane, rows = procedure.plane, []
+    for row in (map if sharing.executor is None else sharing.executor.map)(_run, procedure.tasks()):
+        rows.append(row)
+        if (count := len(plane.co.measured.frequencies_hz)) > 1:
+            sharing.progress(len(rows), count)
+    estimates = Plane([row.co for row in rows], [row.cross for row in rows if row.cross] or None)
+    return plane.paired(estimates).map(lambda each: procedure.described(_assembled(method, *each), each[0]))
+
+
+def _run(task: Task) -> Plane[Estimate]:
     with one_blas_thread():
-        slope = beam_slope(channels[0], options.source_distance_mm)
-        channels = [without_slope(each, slope) for each in channels]
-        layout = Layout.of(channels[0], slope, *channels[1:])
-        samples = sample_frequencies(channels[0], layout, options)
-        hand = choose_handedness(samples, options, by_fit=method in ("auto", "joint"))
-        task = _Task(layout, hand.sign, method, options, same_sweep)
-        if count == 1:
-            rows = [task.columns(replace(samples[0], handedness=hand.sign), channels[1:])]
-        else:
-            singles = ([one_frequency(each, index) for each in channels] for index in range(count))
-            rows = []
-            for row in (map if executor is None else executor.map)(task, singles):
-                rows.append(row)
-                progress(len(rows), count)
-    return [
-        assemble(measured, layout, method, options, hand, [row[index] for row in rows])
-        for index, measured in enumerate(channels)
-    ]
-
-
-def _require_same_places(co: CutSet, cross: CutSet) -> None:
-    allowed_mm = SAME_PLACE_WAVELENGTHS * wavelength_mm(co.frequencies_hz.max()) + 0.01 * np.ptp(co.positions_mm)
-    if len(co.cuts) != len(cross.cuts) or np.abs(co.positions_mm - cross.positions_mm).max() > allowed_mm:
-        co_mm, cross_mm = (", ".join(f"{x:.4g}" for x in each.positions_mm) for each in (co, cross))
-        raise CorrectionError(
-            f"The co-polar cuts are at {co_mm} mm, but the cross-polar ones at {cross_mm} mm. The two are corrected "
-            "together, so leave out the positions that they do not share with --exclude."
-        )
-
-
-def sample_frequencies(measured: CutSet, layout: Layout, options: Options) -> list[Prepared]:
-    """A few frequencies across the band, prepared with a positive sign."""
-    return [prepare(one_frequency(measured, index), layout, 1, options.noise_db) for index in sample_indices(measured)]
-
-
-def choose_handedness(samples: list[Prepared], options: Options, *, by_fit: bool) -> Handedness:
-    """The user's sign, or the detected one. Where the quick test is unsure, the joint fit may decide."""
-    if options.handedness is not None:
-        return Handedness(options.handedness, is_certain=True)
-    found = detect_handedness(samples)
-    return handedness_by_fit(samples[len(samples) // 2], options, found) if by_fit else found
+        return task()
 
 
 @cache
@@ -145,26 +68,34 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return limit
 
 
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """The work for one frequency, in a form that can be sent to another process."""
+def _assembled(method: str, cuts: Gridded, estimates: Sequence[Estimate]) -> Correction:
+    """Every array gains the frequency as its last axis, and the median of each figure becomes a parameter."""
 
-    layout: Layout
-    sign: int
-    method: str
-    options: Options
-    same_sweep: bool
+    def stacked(name: str) -> Any:
+        values = [getattr(each, name) for each in estimates]
+        return None if values[0] is None else np.stack(values, axis=-1)
 
-    def __call__(self, singles: Sequence[CutSet]) -> list[FrequencyResult]:
-        with one_blas_thread():
-            return self.columns(prepare(singles[0], self.layout, self.sign, self.options.noise_db), singles[1:])
-
-    def columns(self, co: Prepared, crosses: Sequence[CutSet]) -> list[FrequencyResult]:
-        estimate = _METHODS[self.method](co, self.options)
-        estimate.warnings.extend(messages.about_cuts(co, estimate))
-        estimate.figures["beam_spread_deg"] = shifted_copies_deg(co.cuts, co.step_deg, co.beam)
-        results = [(co, estimate)]
-        for single in crosses:
-            cross = prepare_cross(single, self.layout, co, self.options.noise_db)
-            results.append(correct_cross(cross, co, estimate, self.method, self.options, same_sweep=self.same_sweep))
-        return [FrequencyResult.of(*each, self.options) for each in results]
+    details, medians = {}, {}
+    if (gains := stacked("gains")) is not None:
+        details["cut_gains"] = NamedArray(("position", "frequency"), gains, "Each cut was divided by this")
+    if (weights := stacked("weights")) is not None:
+        details["weights"] = NamedArray(("angle", "position", "frequency"), weights, "Weights of the cuts")
+    for name, (_, description) in estimates[0].curves.items():
+        curves = np.stack([each.curves[name][0] for each in estimates], axis=-1)
+        details[name] = NamedArray(("angle", "frequency"), curves, description)
+    for name in sorted({name for each in estimates for name in each.figures}):
+        details[name] = NamedArray(("frequency",), np.array([each.figures.get(name, np.nan) for each in estimates]))
+        medians[name] = round(float(np.nanmedian(details[name].values)), 4)
+    return Correction(
+        method=method,
+        frequencies_hz=cuts.measured.frequencies_hz,
+        angles_deg=cuts.layout.grid_deg,
+        positions_mm=cuts.measured.positions_mm,
+        pattern=stacked("pattern"),
+        correctable=stacked("correctable"),
+        error_bound=stacked("error_bound"),
+        parameters=medians,
+        notes=tuple(grouped([[each.note] if each.note else [] for each in estimates])),
+        warnings=tuple(grouped([each.warnings for each in estimates])),
+        details=details,
+    )

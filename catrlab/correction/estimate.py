@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from catrlab.correction.preparation.prepared import Prepared
+from catrlab.messages import Message
 from catrlab.patterns import Complexes, Flags, Reals
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A pattern on the grid and scale of the prepared data.
+    """A pattern on the common grid. An estimator gives it on the scale of the prepared data.
 
     Attributes
     ----------
@@ -30,6 +31,8 @@ class Estimate:
         What to distrust, worded likewise.
     fit
         The model behind the pattern, for a cross-polar channel to use.
+    gains
+        What each cut was divided by to align it.
     """
 
     pattern: Complexes
@@ -39,9 +42,10 @@ class Estimate:
     curves: dict[str, tuple[Reals, str]] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     note: str = ""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     correctable: Flags | None = None
     fit: object = None
+    gains: Complexes | None = None
 
 
 def weighted(cuts: Complexes, weights: Complexes) -> Complexes:

@@ -1,10 +1,17 @@
-"""What a user may set in a correction. All else is taken from the data."""
+"""What a user may set in a correction. All else is taken from the data.
+
+A new option is a field of `Options` if a method reads it, or of `Recipe` if a step does. The [correction] key, the
+flag and the API's argument of the same name then reach it with no further code.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from typing import get_args
+from typing import Any, Self, get_args
 
+from catrlab.config.gate import GateRequest, gate_request
+from catrlab.correction.record import Record
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Method, Window
 
@@ -47,3 +54,48 @@ class Options:
             raise CorrectionError(
                 f"The common error is in dB from the peak, between -200 and 0, not {self.common_error_db}."
             )
+
+    def given(self, *, with_window: bool = False) -> dict[str, Any]:
+        """Those that differ from their defaults, by name, and if asked the window in any case."""
+        pairs = ((each, getattr(self, each.name)) for each in fields(self))
+        return {e.name: value for e, value in pairs if value != e.default or (with_window and e.name == "window")}
+
+
+_OPTIONS = {each.name for each in fields(Options)}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides a correction, but for the data and any load."""
+
+    options: Options = Options()
+    method: str = "auto"
+    keep_drift: bool = False
+    exclude_mm: tuple[float, ...] = ()
+    gate: GateRequest = "off"
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+
+    @classmethod
+    def of(cls, choices: Mapping[str, Any]) -> Self:
+        """From flat names. What is missing or None has its default."""
+        given = {name: value for name, value in choices.items() if value is not None}
+        options = Options(**{name: given.pop(name) for name in _OPTIONS & set(given)})
+        try:
+            gate = gate_request(given.pop("gate", "off"))
+        except ValueError as error:
+            raise CorrectionError(f"T{str(error)[1:]}") from None
+        return cls(options, gate=gate, **given)
+
+    def as_choices(self) -> dict[str, Any]:
+        """The flat names that `of` takes, less the options that are not given."""
+        steps = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "options"}
+        return {**self.options.given(), **steps}
+
+    @classmethod
+    def behind(cls, method: str, record: Record) -> Self:
+        """The recipe from which a correction was made."""
+        options = {name: value for name, value in record.options.items() if name in _OPTIONS}
+        steps = {"keep_drift": not record.remove_drift, "exclude_mm": tuple(record.excluded_mm), "gate": record.gate}
+        return cls.of({**options, **steps, "method": method})

@@ -1,22 +1,25 @@
 """The stopping rule: whether the cuts measured so far meet an error goal, and not just by luck."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from catrlab.correction import array_factor
-from catrlab.correction.engine import correct_channels, one_blas_thread
+from catrlab.correction.engine import one_blas_thread
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.plane_waves import PlaneWaveGrid
 from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.interference import smoothed
 from catrlab.correction.methods.joint import fit_models
-from catrlab.correction.options import Options
-from catrlab.correction.preparation.prepared import Layout, Prepared, checked_and_sorted, one_frequency, prepare
-from catrlab.correction.steps.angle_offsets import beam_slope, without_slope
-from catrlab.patterns import Complexes, Correction, CutSet, Flags, Reals, to_db
+from catrlab.correction.options import Options, Recipe
+from catrlab.correction.pipeline import Cleaned, apply_method
+from catrlab.correction.preparation.prepared import Prepared, prepare
+from catrlab.correction.record import Record
+from catrlab.correction.steps.step import on_one_grid
+from catrlab.errors import CorrectionError
+from catrlab.parts import Plane
+from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db
 
 FEWEST_CUTS = 3
 _NOISE_ALLOWED = 3.0  # times its mean power, which noise alone seldom exceeds over a few beamwidths
@@ -31,13 +34,13 @@ class GoalAssessment:
     """
 
     goal_db: float
-    corrections: Sequence[Correction]
+    corrections: Plane[Correction]
     bound_db: float
     miss_db: float | None = None
 
     @property
     def cuts(self) -> int:
-        return len(self.corrections[0].positions_mm)
+        return len(self.corrections.co.positions_mm)
 
     @property
     def is_met(self) -> bool:
@@ -53,58 +56,48 @@ class GoalAssessment:
         return f"{found}, {'and the fit had' if self.is_met else 'but the fit had not'} predicted the last cut."
 
 
-def judge(
-    channels: Sequence[CutSet],
-    planned_mm: Reals,
-    goal_db: float,
-    options: Options | None = None,
-    *,
-    same_sweep: bool = False,
-) -> GoalAssessment:
-    """Judge co-polar cuts in measuring order, and any cross-polar ones, at the ends and the middle of the band.
+def assess_goal(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float) -> GoalAssessment:
+    """Hold a plane's cuts so far against the goal, by `auto`.
 
     The angles that count are those that these cuts can correct, and those that all of `planned_mm` could. So a
-    direction in which the first few positions are blind keeps the run going.
+    direction in which the first few positions are blind keeps the run going. The whole band is corrected only once
+    its ends and its middle pass.
     """
-    options, channels = options or Options(), [_band_samples(each) for each in channels]
-    corrections = correct_channels(channels, "auto", options, same_sweep=same_sweep)
+    recipe, count = replace(recipe, method="auto"), len(cleaned.co.cuts.measured.frequencies_hz)
+    indices = sorted({0, count // 2, count - 1})
+    found = _assess_samples(cleaned.map(lambda each: each.at_frequencies(indices)), recipe, planned_mm, goal_db)
+    if not found.is_met or len(indices) == count:
+        return found
+    corrections = apply_method(cleaned, recipe)
+    return replace(found, corrections=corrections, bound_db=max(found.bound_db, largest_bound_db(corrections)))
+
+
+def _assess_samples(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float) -> GoalAssessment:
+    corrections, options = apply_method(cleaned, recipe), recipe.options
+    cuts, sign = cleaned.map(lambda each: each.cuts), Record.of(corrections.co).handedness
+    if sign is None:
+        raise CorrectionError("It takes two or more fixed positions to reach a goal.")
     with one_blas_thread():
-        each = _prepared(channels[0], corrections[0], options)
-        wanted = np.stack(
-            [array_factor.seen_by_weights(replace(data, positions_mm=planned_mm)) for data in each], axis=1
-        )
-        verdict = GoalAssessment(goal_db, corrections, largest_bound_db(corrections, wanted))
-        if verdict.cuts < FEWEST_CUTS or verdict.bound_db > goal_db:
-            return verdict
-        last = int(np.argsort(channels[0].positions_mm).argmax())
-        zones = (wanted | corrections[0].correctable).T
+        gridded = on_one_grid(cuts).co
+        each = [prepare(single, sign, options.noise_db) for single in gridded.samples.values()]
+        wanted = np.stack([array_factor.seen_by_weights(replace(e, positions_mm=planned_mm)) for e in each], axis=1)
+        found = GoalAssessment(goal_db, corrections, largest_bound_db(corrections, wanted))
+        if found.cuts < FEWEST_CUTS or found.bound_db > goal_db:
+            return found
+        last = int(np.argsort(cuts.co.measured.positions_mm).argmax())
+        zones = (wanted | corrections.co.correctable).T
         misses_db = [_miss_db(data, last, options, zone) for data, zone in zip(each, zones, strict=True)]
-    return replace(verdict, miss_db=max(misses_db))
+    return replace(found, miss_db=max(misses_db))
 
 
-def largest_bound_db(corrections: Sequence[Correction], wanted: Flags | bool = False) -> float:
-    """Over the correctable angles and those `wanted`, of a plane's channels, the co-polar one first.
+def largest_bound_db(corrections: Plane[Correction], wanted: Flags | bool = False) -> float:
+    """Over the correctable angles and those `wanted`, in either channel.
 
     Where a frequency has no such angle nothing is known, which is 0 dB.
     """
-    peaks, zone = np.abs(corrections[0].pattern).max(axis=0), corrections[0].correctable | wanted
+    peaks, zone = np.abs(corrections.co.pattern).max(axis=0), corrections.co.correctable | wanted
     bounds = [each.error_bound / peaks for each in corrections if each.error_bound is not None]
     return float(to_db(max(each[zone].max() for each in bounds))) if zone.any(axis=0).all() else 0.0
-
-
-def _band_samples(measured: CutSet) -> CutSet:
-    count = len(measured.frequencies_hz)
-    return measured.at_frequencies(sorted({0, count // 2, count - 1}))
-
-
-def _prepared(measured: CutSet, correction: Correction, options: Options) -> list[Prepared]:
-    """Each frequency as the correction saw it."""
-    measured = checked_and_sorted(measured)
-    slope = beam_slope(measured, options.source_distance_mm)
-    measured = without_slope(measured, slope)
-    layout = replace(Layout.of(measured, slope), grid_deg=correction.angles_deg)
-    singles = (one_frequency(measured, index) for index in range(len(measured.frequencies_hz)))
-    return [prepare(single, layout, correction.parameters["handedness"], options.noise_db) for single in singles]
 
 
 def _miss_db(data: Prepared, cut: int, options: Options, zone: Flags) -> float:
@@ -123,7 +116,7 @@ def prediction_miss(data: Prepared, cut: int, options: Options) -> Reals:
     """
     others = np.arange(len(data.cuts)) != cut
     seen = replace(data, positions_mm=data.positions_mm[others], cuts=data.cuts[others], gains=data.gains[others])
-    fit = fit_models(seen, options)[0]
+    fit = fit_models(seen, options).best
     shapes = _shapes_at_all_positions(fit, data)[:, cut].T
     miss = data.cuts[cut] - shapes @ np.linalg.lstsq(shapes, data.cuts[cut])[0]
     power = smoothed(data, np.abs(fit.modes.band_limited(miss)) ** 2, 2.0)

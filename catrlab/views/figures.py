@@ -90,8 +90,8 @@ def plot_pattern(
                 zorder=3,
             )
             _draw_difference(figure.add_subplot(grid[1]), results, index, reference, angles_deg, pattern)
-        if results.co is not None:
-            axes.line(*results.co.pattern(index), "Co-polar", color="0.55", linewidth=0.8, zorder=1.5)
+        if results.is_cross:
+            axes.line(*results.plane.channels.co.pattern(index), "Co-polar", color="0.55", linewidth=0.8, zorder=1.5)
         for limit in limits:
             axes.limit(limit, "Mask", "black")
         add_title(figure, lettering, results.campaign, results.campaign.part_label, f"{frequency_hz / 1e9:.9g} GHz")

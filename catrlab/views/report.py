@@ -5,12 +5,12 @@ from pathlib import Path
 from catrlab.campaign.reader import StoredPart
 from catrlab.clocks import duration
 from catrlab.correction.messages import bound_scope
+from catrlab.correction.steps.drift import largest_drift
 from catrlab.files.outputs import check_output
 from catrlab.views.page import render, save_page
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
 from catrlab.wording import listed
-from catrlab.workflows.correct.conditioning import drift_figures
 from catrlab.workflows.results.pattern import Results
 from catrlab.workflows.results.provenance import positions_in_words
 from catrlab.workflows.results.reference_pattern import ReferencePattern
@@ -41,7 +41,9 @@ def write_report(
         reason=results.reason,
         central_mm=f"{results.central_cut.position_mm:z.4g}",
         data=report_data(results, reference),
-        drift=drift_figures(campaign),
+        drift=largest_drift(results.drift_runs),
+        is_cross=results.is_cross,
+        record=results.plane.record,
         summary=summary,
         setup=setup_rows(campaign) | (summary.setup if summary else {}),
         events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],

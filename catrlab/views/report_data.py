@@ -6,11 +6,10 @@ import numpy as np
 
 from catrlab.analysis.delay_map import DelayMap
 from catrlab.correction.array_factor import spans
-from catrlab.patterns import Complexes, Correction, Reals, to_db, wavelength_mm
+from catrlab.patterns import Complexes, Reals, to_db, wavelength_mm
 from catrlab.views.figures import level_difference_db, level_floor_db
 from catrlab.views.page import floats, hundredths, spread_over
-from catrlab.workflows.correct.conditioning import drift_runs
-from catrlab.workflows.results.pattern import Results
+from catrlab.workflows.results.pattern import PlaneResults, Results
 from catrlab.workflows.results.reference_pattern import ReferencePattern
 
 _MAX_VALUES = 1_500_000  # of the cuts; beyond it frequencies are thinned, to keep the page quick to open
@@ -25,7 +24,7 @@ def report_data(results: Results, reference: ReferencePattern | None) -> dict[st
     studies = min(_MOST_STUDIES, _STUDIED_ANGLES // len(campaign.header.angles_deg))
     studied = [shown[index] for index in spread_over(len(shown), studies)]
     others = _other_methods(results, shown)
-    runs = drift_runs(campaign)
+    runs = results.drift_runs
     pages = [_frequency(results, index, reference) for index in shown]
     for page, index in zip(pages, shown, strict=True):
         page["methods"] = {
@@ -54,10 +53,8 @@ def report_data(results: Results, reference: ReferencePattern | None) -> dict[st
         "start": shown.index(len(frequencies_hz) // 2),
         "angle_sets": list(angle_sets),
         "frequencies": pages,
-        "studies": [_study(results.co or results, correction, index) for index in studied]
-        if correction and results.compares_positions
-        else [],
-        "delays": results.delay_map and _delays(results.delay_map),
+        "studies": [_study(results.plane, index) for index in studied] if results.plane.has_diagnosis else [],
+        "delays": results.plane.delay_map and _delays(results.plane.delay_map),
     }
 
 
@@ -66,11 +63,11 @@ def _other_methods(results: Results, shown: list[int]) -> dict[str, tuple[Reals,
     if results.correction is None:
         return {}
     others = {}
-    quick = ("uniform", "mvdr") if results.compares_positions and not results.co else ()
+    quick = ("uniform", "mvdr") if results.plane.has_diagnosis and not results.is_cross else ()
     for method in dict.fromkeys((*quick, *results.campaign.methods)):
         if method != results.correction.method:
             is_stored = method in results.campaign.methods
-            other = results.campaign.correction(method) if is_stored else results.by_method(method, shown)
+            other = results.campaign.correction(method) if is_stored else results.plane.by_method(method, shown)
             columns = other.pattern.T[shown] if is_stored else other.pattern.T
             others[method] = other.angles_deg, dict(zip(shown, columns, strict=True))
     return others
@@ -127,18 +124,18 @@ def _delays(found: DelayMap) -> dict[str, Any]:
     }
 
 
-def _study(results: Results, correction: Correction, index: int) -> dict[str, Any]:
+def _study(results: PlaneResults, index: int) -> dict[str, Any]:
     """The range's diagnosis, and the paper's array synthesis, at one frequency."""
     diagnosis, adaptive = results.diagnosis(index), results.by_method("adaptive", [index])
     weights, details = adaptive.details["weights"].values[..., 0], adaptive.details
     phases = (
-        2 * np.pi / wavelength_mm(diagnosis.frequency_hz) * adaptive.positions_mm * correction.parameters["handedness"]
+        2 * np.pi / wavelength_mm(diagnosis.frequency_hz) * adaptive.positions_mm * (results.record.handedness or 1)
     )
     centre_deg = float(details["beam_centre_deg"].values[0])
     strongest_deg = diagnosis.sources[0].angle_deg if diagnosis.sources else (centre_deg + adaptive.angles_deg[-1]) / 2
     level_db = to_db(adaptive.pattern[:, 0])
     # After a gate, the sources that the positions still see are not the echoes outside it.
-    delays = None if "gate_ns" in correction.parameters else results.delay_map
+    delays = None if results.record.is_gated else results.delay_map
 
     def extra_path_m(angle_deg: float) -> float | None:
         echo = delays.echo_from(angle_deg, float(details["beamwidth_deg"].values[0]) / 2) if delays else None

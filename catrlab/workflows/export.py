@@ -8,7 +8,6 @@ from pathlib import Path
 from catrlab.campaign.calibration import calibration_for, not_calibrated
 from catrlab.campaign.reader import StoredPart, damage_error, empty_error
 from catrlab.correction.messages import bound_scope
-from catrlab.correction.methods.two_cut_array import has_moving_cut
 from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import FileError
 from catrlab.files.outputs import new_output
@@ -119,7 +118,7 @@ def _export_raw(parts: Sequence[StoredPart], path: Path, *, force: bool) -> Expo
         for each in parts
         if not each.is_complete
     ]
-    if path.suffix.lower() != ".csv" and any(map(has_moving_cut, measured.values())):
+    if path.suffix.lower() != ".csv" and any(each.has_moving_cut for each in measured.values()):
         raise FileError(
             f"In the second cut of {parts[0].path} the stage followed the angle, and only .csv has a position in "
             "every row. Export the measured cuts as .csv."

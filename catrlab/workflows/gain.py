@@ -13,13 +13,14 @@ from catrlab.campaign.additions import store_calibration, store_corrections
 from catrlab.campaign.calibration import Calibration, fingerprints
 from catrlab.campaign.reader import StoredPart, open_file
 from catrlab.campaign.storage import exclusive_campaign
-from catrlab.config.table import parse_toml
+from catrlab.correction.messages import HANDEDNESS_UNDECIDED, UNUSED_OPTIONS
+from catrlab.correction.record import Record
 from catrlab.errors import FileError
 from catrlab.formats.table.gain_table import read_gain_table
 from catrlab.patterns import Correction, Reals
 from catrlab.tolerances import SAME_FREQUENCY
 from catrlab.wording import listed
-from catrlab.workflows.correct.recipe import Choices, Recipe, stored_choices
+from catrlab.workflows.correct.recipe import Choices, stored_choices
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.antenna_test import AntennaTest, how_to_bound, load_antenna_test
 from catrlab.workflows.results.over_frequency import figures_over_frequency, json_number
@@ -30,7 +31,6 @@ _SCOPE = (
     "connector or another distance from the source."
 )
 _UNBOUNDED = "has no error bound, so the gain's uncertainty is not known."
-_SHARED_TOOLS = {"gate_ns": ("a time gate", "--gate auto"), "leakage": ("a load", "--leakage LOAD.h5")}
 _ALLOWANCE = (
     "The stage cannot see a stray signal that arrives close to the beam, so the bound on a peak allows for one as "
     "strong as the strongest seen elsewhere. If the range has none there, the true error is far smaller than stated."
@@ -52,8 +52,6 @@ def calibrate(
         antenna, standard = stored.select(channel="co"), standard_file.select(channel="co")
         for each in (antenna, standard):
             each.require_pattern()
-            if _config_of(each).get("antenna", {}).get("load"):
-                raise FileError(f"{each.path} was measured with a load, which has no gain. Name an antenna's campaign.")
         order = _matching_frequencies(antenna, standard)
         doubts = _compare_set_ups(antenna, standard)
         gain_dbi, table_db = table.at(antenna.header.frequencies_hz)
@@ -158,21 +156,20 @@ def _compare_set_ups(antenna: StoredPart, standard: StoredPart) -> list[str]:
     return _rehearsal_warnings(both) if antenna.header.simulated else []
 
 
-def _config_of(campaign: StoredPart) -> dict[str, Any]:
-    return parse_toml(campaign.header.config_text, f"the config in {campaign.path}")
-
-
 def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
     """For a standard with no correction yet: it stood in the same range, though its delay may be another."""
     if antennas is None:
         return {}
-    recipe = Recipe.behind(antennas)
-    alike = {"gate": None if recipe.gate == "off" else "auto", "source_distance_mm": recipe.options.source_distance_mm}
+    record = Record.of(antennas)
+    alike = {
+        "gate": "auto" if record.is_gated else None,
+        "source_distance_mm": record.options.get("source_distance_mm"),
+    }
     return {**alike, **stored_choices(standard, {})}
 
 
 def _rehearsal_warnings(both: tuple[StoredPart, StoredPart]) -> list[str]:
-    levels_db = {_config_of(each).get("simulation", {}).get("isotropic_db") for each in both}
+    levels_db = {each.header.config.get("simulation", {}).get("isotropic_db") for each in both}
     warning = (
         "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
         "configs the same isotropic_db under [simulation]."
@@ -198,7 +195,8 @@ def _standard_note(reference: AntennaTest, standard: StoredPart) -> str:
     made = reference.results[standard.part].correction
     count = len(made.positions_mm) if made else 0
     how = f"corrected by {made.method} from {count} position{'s' * (count > 1)}" if made else "as measured"
-    how += " with a time gate" * bool(made and "gate_ns" in made.parameters)
+    if Record.of(made).is_gated:
+        how += " with a time gate"
     name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
     return f"The standard is {name}, {how}."
 
@@ -207,20 +205,25 @@ def _standard_warnings(reference: AntennaTest, standard: StoredPart, antennas: C
     results = reference.results[standard.part]
     made = results.correction
     found = list(made.warnings) if made else [f"Not corrected, so stray signals stay in its peak. {results.reason}"]
+    own, other = Record.of(made), Record.of(antennas)
+    found = [each for each in found if not UNUSED_OPTIONS.made(each)]  # it may have been given the antenna's
     # A wide beam often cannot tell the handedness, but that belongs to the range, and the antenna may have.
-    if made and antennas and antennas.parameters.get("handedness_certain"):
-        sign = antennas.parameters["handedness"]
-        if made.parameters.get("handedness") == sign:
-            found = [each for each in found if "cannot decide the handedness" not in each]
-        elif made.parameters.get("handedness_certain") is False:
-            found.append(f"The antenna's campaign has the other handedness, so correct it with --handedness {sign}.")
+    if other.handedness_certain and own.handedness == other.handedness:
+        found = [each for each in found if not HANDEDNESS_UNDECIDED.made(each)]
+    elif other.handedness_certain and own.handedness_certain is False:
+        found.append(
+            f"The antenna's campaign has the other handedness, so correct it with --handedness {other.handedness}."
+        )
     if made is None or made.error_bound is None:
         found.append(f"It {_UNBOUNDED} {how_to_bound(standard, is_standard=True)}")
     found += [
         f"It was not corrected with {tool}, as the antenna was, so what that removed may still be in its peak. Run "
         f"`catrlab correct {standard.path} {option}`, and calibrate again."
-        for key, (tool, option) in _SHARED_TOOLS.items()
-        if antennas and key in antennas.parameters and not (made and key in made.parameters)
+        for tool, option, is_lacking in (
+            ("a time gate", "--gate auto", other.is_gated and not own.is_gated),
+            ("a load", "--leakage LOAD.h5", other.has_load and not own.has_load),
+        )
+        if is_lacking
     ]
     if made is not None and len(made.positions_mm) > 1 and _has_narrow_span(reference, standard):
         found.append(

@@ -10,7 +10,7 @@ from catrlab.correction.messages import bound_scope
 from catrlab.correction.steps.drift import largest_drift
 from catrlab.errors import CorrectionError
 from catrlab.parts import channels_of, planes_of
-from catrlab.workflows.correct.conditioning import drift_runs
+from catrlab.workflows.correct.stored_cuts import drift_runs
 from catrlab.workflows.results.probe_scan import load_scan
 
 
@@ -23,8 +23,9 @@ def describe(
     """
     campaign, header = stored.first, stored.first.header
     return {
-        **_progress(stored, stored.parts.values()),
+        **_progress(stored, stored, stored.parts.values()),
         "kind": header.kind,
+        "is_load": header.scan_name == "load",
         "goal_db": campaign.goal and campaign.goal.db,
         "stop_reason": " ".join(stored.stop_reasons) or None,
         "simulated": header.simulated,
@@ -43,7 +44,7 @@ def describe(
         "planes_deg": planes_of(header.parts),
         "channels": channels_of(header.parts),
         "same_sweep": header.same_sweep,
-        "parts": [{**part._asdict(), **_progress(each, [each])} for part, each in stored.parts.items()],
+        "parts": [{**part._asdict(), **_progress(stored, each, [each])} for part, each in stored.parts.items()],
         "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
         "gain_calibration": _calibration(stored),
         "quiet_zone": _quiet_zone(campaign, limits, frequency_ghz),
@@ -73,7 +74,7 @@ def _calibration(stored: StoredFile) -> dict[str, Any] | None:
     return {"standard": found.standard, "table": found.table, "method": found.method, "is_current": found.suits(made)}
 
 
-def _progress(whole: StoredFile | StoredPart, parts: Collection[StoredPart]) -> dict[str, Any]:
+def _progress(stored: StoredFile, whole: StoredFile | StoredPart, parts: Collection[StoredPart]) -> dict[str, Any]:
     damaged_mm = sorted({float(each.header.positions_mm[cut]) for each in parts for cut in each.damaged})
     return {
         "status": "damaged" if damaged_mm else "complete" if whole.is_complete else "incomplete",
@@ -81,5 +82,5 @@ def _progress(whole: StoredFile | StoredPart, parts: Collection[StoredPart]) -> 
         "points_total": whole.points_total,
         "damaged_mm": damaged_mm,
         "corrections": whole.methods,
-        **largest_drift([run for each in parts for run in drift_runs(each)]),
+        **largest_drift([run for each in parts for run in drift_runs(stored.plane(each.part.plane_deg), each)]),
     }

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from catrlab.acquisition.event_log import EventLog
@@ -131,9 +132,9 @@ def _correct_at_end(config: Config, path: Path, effort: Effort, event_log: Event
     if not kind_of(config.settings).has_pattern:
         return None
     try:
-        from catrlab.workflows.correct.correct import correct_file
+        from catrlab.workflows.correct.again import correct_after_measuring
 
-        correction = correct_file(path, {}, effort)
+        correction = correct_after_measuring(path, effort, partial(event_log.log, "warning"))
     except KeyboardInterrupt:
         raise Interrupted(
             f"Stopped during the correction. The campaign is complete and safe in {path}. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from catrlab.acquisition.kinds import kind_of
 from catrlab.analysis.quiet_zone.spectrum import as_plane_waves, squared_up
-from catrlab.campaign.reader import StoredPart, open_campaign
+from catrlab.campaign.reader import StoredPart, open_campaign, open_file
 from catrlab.config.probe_table import ZoneLimits
 from catrlab.config.reading import QUIET_ZONE, Config, parse_config
 from catrlab.config.settings import Settings
@@ -130,14 +130,15 @@ def _fitted(campaign: StoredPart, indices: list[int], settings: Settings) -> tup
         raise FileError(
             f"{campaign.path} is neither a probe scan nor corrected. Run `catrlab correct {campaign.path}`."
         )
-    results = load_results(campaign, None)
-    diagnoses = [results.diagnosis(index) for index in indices] if results.compares_positions else []
+    stored = open_file(campaign.path)
+    results = load_results(stored, stored.first, None).plane
+    diagnoses = [results.diagnosis(index) for index in indices] if results.has_diagnosis else []
     if not diagnoses or not all(len(each.quiet_zone_mm) for each in diagnoses):
         raise FileError(
             f"no stray sources can be fitted to {campaign.path}, which takes cuts at three or more positions. "
             "Name such a campaign, or a probe scan."
         )
-    own_mm, planned_mm, warnings = results.conditioned.positions_mm, settings.scan.positions_mm, []
+    own_mm, planned_mm, warnings = results.cleaned.cuts.measured.positions_mm, settings.scan.positions_mm, []
     middle_mm, planned_middle_mm = middle_of(own_mm), middle_of(planned_mm)
     if abs(planned_middle_mm - middle_mm) > np.ptp(own_mm) / 2:
         middle_mm = planned_middle_mm

@@ -77,6 +77,7 @@ class Verdict:
 
 
 def verify(test: AntennaTest, mask: Mask) -> Verdict:
+    test.stored.first.require_pattern()
     if any(each.is_dbi for each in mask.limits):
         test.require_calibration(f"The mask {mask.name}")
     pairs = [(part, limit) for limit in mask.limits for part in _parts_under(test, limit)]

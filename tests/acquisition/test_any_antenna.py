@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from catrlab.campaign.reader import open_campaign
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import wavelength_mm
-from catrlab.workflows.results.pattern import load_results
 from catrlab.workflows.results.reference_pattern import read_reference
-from support import SHORT, ok, refused, write_config
+from support import SHORT, ok, refused, results_of, write_config
 
 WAVELENGTH_MM = wavelength_mm(310e9)
 DIFFERENCE = {**SHORT, "simulation": {"antenna": "difference"}}
@@ -48,7 +46,7 @@ def test_a_run_is_resumed_corrected_and_compared(tmp_path, tables, shape):
     assert "catrlab resume" in refused("run", config, "-o", "c.h5", "--dry-run")
     assert shape in ok("resume", "c.h5").out
     ok("export", "c.h5", "-o", "own.csv")
-    results = load_results(open_campaign(Path("c.h5")), None)
+    results = results_of(Path("c.h5"))
     angles_deg, pattern = results.pattern(0)
     matched = read_reference(Path("own.csv"), ImportOptions(), np.array([310e9])).matched(310e9, angles_deg, pattern)
     assert matched == pytest.approx(np.abs(pattern), abs=1e-5)

@@ -16,13 +16,13 @@ from catrlab.acquisition.interrupts import Interrupted
 from catrlab.acquisition.scanning.manual_turns import Operator
 from catrlab.campaign.reader import open_file
 from catrlab.config.reading import load_config
-from catrlab.correction.options import Options
+from catrlab.correction.options import Recipe
+from catrlab.correction.pipeline import apply_steps
 from catrlab.errors import AcquisitionError
 from catrlab.parts import Part
 from catrlab.views.live_state import LiveState
 from catrlab.workflows import run
-from catrlab.workflows.correct.conditioning import condition, drift_figures
-from catrlab.workflows.correct.recipe import Recipe
+from catrlab.workflows.correct.stored_cuts import plane_cuts
 from catrlab.workflows.run import SessionOptions, run_campaign
 from catrlab_sim.world import scene_of
 from support import cli, ok, refused, served, settings_of, started, wait_until, write_config
@@ -218,10 +218,10 @@ def test_a_nudge_in_a_later_plane_costs_both_channels_of_its_points():
 @pytest.mark.parametrize("changes", [({},), (OWN_CUTS,), (BY_HAND,), (BY_HAND, CIRCULAR)])
 def test_drift_is_taken_out_of_the_cross_polar_cuts_and_their_level_is_kept(changes):
     drifting = {"simulation": {"drift_phase_deg": 120, "drift_period_s": 300, "noise_db_per_hz": -125}}
-    cross = dry(*changes, DRIFT, drifting).parts[Part(90, "cross")]
-    recipe = Recipe(options=Options())
-    assert drift_figures(cross)["drift_phase_deg"] > 3
-    for cut in condition(cross, recipe, condition(cross.co, recipe)).measured.cuts:
+    plane = dry(*changes, DRIFT, drifting).plane(90)
+    cross, cleaned = plane.cross, apply_steps(plane_cuts(plane), Recipe()).cross
+    assert cleaned.record["drift_phase_deg"] > 3
+    for cut in cleaned.cuts.measured.cuts:
         true = scene_of(settings_of(cross)).received(310e9, cut.position_mm, cut.angles_deg, *cross.part)
         gain = np.vdot(true, cut.values[:, 0]) / np.vdot(true, true)
         assert abs(gain) == pytest.approx(0.1, rel=0.01)

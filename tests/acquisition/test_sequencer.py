@@ -126,7 +126,7 @@ def test_ctrl_c_in_the_final_correction_says_that_the_data_is_safe(tmp_path, mon
     def interrupted(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("catrlab.workflows.correct.correct.correct_file", interrupted)
+    monkeypatch.setattr("catrlab.workflows.correct.again.correct_file", interrupted)
     outcome = cli("run", write_config(tmp_path, TINY), "--dry-run", "-o", PATH)
     assert outcome.code == 130
     assert "complete and safe in c.h5. Correct it with: catrlab correct c.h5" in outcome.err

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from catrlab.workflows.correct.conditioning import drift_runs
 
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config
-from catrlab.workflows.correct.conditioning import drift_runs
 from catrlab_sim.backends import SimulatedAnalyzer
 from support import ROOT, SHORT, UNIFORM, campaign_accuracy, ok, worst_raw_error, write_config
 

@@ -6,6 +6,7 @@ import pytest
 from catrlab.analysis.diagnosis import diagnose
 from catrlab.analysis.planner import advise
 from catrlab.correction import array_factor
+from catrlab.correction.preparation.gridded import Gridded
 from catrlab.patterns import Cut, CutSet, wavelength_mm
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure
@@ -17,20 +18,22 @@ from support import ANGLES, SEVEN, ok, refused, write_config
 def test_diagnosis_finds_each_source_and_no_other(kind, sign):
     measured = measure(Scene(Aperture(76.2), (Scatterer(kind, -4, -22), Scatterer(kind, 7, -35))), 310e9, SEVEN, ANGLES)
     cuts = tuple(Cut(sign * cut.position_mm, cut.angles_deg + 30, cut.values) for cut in measured.cuts)
-    sources = diagnose(CutSet(measured.frequencies_hz, cuts), 0, sign).sources
+    sources = diagnose(Gridded.of(CutSet(measured.frequencies_hz, cuts)).at(0), sign).sources
     assert [each.angle_deg for each in sources] == pytest.approx([26, 37], abs=0.2)
     assert [each.level_db for each in sources] == pytest.approx([-22, -35], abs=0.7)
 
 
 def test_ripple_and_reflectivity_of_one_plane_wave():
-    found = diagnose(measure(Scene(Aperture(76.2), (Scatterer("plane-wave", 5, -20),)), 310e9, SEVEN, ANGLES), 0, 1)
+    found = diagnose(
+        Gridded.of(measure(Scene(Aperture(76.2), (Scatterer("plane-wave", 5, -20),)), 310e9, SEVEN, ANGLES)).at(0), 1
+    )
     assert found.ripple_db == pytest.approx(20 * np.log10(1.1 / 0.9), rel=0.03)
     assert found.ripple_deg == pytest.approx(2 * np.degrees(np.arcsin(0.1)), rel=0.03)
     assert found.reflectivity_db.max() == pytest.approx(-20, abs=0.3)
 
 
 def test_a_clean_range_has_no_sources():
-    found = diagnose(measure(Scene(Aperture(76.2)), 310e9, SEVEN, ANGLES), 0, 1)
+    found = diagnose(Gridded.of(measure(Scene(Aperture(76.2)), 310e9, SEVEN, ANGLES)).at(0), 1)
     assert found.sources == ()
     assert found.ripple_db < 0.02
 

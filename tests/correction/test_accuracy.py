@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from catrlab.analysis.accuracy import accuracy
-from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import Options
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.errors import CorrectionError
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene
@@ -18,6 +18,7 @@ from support import (
     TARGETS,
     ZONE,
     is_within_bound,
+    prepared,
     scene_accuracy,
     scene_cuts,
     score_trial,
@@ -152,12 +153,10 @@ def test_music_removes_two_far_sources_and_refuses_uneven_positions():
 
 def test_circle_fit_flags_a_short_arc():
     scene = Scene(Aperture(76.2), (Scatterer("plane-wave", 0.3, -20),))
-    from catrlab.correction.engine import sample_frequencies
     from catrlab.correction.methods.circle_fit import circle_fit
-    from catrlab.correction.preparation.prepared import Layout
 
     measured = measure(scene, 310e9, SEVEN, ANGLES)
-    estimate = circle_fit(sample_frequencies(measured, Layout.of(measured), Options())[0], Options())
+    estimate = circle_fit(prepared(measured), Options())
     assert estimate.doubtful[np.abs(ANGLES - 0.9).argmin()]
 
 

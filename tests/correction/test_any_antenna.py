@@ -7,13 +7,14 @@ import pytest
 
 from catrlab.analysis.accuracy import accuracy
 from catrlab.analysis.diagnosis import diagnose
-from catrlab.correction.engine import correct_channels, correct_cuts
-from catrlab.correction.options import STAGE_METHODS, Options
+from catrlab.correction.options import STAGE_METHODS, Options, Recipe
+from catrlab.correction.pipeline import correct_cuts, correct_plane
+from catrlab.correction.preparation.gridded import Gridded
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Cut, CutSet, to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene, Wire
 from catrlab_sim.trials import measure
-from support import ANGLES, SEVEN, STRIPS, ZONE, scene_cuts
+from support import ANGLES, SEVEN, STRIPS, ZONE, plane_of, scene_cuts
 
 TURN = np.arange(-180.0, 180, 3)
 
@@ -77,7 +78,7 @@ def test_no_method_needs_a_single_beam(name, method):
 
 def test_the_diagnosis_of_a_dipole_finds_the_scatterers():
     scene = Scene(Wire("end-fire", 30), (Scatterer("point", 50, -26, 1500), Scatterer("point", -115, -30, 1200)))
-    found = diagnose(measure(scene, 10e9, np.arange(-45.0, 46, 15), TURN), 0, 1).sources
+    found = diagnose(Gridded.of(measure(scene, 10e9, np.arange(-45.0, 46, 15), TURN)).at(0), 1).sources
     assert [each.angle_deg for each in found[:2]] == pytest.approx([50, -115], abs=2)
     assert [each.level_db for each in found[:2]] == pytest.approx([-26, -30], abs=1)
 
@@ -123,7 +124,7 @@ def channel(name, plane_deg, seed, phases_seed):
 )
 def test_a_cross_polar_channel_is_corrected_through_the_co_polar_beam(method, plane_deg, same_sweep, target_db):
     channels = [channel("co", plane_deg, 1, 0), channel("cross", plane_deg, 2, 0 if same_sweep else 1)]
-    co, cross = correct_channels(channels, method, same_sweep=same_sweep)
+    co, cross = correct_plane(plane_of(*channels, same_sweep), Recipe(method=method))
     true_co, true = (POLARISED.true_pattern(310e9, ANGLES, plane_deg, name) for name in ("co", "cross"))
     # In one sweep the two keep their relative phase; otherwise the cross-polar one has a phase of its own.
     turn = np.vdot(co.pattern[:, 0], true_co) if same_sweep else np.vdot(cross.pattern[:, 0], true) + 1e-12
@@ -137,4 +138,4 @@ def test_a_cross_polar_channel_is_corrected_through_the_co_polar_beam(method, pl
 def test_channels_at_different_positions_are_refused():
     co, cross = channel("co", 0, 1, 0), channel("cross", 0, 2, 0)
     with pytest.raises(CorrectionError, match="cross-polar ones at -10, -5"):
-        correct_channels([co, replace(cross, cuts=cross.cuts[1:])])
+        correct_plane(plane_of(co, replace(cross, cuts=cross.cuts[1:])), Recipe())

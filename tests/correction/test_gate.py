@@ -8,11 +8,11 @@ import pytest
 from catrlab.correction.steps.time_gate.delays import DelayAxis
 from catrlab.correction.steps.time_gate.echoes import find_echoes
 from catrlab.correction.steps.time_gate.gate import gate_cuts
-from catrlab.correction.steps.time_gate.step import apply_gate
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Cut, CutSet, to_db
 from catrlab_sim.physics import Aperture, Path, Scatterer, Scene, Wire
 from catrlab_sim.trials import measure
+from support import after_steps
 from support.rooms import Room, random_room, rms_db
 
 QUIET = Room(
@@ -29,7 +29,7 @@ def gated_error(room, limits_ns=None):
 
 
 def warnings_of(measured, request="auto"):
-    return " ".join(apply_gate(measured, request, None).warnings)
+    return " ".join(after_steps(measured, gate=request).co.warnings)
 
 
 @pytest.mark.parametrize("limits_ns", [None, (3, 5), (18, 20)], ids=["auto", "given", "an alias"])

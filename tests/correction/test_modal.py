@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import Options
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.errors import CorrectionError
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene

@@ -11,13 +11,14 @@ import pytest
 import catrlab
 from catrlab.config.reading import load_config
 from catrlab.correction.messages import bound_scope
-from catrlab.correction.steps.time_gate.step import apply_gate, with_gate
+from catrlab.correction.options import Recipe
+from catrlab.correction.pipeline import apply_method
 from catrlab.patterns import to_db
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.physics import Path as SignalPath
 from catrlab_sim.trials import measure
 from catrlab_sim.world import true_pattern
-from support import ok, refused, served, write_config
+from support import after_steps, ok, refused, served, write_config
 from support.browsing import CHROMIUM, opened
 
 BAND = {"start": 8, "stop": 12, "points": 41}
@@ -165,9 +166,11 @@ def test_with_a_stage_the_gate_comes_first_and_widens_the_bound():
         errors_db.append(to_db(found.pattern * turn - true)[zone].max())
     assert errors_db[1] < -65 < -42 < errors_db[0]
 
-    bounded = replace(found, method="auto", error_bound=np.full(true.shape, 1e-6))
-    bounded = with_gate(bounded, apply_gate(measured, "auto", None), None)
-    assert 1e-6 < bounded.error_bound.min() <= bounded.error_bound.max() < 1e-2
+    cleaned = after_steps(measured, gate="auto").map(lambda each: each.at_frequencies([0]))
+    bounded = apply_method(cleaned, Recipe(gate="auto")).co
+    alone = apply_method(cleaned.map(lambda each: replace(each, variance=())), Recipe(gate="auto")).co
+    assert (alone.error_bound < bounded.error_bound).all()
+    assert np.sqrt(bounded.error_bound**2 - alone.error_bound**2).max() < 1e-2
     assert "what all cuts share and arrives within the gate" in bound_scope(bounded)
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from catrlab.analysis.accuracy import accuracy
 from catrlab.correction import array_factor
-from catrlab.correction.engine import correct_cuts
 from catrlab.correction.options import STAGE_METHODS, Options
+from catrlab.correction.pipeline import correct_cuts
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Cut, CutSet, wavelength_mm
 from catrlab_sim.physics import Aperture, Scene

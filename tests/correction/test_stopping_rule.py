@@ -6,18 +6,19 @@ import numpy as np
 
 from catrlab.acquisition.plan.position_order import useful_order
 from catrlab.correction import array_factor
-from catrlab.correction.stopping_rule import judge
+from catrlab.correction.options import Recipe
+from catrlab.correction.stopping_rule import assess_goal
 from catrlab.patterns import CutSet, wavelength_mm
 from catrlab_sim.physics import Scatterer
 from catrlab_sim.trials import measure
-from support import SEVEN, STRIPS
+from support import SEVEN, STRIPS, after_steps
 
 ANGLES = np.linspace(-9, 9, 121)
 ORDER = useful_order(SEVEN.tolist(), [310e9], ANGLES)
 
 
 def verdict(positions_mm, goal_db, scene=STRIPS):
-    return judge([measure(scene, 310e9, positions_mm, ANGLES)], SEVEN, goal_db)
+    return assess_goal(after_steps(measure(scene, 310e9, positions_mm, ANGLES)), Recipe(), SEVEN, goal_db)
 
 
 def test_the_first_three_positions_correct_what_all_seven_do():
@@ -58,4 +59,6 @@ def test_a_cut_that_the_fit_had_not_predicted_keeps_the_run_going_though_the_bou
 
 def test_a_cut_beyond_the_others_proves_nothing():
     measured = measure(STRIPS, 310e9, ORDER[:4], ANGLES)
-    assert not judge([CutSet(measured.frequencies_hz, measured.cuts[::-1])], SEVEN, -60).is_met
+    assert not assess_goal(
+        after_steps(CutSet(measured.frequencies_hz, measured.cuts[::-1])), Recipe(), SEVEN, -60
+    ).is_met

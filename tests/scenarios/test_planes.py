@@ -14,11 +14,11 @@ import catrlab
 from catrlab.campaign.reader import open_campaign, open_file
 from catrlab.campaign.records import Point
 from catrlab.campaign.writer import CampaignWriter, create_campaign
+from catrlab.correction.options import Recipe
+from catrlab.correction.pipeline import apply_steps
 from catrlab.parts import Part
-from catrlab.workflows.correct.conditioning import condition
-from catrlab.workflows.correct.recipe import Recipe
-from catrlab.workflows.results.pattern import load_results
-from support import ROOT, far_field_files, ok, refused
+from catrlab.workflows.correct.stored_cuts import plane_cuts
+from support import ROOT, far_field_files, ok, refused, results_of
 
 CO, CROSS = Part(0, "co"), Part(0, "cross")
 PARTS = (CO, CROSS, Part(90, "co"), Part(90, "cross"))
@@ -62,9 +62,8 @@ def measure(template, parts, *, same_sweep, cross_reference=1.0, stop_after=None
 
 def conditioned_ratio(path):
     """Cross over co, which the drift must not touch; and the cross-polar channel's warnings."""
-    co = condition(open_campaign(path), Recipe.of({}))
-    cross = condition(open_campaign(path, channel="cross"), Recipe.of({}), co)
-    pairs = zip(cross.measured.cuts, co.measured.cuts, strict=True)
+    co, cross = apply_steps(plane_cuts(open_file(path).plane(0)), Recipe())
+    pairs = zip(cross.cuts.measured.cuts, co.cuts.measured.cuts, strict=True)
     return np.array([ours.values / theirs.values for ours, theirs in pairs]), cross.warnings
 
 
@@ -131,7 +130,7 @@ def test_the_api_selects_a_plane_and_a_channel(planes):
 
 
 def test_a_cross_polar_pattern_is_shown_from_the_co_polar_peak(planes):
-    results = load_results(open_campaign(planes, 90, "cross"), None)
+    results = results_of(planes, 90, "cross")
     assert results.peak_db(0) == pytest.approx(20 * np.log10(abs(open_campaign(planes, 90).correction().pattern).max()))
     ok("plot", planes, "--plane-deg", 90, "--channel", "cross", "-o", "p.svg")
     assert "plane 90°, cross-polar" in Path("p.svg").read_text(encoding="utf-8")

@@ -7,9 +7,8 @@ import pytest
 
 from catrlab.campaign.reader import open_campaign
 from catrlab.patterns import to_db, wavelength_mm
-from catrlab.workflows.results.pattern import load_results
 from catrlab_sim.world import scene_of, true_pattern
-from support import campaign_accuracy, cli, ok, refused, served, settings_of, write_config
+from support import campaign_accuracy, cli, ok, refused, results_of, served, settings_of, write_config
 
 FOLLOWING = {
     "scan": {"positions_mm": [6, -12], "virtual_array": True, "start_deg": -7, "stop_deg": 7, "step_deg": 0.1},
@@ -69,7 +68,7 @@ def test_nothing_takes_the_moving_cut_for_a_position(measured, tmp_path):
     assert "whole of the first" in refused("correct", measured, "--exclude", 6)
     for suffix in ("mat", "cut"):
         assert "only .csv" in refused("export", measured, "--method", "raw", "-o", tmp_path / f"raw.{suffix}")
-    assert load_results(open_campaign(measured), None).central_cut.track_mm is None
+    assert results_of(measured).central_cut.track_mm is None
     assert "following the angle" in ok("info", measured, "--diagnose").out
     ok("report", measured, "-o", tmp_path / "va.html")
     assert "Stage following the angle" in (tmp_path / "va.html").read_text(encoding="utf-8")

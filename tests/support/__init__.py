@@ -14,13 +14,19 @@ import tomlkit
 from scipy.interpolate import CubicSpline
 
 from catrlab.analysis.accuracy import accuracy
-from catrlab.campaign.reader import open_campaign
+from catrlab.campaign.reader import open_campaign, open_file
 from catrlab.cli.main import main
 from catrlab.config.reading import load_config, parse_config
-from catrlab.correction.engine import correct_cuts
+from catrlab.correction.options import Recipe
+from catrlab.correction.pipeline import apply_steps, correct_cuts
+from catrlab.correction.preparation.gridded import Gridded
+from catrlab.correction.preparation.prepared import prepare
+from catrlab.correction.steps.step import ChannelCuts
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
+from catrlab.parts import Plane
 from catrlab.patterns import to_db
+from catrlab.workflows.results.pattern import load_results
 from catrlab_sim.emulators.bench import emulate
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.world import scene_of, true_pattern
@@ -161,6 +167,25 @@ def worst_raw_error(path):
     assert np.allclose(angles[:, 0], planned[1][done], atol=1.1 * settings.scan.step_deg)
     expected = scene_of(settings).received(campaign.header.frequencies_hz, positions, angles)
     return np.abs(abs(campaign.raw[done]) / 10 ** (settings.simulation.peak_db / 20) - abs(expected)).max(initial=0)
+
+
+def results_of(path, plane_deg=None, channel=None):
+    stored = open_file(Path(path))
+    return load_results(stored, stored.select(plane_deg, channel), None)
+
+
+def plane_of(co, cross=None, same_sweep=False):
+    """Bare cuts, as the correction's steps take them."""
+    return Plane(co, cross, same_sweep).map(ChannelCuts.of)
+
+
+def after_steps(measured, **choices):
+    return apply_steps(plane_of(measured), Recipe.of(choices))
+
+
+def prepared(measured):
+    """The first frequency, with a handedness of +1."""
+    return prepare(Gridded.of(measured).at(0), 1, None)
 
 
 def scene_cuts(name):

@@ -7,15 +7,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from catrlab.campaign.reader import open_campaign
 from catrlab.formats.far_field.grasp import GraspPlane, write_grasp
 from catrlab.formats.samples import ImportOptions
 from catrlab.patterns import to_db
 from catrlab.views import lettering
 from catrlab.views.figures import plot_pattern
-from catrlab.workflows.results.pattern import load_results
 from catrlab.workflows.results.reference_pattern import read_reference
-from support import ANGLES, STRIPS, TINY, ok, refused, write_config
+from support import ANGLES, STRIPS, TINY, ok, refused, results_of, write_config
 from support.far_field_files import ffe
 
 TRUE = STRIPS.true_pattern(310e9, ANGLES)
@@ -46,7 +44,7 @@ def test_a_title_is_text_and_simulated_data_is_marked(tmp_path):
 @pytest.fixture
 def titled(campaign, monkeypatch):
     """Plots under a title, and gives the figure as it was drawn, and the warnings."""
-    results, figures, save = load_results(open_campaign(campaign), None), [], Figure.savefig
+    results, figures, save = results_of(campaign), [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
 
     def plotted(title, **options):

@@ -1,6 +1,7 @@
 """Which models to fit: the cheap one first, and richer ones only while the cuts call for them."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +25,18 @@ _SEARCH_WORK = 1.6e9
 _SLIGHT_TAPERS = np.full(4, 1e-2)
 
 
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """The models that were fitted, the likeliest first, and the names of any that did not converge."""
+
+    ranked: list[Fit]
+    failed: tuple[str, ...] = ()
+
+    @property
+    def best(self) -> Fit:
+        return self.ranked[0]
+
+
 def in_plane_fit(problem: Problem, start: Complexes, opening: float = 1.0) -> Fit:
     """Plane waves in the plane of the cut, from a first estimate of the pattern."""
     try:
@@ -40,30 +53,43 @@ def is_conclusive(fit: Fit) -> bool:
     return bool(fit.state.explains_cuts and (is_determined or np.abs(fit.strays).max() ** 2 < noise_power.mean()))
 
 
-def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> list[Fit]:
-    """`flat` and whatever else is worth fitting, the likeliest first."""
-    problem, field, fits, opening = flat.state.problem, flat.state.field, [flat], 1.0
-    if isinstance(field, PlaneWaveGrid) and field.innermost_power > _STRONG * problem.data.noise_power:
+def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> Fits:
+    """`flat` and whatever else is worth fitting. A model that does not converge keeps no other from being tried."""
+    problem, field, fits, failed, opening = flat.state.problem, flat.state.field, [flat], [], 1.0
+
+    def attempt(name: str, fit: Callable[[], Fit]) -> Fit | None:
+        try:
+            fits.append(fit())
+        except (np.linalg.LinAlgError, FitError):
+            failed.append(name)
+            return None
+        return fits[-1]
+
+    def ranked() -> Fits:
+        return Fits(sorted(fits, key=lambda fit: -fit.score), tuple(failed))
+
+    is_near_beam = isinstance(field, PlaneWaveGrid) and field.innermost_power > _STRONG * problem.data.noise_power
+    if is_near_beam:
         # A source may lie nearer to the beam than the grid goes. Where none does, such directions only do harm.
-        fits.append(in_plane_fit(problem, start, _NARROW_OPENING))
-        fits.sort(key=lambda fit: -fit.score)
-        if fits[0].score > flat.score + _CLEARLY_BETTER:
-            flat, opening = fits[0], _NARROW_OPENING
-    if (len(fits) == 1 and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
-        return fits
+        narrow = attempt("plane waves close to the beam", lambda: in_plane_fit(problem, start, _NARROW_OPENING))
+        if narrow is not None and narrow.score > flat.score + _CLEARLY_BETTER:
+            flat, opening = narrow, _NARROW_OPENING
+    if (not is_near_beam and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
+        return ranked()
     grid = PlaneWaveGrid.first(problem, opening)
     state = State.first(problem, start, grid, CutErrors.first(problem.data, 1e-6).with_levels_of(flat.state.errors))
-    try:
-        factors = None
-        if not flat.state.explains_cuts:
-            freed = replace(state, field=OffPlaneWaves.around(grid, state.carrier))
-            fits.append(tilted := Fit.of(settled(freed, 16, learning=range(2, 15))))
-            if tilted.score > flat.score + _CLEARLY_BETTER and isinstance(tilted.state.field, OffPlaneWaves):
-                factors = np.clip(tilted.state.field.factors[1:], 1e-4, 1)
-        fits.append(_point_sources(state, grid, factors, is_distance_known))
-    except np.linalg.LinAlgError:
-        pass  # a richer model that does not converge is simply no candidate; the note names the one chosen
-    return sorted(fits, key=lambda fit: -fit.score)
+    factors = None
+    if not flat.state.explains_cuts:
+        tilted = attempt(OffPlaneWaves.name, lambda: _off_plane_waves(state, grid))
+        if tilted and tilted.score > flat.score + _CLEARLY_BETTER and isinstance(tilted.state.field, OffPlaneWaves):
+            factors = np.clip(tilted.state.field.factors[1:], 1e-4, 1)
+    attempt(PointSources.name, lambda: _point_sources(state, grid, factors, is_distance_known))
+    return ranked()
+
+
+def _off_plane_waves(state: State, grid: PlaneWaveGrid) -> Fit:
+    freed = replace(state, field=OffPlaneWaves.around(grid, state.carrier))
+    return Fit.of(settled(freed, 16, learning=range(2, 15)))
 
 
 def _point_sources(state: State, grid: PlaneWaveGrid, taper_factors: Reals | None, is_distance_known: bool) -> Fit:

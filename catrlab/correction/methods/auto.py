@@ -6,6 +6,7 @@ import numpy as np
 
 from catrlab.correction import array_factor
 from catrlab.correction.estimate import Estimate, weighted
+from catrlab.correction.fit.choice import Fits
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.point_sources import PointSources
@@ -59,15 +60,15 @@ def unfitted(data: Prepared, averaged: Averaged, error: FitError) -> Estimate:
     return Estimate(averaged.pattern, averaged.weights, bound, curves=_share_curve(0 * bound), note=note)
 
 
-def _over_models(data: Prepared, fits: list[Fit]) -> tuple[Complexes, Reals]:
+def _over_models(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
     """The mean of the models by their evidence, and its variance, their disagreement included.
 
     The evidence overstates a lead, as no model is the whole truth. So it is tempered.
     """
-    best = fits[0]
-    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * best.value_count) for fit in fits])
+    best = fits.best
+    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * best.value_count) for fit in fits.ranked])
     shares = likelihoods / likelihoods.sum()
-    patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits])
+    patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits.ranked])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
     distrust = _DISTRUST * (_AFTER_SEARCH if isinstance(best.state.field, PointSources) else 1)
@@ -82,9 +83,9 @@ def _matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only
     return np.asarray(pattern * (gain / abs(gain) if is_phase_only else gain))
 
 
-def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
-    """`fits` have the likeliest first."""
-    best, (fitted, fit_variance) = fits[0], _over_models(data, fits)
+def blended(data: Prepared, averaged: Averaged, fits: Fits) -> Estimate:
+    """The fit and `mvdr`, each weighted by the inverse of its variance at each angle."""
+    best, (fitted, fit_variance) = fits.best, _over_models(data, fits)
     modes = best.modes
     lead = _matched(data, averaged.pattern, fitted) - fitted
 
@@ -112,12 +113,12 @@ def blended(data: Prepared, averaged: Averaged, fits: list[Fit]) -> Estimate:
     )
 
 
-def _note(fits: list[Fit]) -> str:
-    chosen = f"auto chose the joint fit with {fits[0].name}"
-    if fits[0].state.explains_cuts:
+def _note(fits: Fits) -> str:
+    chosen = f"auto chose the joint fit with {fits.best.name}"
+    if fits.best.state.explains_cuts:
         why = (
             "explains the cuts down to the noise"
-            if len({fit.name for fit in fits}) == 1
+            if len({fit.name for fit in fits.ranked}) == 1
             else "is the likeliest and leaves only noise"
         )
         return f"{chosen}, because that model {why}."

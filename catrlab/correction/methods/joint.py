@@ -6,7 +6,7 @@ import numpy as np
 
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.fit.band import find_band
-from catrlab.correction.fit.choice import all_fits, in_plane_fit
+from catrlab.correction.fit.choice import Fits, all_fits, in_plane_fit
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError, Modes
 from catrlab.correction.fit.point_sources import PointSources
@@ -18,13 +18,22 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.handedness import Handedness
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
+from catrlab.messages import Template
 from catrlab.patterns import Complexes, to_db
 
+REUSE = False
+FITTING_METHODS = ("auto", "joint")
 _FAR_ABOVE_NOISE = 5.0  # power of the misfit
-_MISFIT_WARNING = (
+MODEL_FAILED = Template(
+    "model-failed",
+    "The fit with {model} did not converge, so the choice was among the other models. If they leave more than noise, "
+    "the result may be less accurate than it could be.",
+)
+MISFIT = Template(
+    "misfit",
     "What the fit leaves is far above the noise, so its model is incomplete and its result less sure. Likely causes "
     "are multiple reflections between the antenna and the range, scatterers close by or off the plane, drift, "
-    "positioning errors, or a span that lacks the antenna's beam."
+    "positioning errors, or a span that lacks the antenna's beam.",
 )
 _DECISIVE = 2.0  # log evidence for each independent value; a failing model can favour the wrong sign by a little
 _CLEARLY_BETTER = 20.0  # log evidence
@@ -37,16 +46,18 @@ def joint(data: Prepared, options: Options) -> Estimate:
     return likeliest(fit_models(data, options))
 
 
-def likeliest(fits: list[Fit]) -> Estimate:
-    """The first fit's pattern, with what it took from the data and what it left."""
-    fit, data = fits[0], fits[0].state.problem.data
+def likeliest(fits: Fits) -> Estimate:
+    """The likeliest fit's pattern, with what it took from the data and what it left."""
+    fit, data = fits.best, fits.best.state.problem.data
     noise_power, misfit_power = fit.state.noise_and_misfit
-    is_poor = misfit_power.mean() > _FAR_ABOVE_NOISE * fit.modes.band_share * noise_power.mean()
+    warnings = [MODEL_FAILED(model=name) for name in fits.failed]
+    if misfit_power.mean() > _FAR_ABOVE_NOISE * fit.modes.band_share * noise_power.mean():
+        warnings.append(MISFIT())
     return Estimate(
         fit.pattern,
         figures=_figures(fit),
         note=f"The fit took the stray signals for {fit.name}.",
-        warnings=[*[_MISFIT_WARNING] * bool(is_poor), *odd_cut_warnings(data, fit.unexplained)],
+        warnings=[*warnings, *odd_cut_warnings(data, fit.unexplained)],
         fit=fit,
     )
 
@@ -75,33 +86,46 @@ def cheapest_fit(data: Prepared, options: Options, start: Complexes | None = Non
     return in_plane_fit(_problem(data, options, start), start)
 
 
-def fit_models(data: Prepared, options: Options, start: Complexes | None = None) -> list[Fit]:
-    """Every model that is worth fitting, the likeliest first. They start from the `mvdr` pattern."""
+def fit_models(data: Prepared, options: Options, start: Complexes | None = None) -> Fits:
+    """Every model that is worth fitting, from the `mvdr` pattern. What `data.fitted` holds is not fitted again."""
+    if isinstance(data.fitted, Fits):
+        return data.fitted
     start = mvdr(data, options).pattern if start is None else start
-    return all_fits(cheapest_fit(data, options, start), start, is_distance_known=options.source_distance_mm is not None)
+    flat = data.fitted if isinstance(data.fitted, Fit) else cheapest_fit(data, options, start)
+    return all_fits(flat, start, is_distance_known=options.source_distance_mm is not None)
 
 
-def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> Handedness:
-    """The sign under which the cuts are likelier, where the quick test, which gave `found`, may be wrong."""
+def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tuple[Handedness, Prepared]:
+    """The sign under which the cuts are likelier, where the quick test, which gave `found`, may be wrong.
+
+    Also returns `data` with the fits that were made with that sign.
+    """
     # The quick test takes all stray signal to come in through one narrow beam.
     is_narrow = len(data.beam.lobes_deg) == 1 and data.beam.width_deg < WIDE_BEAM_DEG
     if (found.is_certain and is_narrow) or spread_power(data.cuts).max() < 10 * data.noise_power:
-        return found
+        return found, data
     signed = {sign: replace(data, handedness=sign) for sign in (found.sign, -found.sign)}
     starts = {sign: mvdr(each, options).pattern for sign, each in signed.items()}
     try:
         problem = _problem(data, options, starts[found.sign])  # one prior for both, or their evidence would differ
         fits = {sign: in_plane_fit(replace(problem, data=signed[sign]), starts[sign]) for sign in signed}
     except FitError:
-        return found  # the method meets the same error, and reports it
+        return found, data  # the method meets the same error, and reports it
     lead = fits[1].score - fits[-1].score
     if abs(lead) > _DECISIVE * fits[1].value_count or (found.is_certain and lead * found.sign > _CLEARLY_BETTER):
-        return Handedness(int(np.sign(lead)), is_certain=True)
+        sign = int(np.sign(lead))
+        return Handedness(sign, is_certain=True), replace(
+            signed[sign], fitted=fits[sign] if REUSE or sign == found.sign else None
+        )
     is_known = options.source_distance_mm is not None
-    best = {sign: all_fits(fit, starts[sign], is_distance_known=is_known)[0] for sign, fit in fits.items()}
+    models = {sign: all_fits(fit, starts[sign], is_distance_known=is_known) for sign, fit in fits.items()}
+    best = {sign: each.best for sign, each in models.items()}
     lead = best[1].score - best[-1].score
     # Two cuts can be explained either way round.
     is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / 4 and len(data.cuts) > 2
     apart_power = np.mean(np.abs(best[1].pattern - best[-1].pattern) ** 2)
     matters = apart_power > _ALIKE * spread_power(data.cuts).mean()
-    return Handedness(int(np.sign(lead)) or found.sign, is_certain, bool(matters))
+    sign = int(np.sign(lead)) or found.sign
+    return Handedness(sign, is_certain, bool(matters)), replace(
+        signed[sign], fitted=models[sign] if REUSE or sign == found.sign else None
+    )

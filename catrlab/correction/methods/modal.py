@@ -4,14 +4,16 @@ With the phase of its offset from the axis taken out, the pattern turns no faste
 an antenna within the radius a. A stray wave keeps a fast phase, as the antenna moves through it, and so does noise.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from catrlab.correction.estimate import Estimate
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.phase_centre import PhaseCentre, phase_centre, strongest_lobe
 from catrlab.errors import CorrectionError
+from catrlab.messages import Template
 from catrlab.patterns import Complexes, Flags, Reals
 
 _AS_GOOD = 0.15  # in the mean logarithm of what the filter removes
@@ -19,28 +21,21 @@ _BEAM_CHANGE = 0.1  # of the peak
 _NEAREST = 0.4  # the offset, from the distance of the source
 _SPARE_MODES = 1.0  # for the element factor, which no size accounts for
 
-_SMALL_OFFSET = (
+SMALL_OFFSET = Template(
+    "modal-small-offset",
     "The antenna is too close to the rotation axis for the modal filter to remove echoes, so it removes only noise. "
-    "Mount it several apertures ahead of the axis; `catrlab plan` advises how far."
+    "Mount it several apertures ahead of the axis; `catrlab plan` advises how far.",
 )
-_COARSE_STEP = (
+COARSE_STEP = Template(
+    "modal-coarse-step",
     "The angle step is too coarse for the antenna's offset and size, so echoes can alias into the pattern. "
-    "`catrlab plan` advises a step."
+    "`catrlab plan` advises a step.",
 )
-_BEAM_CHANGED = (
+BEAM_CHANGED = Template(
+    "modal-beam-changed",
     "The modal filter changed the main beam by much more than the noise. Unless an echo is that strong, the antenna "
-    "is larger than the aperture that was given, which must be its largest dimension, depth included."
+    "is larger than the aperture that was given, which must be its largest dimension, depth included.",
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Filtered:
-    """One frequency's pattern, with the antenna's centre where that was looked for."""
-
-    pattern: Complexes
-    correctable: Flags
-    centre: PhaseCentre | None = None
-    warnings: tuple[str, ...] = ()
 
 
 def modal(
@@ -50,8 +45,8 @@ def modal(
     options: Options,
     noise_power: float,
     centre: PhaseCentre | None = None,
-) -> Filtered:
-    """Filter a cut on an even grid. A cross-polar one is given the `centre` that its co-polar one showed."""
+) -> tuple[Estimate, PhaseCentre]:
+    """Filter a cut on an even grid, and return the antenna's centre too. A cross-polar cut is given that `centre`."""
     if (aperture_mm := options.aperture_mm) is None:
         raise CorrectionError("The modal filter needs the antenna's largest dimension. Give it with --aperture-mm.")
     step_deg, k = float(angles_deg[1] - angles_deg[0]), 2 * np.pi / wavelength_mm
@@ -65,11 +60,14 @@ def modal(
     correctable = separable(offset, angles_deg, aperture_mm)
     removed_power = np.mean(np.abs(values - pattern)[strongest_lobe(pattern)] ** 2)
     doubts = {
-        _SMALL_OFFSET: not correctable.any(),
-        _COARSE_STEP: step_deg > largest_step_deg(wavelength_mm, offset.radius_mm, aperture_mm),
-        _BEAM_CHANGED: not centre and removed_power > (_BEAM_CHANGE * np.abs(pattern).max()) ** 2 + 3 * noise_power,
+        SMALL_OFFSET: not correctable.any(),
+        COARSE_STEP: step_deg > largest_step_deg(wavelength_mm, offset.radius_mm, aperture_mm),
+        BEAM_CHANGED: not centre and removed_power > (_BEAM_CHANGE * np.abs(pattern).max()) ** 2 + 3 * noise_power,
     }
-    return Filtered(pattern, correctable, offset, tuple(doubt for doubt, holds in doubts.items() if holds))
+    warnings = [doubt() for doubt, holds in doubts.items() if holds]
+    return Estimate(
+        pattern, correctable=correctable, figures={"offset_mm": offset.radius_mm}, warnings=warnings
+    ), offset
 
 
 def largest_step_deg(wavelength_mm: float, offset_mm: float, aperture_mm: float) -> float:

@@ -7,7 +7,6 @@ from catrlab.patterns import Complexes, Cut, Reals
 
 MIN_ANGLES = 12
 _MAX_GRID = 200_000
-_FINER = 8
 
 
 def lowest_angle_deg(angles_deg: Reals, values: Complexes) -> float:
@@ -83,18 +82,3 @@ def _usual_step_deg(steps: Reals) -> float:
     """The mean step of the finest part. Scatter must average out, while holes and coarser parts are left out."""
     fine = np.quantile(steps, 0.25)
     return float(steps[(steps > 0.25 * fine) & (steps < 1.9 * fine)].mean())
-
-
-def finer(angles_deg: Reals) -> Reals:
-    """Ascending angles with so many more between them that no lobe's top is missed."""
-    rows = np.arange(_FINER * (len(angles_deg) - 1) + 1) / _FINER
-    return np.asarray(np.interp(rows, np.arange(len(angles_deg)), angles_deg))
-
-
-def resample(angles_deg: Reals, values: Complexes, grid_deg: Reals) -> Complexes:
-    """Ascending complex samples on the grid, by a quintic spline."""
-    if len(angles_deg) == len(grid_deg) and np.abs(angles_deg - grid_deg).max() < 1e-9:
-        return values
-    from scipy.interpolate import make_interp_spline
-
-    return np.asarray(make_interp_spline(angles_deg, values, k=min(5, len(values) - 1))(grid_deg))

@@ -81,12 +81,3 @@ def _half_power_edges(angles_deg: Reals, power: Reals, peak: int) -> tuple[float
     if high_deg is not None:
         return min(first_deg, 2 * peak_deg - high_deg), high_deg, True
     return first_deg, last_deg, True
-
-
-def beam_shifts_deg(cuts: Complexes, step_deg: float, beam: Beam) -> Reals:
-    """How much further on each cut has its beam than their mean has. Right only for a small part of its width."""
-    levels = np.abs(cuts)
-    mean = levels.mean(axis=0)
-    design = np.stack([mean, -np.gradient(mean, step_deg)], axis=1)[beam.samples]
-    scale, shift = np.linalg.lstsq(design, levels[:, beam.samples].T)[0]
-    return np.asarray(shift / scale)

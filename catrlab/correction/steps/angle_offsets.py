@@ -1,84 +1,199 @@
-"""A source at a finite distance R. From x along the stage it is seen atan(x / R) further round.
+"""Backlash and parallax, which both shift a whole cut in angle and so are fitted together.
 
-The cuts are then shifted copies of each other, which every method would take for stray signal. A stage that
-yaws as it travels does the same, and has the same cure. The slope, ±1 / R, is in radians of the beam's direction
-for each mm of the stage.
+    shift_n = atan(m x_n) + b d_n
+
+x_n is the stage position in mm from the middle of the travel, and the slope m is ±1 / R for a source at the distance
+R. A stage that yaws as it travels does the same, and has the same cure. b is the backlash offset, latency included,
+and d_n is +1/2 for a cut measured towards larger angles and −1/2 for the others. Left in, either shift would be taken
+for stray signal by every method.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catrlab.correction.preparation import angles
-from catrlab.correction.preparation.main_beam import Beam, beam_shifts_deg, find_beam
-from catrlab.correction.preparation.prepared import (
-    Layout,
-    checked_and_sorted,
-    on_grid,
-    one_frequency,
-    prepare,
-    sample_indices,
-)
+from catrlab.correction.options import Recipe
+from catrlab.correction.preparation.beam_shifts import BeamShifts
+from catrlab.correction.preparation.interpolation import resample
+from catrlab.correction.preparation.main_beam import find_beam
+from catrlab.correction.steps.step import Applied, ChannelCuts
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, CutSet, Reals, middle_of
+from catrlab.parts import Plane
+from catrlab.patterns import Complexes, Reals, middle_of
 
-_LEAST_SHIFT = 0.005  # beamwidths from end to end of the stage
-_BY_CHANCE = 0.005
+_LEAST_SHIFT = 0.005  # beamwidths between cuts; by judgement, since the joint fit takes up smaller ones
+_MOST_ROUNDS = 4  # of shifting and measuring again; each leaves about the square of the last one's error
+_SEPARABLE = 0.01  # share of the positions' variance that the two directions must not explain; by judgement
 
 
-def beam_slope(measured: CutSet, distance_mm: float | None) -> float:
-    """The slope that the data shows, or 0. Where the distance is given, the data only decides the sign."""
-    layout, positions_mm = Layout.of(measured), _from_middle_mm(measured)
-    each = [on_grid(one_frequency(measured, index), layout)[0] for index in sample_indices(measured)]
-    if distance_mm is None:
-        return float(np.median([_shown_slope(layout.grid_deg, cuts, positions_mm) for cuts in each]))
-    if distance_mm < np.ptp(positions_mm):
+def remove_angle_offsets(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[Applied]:
+    """A cross-polar channel has no beam to go by, so it takes the co-polar channel's offsets."""
+    if len(plane.co.measured.cuts) < 2:
+        return plane.map(Applied)
+    distance_mm = recipe.options.source_distance_mm
+    slope, backlash_deg = _fitted(plane.co, distance_mm)
+    record, notes = {}, []
+    if backlash_deg is not None:
+        record["direction_offset_deg"] = backlash_deg
+        notes.append(f"An offset of {backlash_deg:z.4f}° between the two sweep directions was removed.")
+    if slope:
+        record["source_distance_mm"] = found_mm = round(1 / abs(slope), 1)
+        notes.append(
+            f"The angles were corrected for a source {found_mm:.0f} mm away, as given."
+            if distance_mm
+            else f"The beam's direction changes along the stage as if the source were {found_mm:.0f} mm away, or "
+            "the stage yawed. That was taken out of the angles."
+        )
+    if not record:
+        return plane.map(Applied)
+    return plane.map(lambda channel: Applied(_unshifted(channel, slope, backlash_deg or 0.0), record, notes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Geometry:
+    """x_n and d_n of the model above. `directions` are all equal where the cuts were measured one way."""
+
+    positions_mm: Reals
+    directions: Reals
+
+    @classmethod
+    def of(cls, channel: ChannelCuts) -> "_Geometry":
+        positions_mm = channel.measured.positions_mm
+        directions = np.array([0.5 if each.ascends else -0.5 for each in channel.histories] or 0 * positions_mm)
+        return cls(positions_mm - middle_of(positions_mm), directions)
+
+    @property
+    def has_both_directions(self) -> bool:
+        return bool(np.ptp(self.directions))
+
+    @property
+    def lever_mm(self) -> Reals:
+        """Each position from the mean of its own direction: all that can tell parallax from backlash."""
+        means_mm = [self.positions_mm[self.directions == each].mean() for each in self.directions]
+        return np.asarray(self.positions_mm - means_mm)
+
+    def shifts_deg(self, slope: float, backlash_deg: float) -> Reals:
+        return np.asarray(np.degrees(np.arctan(self.positions_mm * slope)) + backlash_deg * self.directions)
+
+    def slope_of(self, shifts_deg: Reals) -> float:
+        """By least squares, whatever the backlash."""
+        return float(np.radians(shifts_deg @ self.lever_mm) / (self.lever_mm @ self.lever_mm))
+
+    def backlash_of(self, shifts_deg: Reals, slope: float) -> float:
+        """By least squares, once the slope is known."""
+        if not self.has_both_directions:
+            return 0.0
+        left_deg = shifts_deg - self.shifts_deg(slope, 0.0)
+        return float(left_deg[self.directions > 0].mean() - left_deg[self.directions < 0].mean())
+
+
+def _unshifted(channel: ChannelCuts, slope: float, backlash_deg: float) -> ChannelCuts:
+    """Every cut with the angles that it would have had from the middle of the travel, midway between directions."""
+    if not channel.measured.cuts:
+        return channel
+    shifts_deg = _Geometry.of(channel).shifts_deg(slope, backlash_deg)
+    pairs = zip(channel.measured.cuts, shifts_deg, strict=True)
+    return replace(channel.with_cuts([replace(c, angles_deg=c.angles_deg - by) for c, by in pairs]), beam_slope=slope)
+
+
+def _fitted(co: ChannelCuts, distance_mm: float | None) -> tuple[float, float | None]:
+    """The slope, or 0, and the backlash offset if there are two directions: medians over a few frequencies."""
+    unsorted = _Geometry.of(co)
+    order = np.argsort(unsorted.positions_mm)
+    geometry = _Geometry(unsorted.positions_mm[order], unsorted.directions[order])
+    if co.measured.has_moving_cut and not geometry.has_both_directions:
+        return 0.0, None
+    grid_deg, samples = co.gridded.layout.grid_deg, [each.turning_cuts for each in co.gridded.samples.values()]
+    if co.measured.has_moving_cut:  # its phase changes with the stage across the beam, and it has no one position
+        slope, samples = 0.0, [np.abs(cuts) + 0j for cuts in samples]
+    elif distance_mm is not None:
+        slope = _signed_slope(grid_deg, samples, geometry, distance_mm)
+    elif geometry.lever_mm.var() > _SEPARABLE * geometry.positions_mm.var():
+        slope = float(np.median([_shown_slope(grid_deg, cuts, geometry) for cuts in samples]))
+    else:  # as with two cuts, where one offset takes out both
+        slope = 0.0
+    if not geometry.has_both_directions:
+        return slope, None
+    offsets_deg = [_refined(grid_deg, cuts, geometry, slope).backlash_deg for cuts in samples]
+    return slope, round(float(np.median(offsets_deg)), 6)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One frequency's offsets. `left_deg` is what they leave of the measured shifts."""
+
+    slope: float
+    backlash_deg: float
+    shifts: BeamShifts
+    left_deg: Complexes
+    beamwidth_deg: float
+
+
+def _refined(grid_deg: Reals, cuts: Complexes, geometry: _Geometry, known_slope: float | None) -> _Fit:
+    """Shift the cuts back, measure what is left, and repeat."""
+    step_deg = float(grid_deg[1] - grid_deg[0])
+    # To the nearest sample first, since the derivative only finds a small part of a beamwidth.
+    spectra = np.fft.fft(cuts, 2 * len(grid_deg))
+    likeness = np.abs(np.fft.fftshift(np.fft.ifft(spectra * spectra[len(cuts) // 2].conj()), axes=1))
+    rough_deg = step_deg * (likeness.argmax(axis=1) - len(grid_deg))
+    slope = geometry.slope_of(rough_deg) if known_slope is None else known_slope
+    backlash_deg = geometry.backlash_of(rough_deg, slope)
+    for _ in range(_MOST_ROUNDS):
+        before_deg = geometry.shifts_deg(slope, backlash_deg)
+        shifted = _shifted(grid_deg, cuts, before_deg)
+        beam = find_beam(grid_deg, shifted)
+        shifts = BeamShifts.of(shifted, step_deg, beam)
+        if known_slope is None:
+            slope += geometry.slope_of(shifts.shifts_deg.real)
+        backlash_deg = geometry.backlash_of(before_deg + shifts.shifts_deg.real, slope)
+        change_deg = geometry.shifts_deg(slope, backlash_deg) - before_deg
+        if np.ptp(change_deg) < _LEAST_SHIFT * beam.width_deg:
+            break
+    return _Fit(slope, backlash_deg, shifts, shifts.shifts_deg - change_deg + change_deg.mean(), beam.width_deg)
+
+
+def _shown_slope(grid_deg: Reals, cuts: Complexes, geometry: _Geometry) -> float:
+    """The slope, if neither backlash nor stray signals could have made it; otherwise 0."""
+    fit = _refined(grid_deg, cuts, geometry, None)
+    explained_deg2, left_deg2 = (
+        np.sum(np.degrees(fit.slope * geometry.lever_mm) ** 2),
+        np.sum(np.abs(fit.left_deg) ** 2),
+    )
+    freedom = 2 * (len(cuts) - 1) - (2 if geometry.has_both_directions else 1)
+    is_large = np.ptp(geometry.shifts_deg(fit.slope, 0.0)) > _LEAST_SHIFT * fit.beamwidth_deg
+    return fit.slope if is_large and fit.shifts.is_significant(explained_deg2, left_deg2, (1, freedom)) else 0.0
+
+
+def _signed_slope(grid_deg: Reals, samples: list[Complexes], geometry: _Geometry, distance_mm: float) -> float:
+    """±1 / R. The sign follows from the way that the axes count, so the data must decide it."""
+    if distance_mm < np.ptp(geometry.positions_mm):
         raise CorrectionError(
-            f"The source cannot be {distance_mm:g} mm away, as the stage travels {np.ptp(positions_mm):g} mm. "
+            f"The source cannot be {distance_mm:g} mm away, as the stage travels {np.ptp(geometry.positions_mm):g} mm. "
             "Give its distance in mm."
         )
 
-    def spread(slope: float) -> float:
-        shifted = (_shifted(layout.grid_deg, cuts, _turns_deg(positions_mm, slope)) for cuts in each)
-        return sum(_unlike_share(cuts) for cuts in shifted)
+    def misfit(slope: float) -> float:
+        if not geometry.has_both_directions:
+            return sum(_unlike_share(_shifted(grid_deg, cuts, geometry.shifts_deg(slope, 0.0))) for cuts in samples)
+        offsets_deg = [_refined(grid_deg, cuts, geometry, slope).backlash_deg for cuts in samples]
+        if (
+            geometry.lever_mm.var() <= _SEPARABLE * geometry.positions_mm.var()
+        ):  # either fits; less backlash is likelier
+            return float(np.abs(offsets_deg).sum())
+        shifted = (
+            _shifted(grid_deg, c, geometry.shifts_deg(slope, b)) for c, b in zip(samples, offsets_deg, strict=True)
+        )
+        return sum(map(_unlike_share, shifted))
 
-    return min(1 / distance_mm, -1 / distance_mm, key=spread)
-
-
-def without_slope(measured: CutSet, slope: float) -> CutSet:
-    """Every cut with the angles that it would have had from the middle of the stage's travel."""
-    turns_deg = _turns_deg(_from_middle_mm(measured), slope)
-    cuts = (replace(cut, angles_deg=cut.angles_deg - turn) for cut, turn in zip(measured.cuts, turns_deg, strict=True))
-    return replace(measured, cuts=tuple(cuts))
-
-
-def shifted_copies_deg(cuts: Complexes, step_deg: float, beam: Beam) -> float:
-    """How far apart the cuts' beams point, if shifts in angle are what sets them apart; otherwise 0.
-
-    A stray signal in a wide beam shifts it too, but changes its shape and its phase as much.
-    """
-    shifts_deg, power, rest = _complex_shifts_deg(cuts, step_deg, beam)
-    freedom = len(cuts) - 1
-    explained, left = power * np.sum(shifts_deg.real**2), power * np.sum(shifts_deg.imag**2) + rest
-    return float(np.ptp(shifts_deg.real)) if explained > _beyond_chance(freedom, freedom) * left else 0.0
+    return min(1 / distance_mm, -1 / distance_mm, key=misfit)
 
 
-def _from_middle_mm(measured: CutSet) -> Reals:
-    positions_mm = measured.positions_mm
-    return np.asarray(positions_mm - middle_of(positions_mm))
-
-
-def _turns_deg(positions_mm: Reals, slope: float) -> Reals:
-    return np.asarray(np.degrees(np.arctan(positions_mm * slope)))
-
-
-def _shifted(grid_deg: Reals, cuts: Complexes, turns_deg: Reals) -> Complexes:
-    """The cuts with their turns taken out. Beyond its ends a cut keeps its last value."""
+def _shifted(grid_deg: Reals, cuts: Complexes, shifts_deg: Reals) -> Complexes:
+    """The cuts with their shifts taken out. Beyond its ends a cut keeps its last value."""
     return np.array(
         [
-            angles.resample(grid_deg, cut, np.clip(grid_deg + turn, grid_deg[0], grid_deg[-1]))
-            for cut, turn in zip(cuts, turns_deg, strict=True)
+            resample(grid_deg, cut, np.clip(grid_deg + shift_deg, grid_deg[0], grid_deg[-1]))
+            for cut, shift_deg in zip(cuts, shifts_deg, strict=True)
         ]
     )
 
@@ -87,74 +202,3 @@ def _unlike_share(cuts: Complexes) -> float:
     """The share of the cuts' power that no common shape explains."""
     powers = np.linalg.eigvalsh(cuts @ cuts.conj().T)
     return float(powers[:-1].sum() / powers.sum())
-
-
-def _complex_shifts_deg(cuts: Complexes, step_deg: float, beam: Beam) -> tuple[Complexes, float, float]:
-    """Each cut's share of the pattern's derivative, the power of a degree of it, and the power left over."""
-    shape = np.linalg.svd(cuts[:, beam.samples], full_matrices=False)[0][:, 0].conj() @ cuts
-    design = np.stack([shape, -np.gradient(shape, step_deg)], axis=1)[beam.samples]
-    gains, shifts = np.linalg.lstsq(design, cuts[:, beam.samples].T)[0]
-    rest = np.sum(np.abs(cuts[:, beam.samples].T / gains - design @ [np.ones(len(cuts)), shifts / gains]) ** 2)
-    shifts_deg = shifts / gains - np.mean(shifts / gains)
-    return shifts_deg, float(np.abs(np.linalg.qr(design)[1][-1, -1]) ** 2) * (len(design) > 1), float(rest)
-
-
-def _beyond_chance(explained_freedom: int, left_freedom: int) -> float:
-    """The ratio of explained to remaining power that stray signals alone seldom reach."""
-    from scipy.special import fdtri
-
-    ratio = fdtri(explained_freedom, left_freedom, 1 - _BY_CHANCE) * explained_freedom / left_freedom
-    return float(np.clip(ratio, 4, 200))
-
-
-def _shown_slope(grid_deg: Reals, cuts: Complexes, positions_mm: Reals) -> float:
-    step_deg, centred_mm = float(grid_deg[1] - grid_deg[0]), positions_mm - positions_mm.mean()
-    # To the nearest sample first, since the derivative only finds a small part of a beamwidth.
-    spectra = np.fft.fft(cuts, 2 * len(grid_deg))
-    likeness = np.abs(np.fft.fftshift(np.fft.ifft(spectra * spectra[len(cuts) // 2].conj()), axes=1))
-    slope = float(np.radians(step_deg) * (likeness.argmax(axis=1) @ centred_mm) / (centred_mm @ centred_mm))
-    for _ in range(4):
-        turns_deg = _turns_deg(positions_mm, slope)
-        shifted = _shifted(grid_deg, cuts, turns_deg)
-        beam = find_beam(grid_deg, shifted)
-        shifts_deg, power, rest = _complex_shifts_deg(shifted, step_deg, beam)
-        change_deg = (shifts_deg.real @ centred_mm) / (centred_mm @ centred_mm)
-        slope += float(np.radians(change_deg))
-        if abs(change_deg) * np.ptp(positions_mm) < _LEAST_SHIFT * beam.width_deg:
-            break
-    turns_deg = _turns_deg(positions_mm, slope)
-    left = power * np.sum(np.abs(shifts_deg - change_deg * centred_mm) ** 2) + rest
-    is_shown = power * len(cuts) * turns_deg.var() > _beyond_chance(1, 2 * len(cuts) - 3) * left
-    return slope if is_shown and np.ptp(turns_deg) > _LEAST_SHIFT * beam.width_deg else 0.0
-
-
-def is_ascending(angles_deg: Reals, times_s: Reals) -> bool:
-    """Whether a cut was measured towards larger angles."""
-    return len(angles_deg) > 1 and bool(np.median(np.diff(times_s) * np.diff(angles_deg)) > 0)
-
-
-def direction_offset_deg(measured: CutSet, ascends: Sequence[bool]) -> float:
-    """How much further on the ascending cuts saw the beam than the others."""
-    directions = dict(zip(measured.positions_mm.tolist(), ascends, strict=True))
-    middle = one_frequency(checked_and_sorted(measured), len(measured.frequencies_hz) // 2)
-    ascends = [directions[cut.position_mm] for cut in middle.cuts]
-    offset_deg, is_up = 0.0, np.array(ascends)
-    # The slope of the beam only gives a small shift rightly, so it is repeated on what is left.
-    for _ in range(3):
-        shifts_deg = _beam_shifts_deg(without_offset(middle, ascends, offset_deg))
-        offset_deg += float(shifts_deg[is_up].mean() - shifts_deg[~is_up].mean())
-    return offset_deg
-
-
-def without_offset(measured: CutSet, ascends: Sequence[bool], offset_deg: float) -> CutSet:
-    """The cuts, each moved half-way."""
-    moved = (
-        replace(cut, angles_deg=cut.angles_deg - offset_deg * (0.5 if up else -0.5))
-        for cut, up in zip(measured.cuts, ascends, strict=True)
-    )
-    return CutSet(measured.frequencies_hz, tuple(moved))
-
-
-def _beam_shifts_deg(single: CutSet) -> Reals:
-    data = prepare(single, Layout.of(single), 1, None)
-    return beam_shifts_deg(data.cuts, data.step_deg, data.beam)

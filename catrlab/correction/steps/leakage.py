@@ -1,11 +1,14 @@
-"""Leakage, from a measurement with the antenna replaced by a load."""
+"""Subtracting leakage, as measured with the antenna replaced by a load."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from catrlab.correction.options import Recipe
 from catrlab.correction.preparation import angles
+from catrlab.correction.steps.step import Applied, ChannelCuts
 from catrlab.errors import CorrectionError
+from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, to_db
 from catrlab.tolerances import SAME_LOAD_FREQUENCY, SAME_LOAD_POSITION_MM
 
@@ -13,19 +16,24 @@ _SMOOTH = 3.0  # variance over the angles, from that between neighbours, above w
 _LIKE_AN_ANTENNA = 0.25  # of the campaign's own change with angle
 
 
-@dataclass(frozen=True, eq=False)
-class Subtracted:
-    """Cuts free of leakage. `level_db` is its level from their peak, and `variance` its uncertainty by frequency."""
-
-    measured: CutSet
-    level_db: float
-    variance: Reals
+def subtract_leakage(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[Applied]:
+    cross = None if plane.cross is None else _subtracted(plane.cross, "this channel's own peak")
+    return Plane(_subtracted(plane.co, "the peak"), cross, plane.same_sweep)
 
 
-def subtract_leakage(measured: CutSet, load: CutSet) -> Subtracted:
+def at_frequencies_of(frequencies_hz: Reals, load: CutSet) -> CutSet:
+    """All of the load that the subtraction uses: its cuts at these frequencies."""
+    columns = _matching_frequencies(frequencies_hz, load.frequencies_hz)
+    cuts = (Cut(c.position_mm, c.angles_at(columns[len(columns) // 2]), c.values[:, columns]) for c in load.cuts)
+    return CutSet(frequencies_hz, tuple(cuts))
+
+
+def _subtracted(channel: ChannelCuts, peak_name: str) -> Applied:
     """A cut takes the load's cut at its own position if there is one, and otherwise the mean of them all."""
-    columns = _matching_frequencies(measured.frequencies_hz, load.frequencies_hz)
-    loads = [Cut(c.position_mm, c.angles_at(columns[len(columns) // 2]), c.values[:, columns]) for c in load.cuts]
+    measured, load = channel.measured, channel.load
+    if load is None or not measured.cuts:
+        return Applied(channel)
+    loads = list(load.measured.cuts)
     if not all(np.isfinite(each.values).all() and np.isfinite(each.angles_deg).all() for each in loads):
         raise CorrectionError("The load measurement holds NaN or an infinite value. Measure it again.")
     if _change(loads[0]) > _LIKE_AN_ANTENNA * _change(measured.cuts[0]) > 0 and _follows_angle(loads[0]):
@@ -44,7 +52,9 @@ def subtract_leakage(measured: CutSet, load: CutSet) -> Subtracted:
         variances.append(np.mean([variance for _, variance in each], axis=0) / len(each) + between_positions)
     peak = max(float(np.abs(cut.values).max()) for cut in cuts)
     level_db = float(to_db(np.sqrt(np.mean(powers))) - to_db(peak))
-    return Subtracted(replace(measured, cuts=tuple(cuts)), level_db, np.mean(variances, axis=0))
+    note = f"The leakage in {load.name}, {level_db:+.0f} dB from {peak_name}, was subtracted."
+    variance = [np.broadcast_to(each, cut.values.shape) for each, cut in zip(variances, cuts, strict=True)]
+    return Applied(channel.with_cuts(cuts), {"leakage": load.path}, [note], variance=variance)
 
 
 def _matching_frequencies(wanted_hz: Reals, load_hz: Reals) -> list[int]:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, resample
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg
+from catrlab.correction.preparation.interpolation import resample
 from catrlab.errors import FileError
 from catrlab.formats.far_field.grasp import GraspPlane
 from catrlab.parts import Channel, Part, planes_of

@@ -29,7 +29,7 @@ def _unwatched(path: Path, total: int) -> AbstractContextManager[Progress]:
 
 @dataclass(frozen=True)
 class Effort:
-    """Who shares the work of a correction, and who watches it. By default, nobody."""
+    """Optional executor and progress display for a correction."""
 
     executor: Executor | None = None
     watch: Callable[[Path, int], AbstractContextManager[Progress]] = _unwatched

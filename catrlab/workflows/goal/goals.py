@@ -68,7 +68,7 @@ def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: Event
     if co.damaged or len(whole) < FEWEST_CUTS or whole[-1] >= len(whole):
         return False
     try:
-        verdict = assess(stored.channels_in(co.part.plane_deg), goal_db)
+        verdict = assess(stored.plane(co.part.plane_deg), goal_db)
     except CorrectionError as error:
         event_log.log("warning", co.labelled(f"The stored cuts could not be held against the goal. {error}"))
         return False
@@ -90,8 +90,7 @@ def tell_outcome(stored: StoredFile, event_log: EventLog, new_goal_db: float | N
             continue
         from catrlab.correction.stopping_rule import largest_bound_db
 
-        channels = stored.channels_in(co.part.plane_deg)
-        bound_db = largest_bound_db([each.correction("auto") for each in channels])
+        bound_db = largest_bound_db(stored.plane(co.part.plane_deg).map(lambda each: each.correction("auto")))
         goal_db = co.goal.db if new_goal_db is None else new_goal_db
         which = "the cuts that were measured" if co.stop_reason else f"all {len(co.done)} positions"
         found = f"With {which}, the error bound is {bound_db:.1f} dB"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from catrlab.acquisition.events import Measured, Referenced, Started, Update, Withdrawn
 from catrlab.campaign.reader import StoredPart
-from catrlab.parts import Part
+from catrlab.parts import Part, Plane
 
 
 class MemoryCopy:
@@ -32,13 +32,13 @@ class MemoryCopy:
             case Referenced(reference, part):
                 self._parts[part] = replace(self._parts[part], references=(*self._parts[part].references, reference))
 
-    def plane(self, part: Part) -> list[StoredPart]:
+    def plane(self, part: Part) -> Plane[StoredPart]:
         """The channels with their whole cuts as they are now. Their values no longer change, so they are shared."""
         co, *cross = (
             replace(each, done=each.done & each.done.all(axis=1, keepdims=True), damaged=())
             for each in self._swept_with(part)
         )
-        return [co, *(replace(each, co=co) for each in cross)]
+        return Plane(co, next(iter(cross), None), co.header.same_sweep)
 
     def _swept_with(self, part: Part) -> list[StoredPart]:
         return [self._parts[each] for each in sorted(self._parts[part].header.swept_with(part))]

@@ -10,7 +10,7 @@ from catrlab.acquisition.goal_stop import GOAL_EVENT
 from catrlab.campaign.reader import StoredPart
 from catrlab.config.reading import Config
 from catrlab.errors import CatrlabError
-from catrlab.parts import Part
+from catrlab.parts import Part, Plane
 from catrlab.workflows.goal.memory_copy import MemoryCopy
 from catrlab.workflows.goal.side_process import SideProcess
 
@@ -29,8 +29,8 @@ class GoalMonitor:
         is_time_real = not dry_run and (emulation is None or emulation.pace > 0)
         self.goals_db, self._journal, self._copy = goals_db, event_log, MemoryCopy()
         self._process = SideProcess() if is_time_real else None
-        self._under_way: tuple[list[StoredPart], Future[GoalAssessment]] | None = None
-        self._waiting: list[StoredPart] | None = None
+        self._under_way: tuple[Plane[StoredPart], Future[GoalAssessment]] | None = None
+        self._waiting: Plane[StoredPart] | None = None
         self._reasons: dict[Part, str] = {}
         if goals_db:
             event_log.add_listener(self._copy)
@@ -49,20 +49,20 @@ class GoalMonitor:
 
     def _advance(self) -> None:
         if self._under_way is not None and self._under_way[1].done():
-            (channels, future), self._under_way = self._under_way, None
-            self._hear(channels, future.result)
+            (plane, future), self._under_way = self._under_way, None
+            self._hear(plane, future.result)
         if self._under_way is None and self._waiting is not None:
-            channels, self._waiting = self._waiting, None
-            goal_db = self.goals_db[channels[0].part]
-            if channels[0].part in self._reasons:
+            plane, self._waiting = self._waiting, None
+            goal_db = self.goals_db[plane.co.part]
+            if plane.co.part in self._reasons:
                 return
             if self._process is None:
-                self._hear(channels, lambda: _assess(channels, goal_db))
+                self._hear(plane, lambda: _assess(plane, goal_db))
             else:
-                self._under_way = channels, self._process.submit(_assess, channels, goal_db)
+                self._under_way = plane, self._process.submit(_assess, plane, goal_db)
 
-    def _hear(self, channels: list[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
-        first = channels[0]
+    def _hear(self, plane: Plane[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
+        first = plane.co
         try:
             verdict = result()
         except Exception as error:  # noqa: BLE001 - the run then takes more cuts, and loses nothing
@@ -74,11 +74,11 @@ class GoalMonitor:
         if verdict.is_met:
             self._reasons[first.part] = str(verdict)
         self._journal.log(GOAL_EVENT, first.labelled(str(verdict)))
-        for each, correction in zip(channels, verdict.corrections, strict=True):
+        for each, correction in plane.paired(verdict.corrections):
             self._journal.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
 
 
-def _assess(channels: list[StoredPart], goal_db: float) -> "GoalAssessment":
+def _assess(plane: Plane[StoredPart], goal_db: float) -> "GoalAssessment":
     from catrlab.workflows.goal.assess import assess  # slow to import, so only where it runs
 
-    return assess(channels, goal_db)
+    return assess(plane, goal_db)

@@ -119,7 +119,7 @@ class AntennaTest:
             grid_deg, cuts = results.pattern(top)[0], [results.central_cut]
             if (made := results.correction) is not None:
                 cuts = [c for c in results.measured.cuts if np.isclose(made.positions_mm, c.position_mm).any()]
-            width_deg = beam_figures(*(results.co or results).pattern(top)).half_power_width_deg or 0.0
+            width_deg = beam_figures(*results.plane.channels.co.pattern(top)).half_power_width_deg or 0.0
             step_deg = float(np.median(np.diff(grid_deg))) if len(grid_deg) > 1 else 0.0
             widest_deg = max(_WIDEST_GAP_STEPS * step_deg, _WIDEST_GAP_BEAMWIDTHS * width_deg)
             found = {hole for cut in cuts for hole in holes_deg(results.curve(cut, top)[0], widest_deg)}
@@ -140,16 +140,16 @@ def load_antenna_test(
     """
     method = method or (next(reversed(stored.methods), None) if plane_deg is None else None)
     found: dict[Part, Results] = {}
-    for plane in planes_of(each.part for each in stored.matching(plane_deg)):
-        channels = [each for each in stored.channels_in(plane) if each.points_done]
+    for plane in stored.planes_matching(plane_deg):
+        channels = [each for each in plane if each.points_done]
         # Where the run has not got far enough yet, it holds back nothing that came before.
         while channels and not (channels[-1].is_complete or channels[-1].methods):
             if not found and (len(channels) == 1 or channels[-1].header.same_sweep):
                 break
             channels.pop()
         if channels:
-            results = load_results(channels[-1], method, effort, choices)
-            found.update({each.campaign.part: each for each in (results.co, results) if each is not None})
+            results = load_results(stored, channels[-1], method, effort, choices)
+            found.update({each.campaign.part: each for each in results.plane.channels})
     if not found:
         raise empty_error(stored.select(plane_deg))
     unfinished = [each.part for each in stored.matching(plane_deg) if each.part not in found]

@@ -23,6 +23,7 @@ def json_number(value: float) -> float | None:
 
 def figures_over_frequency(test: AntennaTest) -> dict[float, Columns]:
     """By plane."""
+    test.stored.first.require_pattern()
     test.require_plane(next(iter(test.planes_deg or [test.stored.first.part.plane_deg])))
     planes = {}
     for plane_deg in test.planes_deg:

@@ -1,6 +1,5 @@
-"""A campaign with its correction, ready to be shown."""
+"""A plane with its correction, and each of its channels, ready to be shown."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,73 +8,140 @@ from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
 from catrlab.analysis.delay_map import DelayMap, delay_map
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
-from catrlab.campaign.reader import StoredPart, empty_error
-from catrlab.correction.engine import correct_cuts
+from catrlab.campaign.reader import StoredFile, StoredPart, empty_error
 from catrlab.correction.messages import bound_scope
-from catrlab.correction.options import METHODS, check_choice
+from catrlab.correction.options import METHODS, Recipe, check_choice
+from catrlab.correction.pipeline import Cleaned, apply_method, apply_steps
 from catrlab.correction.preparation.angles import in_order, unwrapped
-from catrlab.errors import CorrectionError
+from catrlab.correction.record import Record
+from catrlab.correction.steps.exclusion import excluded_indices
+from catrlab.correction.steps.history import DriftRun
+from catrlab.correction.steps.step import Load
+from catrlab.errors import CorrectionError, FileError
+from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, middle_of, to_db
-from catrlab.workflows.correct.conditioning import condition, excluded_cuts
-from catrlab.workflows.correct.correct import correct_plane, name_of
-from catrlab.workflows.correct.recipe import Choices, Recipe
+from catrlab.workflows.correct.correct import correct_plane, naming
+from catrlab.workflows.correct.loads import kept_loads
+from catrlab.workflows.correct.recipe import Choices
+from catrlab.workflows.correct.stored_cuts import drift_runs, plane_cuts
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.frequencies import frequency_index
+
+_OF_A_LOAD = "It was measured with a load, so this is the range's leakage and no antenna's pattern."
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneResults:
+    """What a plane's channels share: how they were corrected, and what the co-polar one shows of the range.
+
+    Where there are no `corrections`, `reason` says why.
+    """
+
+    file: StoredFile
+    parts: Plane[StoredPart]
+    corrections: Plane[Correction] | None
+    reason: str = ""
+
+    @cached_property
+    def channels(self) -> Plane["Results"]:
+        return self.parts.map(lambda part: Results(self, part))
+
+    @cached_property
+    def record(self) -> Record:
+        return Record.of(self.corrections.co if self.corrections else None)
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return Recipe() if self.corrections is None else Recipe.behind(self.corrections.co.method, self.record)
+
+    @cached_property
+    def _loads(self) -> Plane[Load] | FileError | None:
+        """The error is that of a correction by version 0.2 whose load has gone."""
+        try:
+            return kept_loads(self.file, self.parts.co_only(), self.recipe.method, self.record)
+        except FileError as error:
+            return error
+
+    @cached_property
+    def cleaned(self) -> Cleaned:
+        """The co-polar cuts as the method saw them."""
+        if isinstance(self._loads, FileError):
+            raise self._loads
+        return apply_steps(plane_cuts(self.parts.co_only(), self._loads), self.recipe).co
+
+    @property
+    def why_no_diagnosis(self) -> str:
+        """Empty if the correction used the stage, and the cuts that it saw can be made again for a closer study."""
+        if not self.record.compares_positions:
+            return self.reason or "It needs a method that compares positions."
+        if isinstance(self._loads, FileError):
+            return f"It needs the load that was subtracted, which version 0.2 did not keep. {self._loads}"
+        return ""
+
+    @property
+    def has_diagnosis(self) -> bool:
+        return not self.why_no_diagnosis
+
+    def diagnosis(self, index: int) -> Diagnosis:
+        if self.record.handedness is None:
+            raise CorrectionError(self.why_no_diagnosis)
+        cuts = self.cleaned.cuts.gridded.at(index)
+        return diagnose(cuts, self.record.handedness, self.recipe.options.source_distance_mm)
+
+    def by_method(self, method: str, indices: list[int]) -> Correction:
+        """The co-polar channel by another method at some frequencies, with the same settings and handedness."""
+        options = replace(self.recipe.options, handedness=self.record.handedness)
+        recipe = replace(self.recipe, method=method, options=options)
+        return apply_method(Plane(self.cleaned.at_frequencies(indices)), recipe).co
+
+    @cached_property
+    def delay_map(self) -> DelayMap | None:
+        """Of the co-polar central cut as measured, with the gate that was used; None where it cannot be gated."""
+        co, gate_ns = self.channels.co, self.record.gate_ns
+        cut = co.central_cut
+        if self.corrections is not None:
+            cut = replace(cut, angles_deg=unwrapped(cut.angles_deg, co.lowest_deg))
+        try:
+            return delay_map(co.campaign.header.frequencies_hz, cut, (gate_ns[0], gate_ns[1]) if gate_ns else None)
+        except CorrectionError:
+            return None
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """One plane and channel. Where there is no correction, `reason` says why.
+    """One channel of a plane."""
 
-    A cross-polar channel has the results of its plane's co-polar one as `co`.
-    """
-
+    plane: PlaneResults
     campaign: StoredPart
-    correction: Correction | None
-    reason: str = ""
-    co: "Results | None" = None
+
+    @property
+    def is_cross(self) -> bool:
+        """Whether its levels count from another channel's peak."""
+        return self.campaign is self.plane.parts.cross
+
+    @property
+    def correction(self) -> Correction | None:
+        return self.plane.corrections.of(self.campaign.part.channel) if self.plane.corrections else None
+
+    @property
+    def reason(self) -> str:
+        """Why there is no correction."""
+        return self.plane.reason
 
     @cached_property
     def measured(self) -> CutSet:
         return self.campaign.cuts()
 
-    @cached_property
-    def recipe(self) -> Recipe:
-        return Recipe.of({}) if self.correction is None else Recipe.behind(self.correction)
-
-    @cached_property
-    def conditioned(self) -> CutSet:
-        co = None if self.co is None else condition(self.co.campaign, self.recipe)
-        return condition(self.campaign, self.recipe, co).measured
-
     @property
-    def compares_positions(self) -> bool:
-        """Whether the correction used the stage, and the cuts that it saw can be made again for a closer study."""
-        load = self.recipe.leakage
-        return (
-            self.correction is not None and "handedness" in self.correction.parameters and (not load or load.exists())
-        )
-
-    @cached_property
-    def delay_map(self) -> DelayMap | None:
-        """Of the co-polar central cut as measured, with the gate that was used; None where it cannot be gated."""
-        if self.co is not None:
-            return self.co.delay_map
-        gate_ns = self.correction.parameters.get("gate_ns") if self.correction else None
-        cut = self.central_cut
-        if self.correction is not None:
-            cut = replace(cut, angles_deg=unwrapped(cut.angles_deg, self._lowest_deg))
-        try:
-            return delay_map(self.campaign.header.frequencies_hz, cut, gate_ns and tuple(gate_ns))
-        except CorrectionError:
-            return None
+    def drift_runs(self) -> list[DriftRun]:
+        return drift_runs(self.plane.parts, self.campaign)
 
     @cached_property
     def central_cut(self) -> Cut:
         """What an ordinary measurement would have given: the complete cut nearest the middle of the travel."""
-        indices = self.campaign.cut_indices(complete_only=True) or self.campaign.cut_indices(complete_only=False)
-        indices = sorted(set(indices) - set(excluded_cuts(self.campaign, self.recipe)))
         positions_mm = self.campaign.header.positions_mm
+        indices = self.campaign.cut_indices(complete_only=True) or self.campaign.cut_indices(complete_only=False)
+        indices = sorted(set(indices) - set(excluded_indices(positions_mm, self.plane.recipe.exclude_mm)))
         middle_mm = middle_of(positions_mm)
         return self.campaign.cut(
             min(indices, key=lambda at: (self.campaign.is_moving(at), abs(positions_mm[at] - middle_mm)))
@@ -88,10 +154,10 @@ class Results:
         """A cut in one piece, on the same turn as the corrected pattern."""
         if self.correction is None:
             return in_one_piece(cut.angles_at(index), cut.values[:, index])
-        return in_order(cut.angles_at(index), cut.values[:, index], self._lowest_deg)
+        return in_order(cut.angles_at(index), cut.values[:, index], self.lowest_deg)
 
     @property
-    def _lowest_deg(self) -> float:
+    def lowest_deg(self) -> float:
         """Where the turn begins on which the pattern is shown."""
         return float(self.pattern(0)[0].mean()) - 180 - 1e-6
 
@@ -103,12 +169,12 @@ class Results:
 
     def peak_db(self, index: int) -> float:
         """The co-polar peak, from which the levels of both channels are shown."""
-        return float(to_db((self.co or self).pattern(index)[1]).max())
+        return float(to_db(self.plane.channels.co.pattern(index)[1]).max())
 
     def figure_table(self, index: int) -> FigureTable:
         """`beam_figures` as people read them."""
         figures = self.beam_figures(index)
-        return beam_table(figures) if self.co is None else cross_polar_table(figures, self.peak_db(index))
+        return cross_polar_table(figures, self.peak_db(index)) if self.is_cross else beam_table(figures)
 
     def beam_figures(self, index: int) -> dict[str, BeamFigures]:
         """Under "uncorrected", and "corrected" where there is a correction."""
@@ -118,17 +184,11 @@ class Results:
             figures["corrected"] = beam_figures(*self.pattern(index), correction.correctable[:, index], bound)
         return figures
 
-    def diagnosis(self, index: int) -> Diagnosis:
-        if self.correction is None:
-            raise CorrectionError(self.reason)
-        parameters = self.correction.parameters
-        distance_mm = parameters["options"].get("source_distance_mm")
-        return diagnose(self.conditioned, index, parameters["handedness"], distance_mm)
-
     def summary(self, index: int) -> dict[str, Any]:
         """Beam figures and diagnosis as JSON values. A diagnosis needs several positions, and echoes a sweep."""
-        found = self.diagnosis(index) if self.compares_positions else None
-        echoes = self.delay_map and [{**vars(e), "extra_path_m": e.extra_path_m} for e in self.delay_map.echoes]
+        found = self.plane.diagnosis(index) if self.plane.has_diagnosis else None
+        delays = self.plane.delay_map
+        echoes = delays and [{**vars(each), "extra_path_m": each.extra_path_m} for each in delays.echoes]
         return {
             "beam": {name: vars(each) for name, each in self.beam_figures(index).items()},
             "error_bound_note": bound_scope(self.correction),
@@ -144,42 +204,38 @@ class Results:
             },
         }
 
-    def by_method(self, method: str, indices: list[int]) -> Correction:
-        """Another method at some frequencies, with the same options and handedness; made now, and not stored."""
-        assert self.correction is not None
-        options = replace(self.recipe.options, handedness=self.correction.parameters["handedness"])
-        return correct_cuts(self.conditioned.at_frequencies(indices), method, options)
-
 
 def load_results(
-    campaign: StoredPart, method: str | None, effort: Effort = ALONE, choices: Choices | None = None
+    stored: StoredFile, part: StoredPart, method: str | None, effort: Effort = ALONE, choices: Choices | None = None
 ) -> Results:
-    """The stored correction, by default the newest. If none is stored, one is made with `choices`, and not stored."""
-    if not campaign.points_done:
-        raise empty_error(campaign)
-    channels = [campaign.co, campaign] if campaign.co and campaign.co.points_done else [campaign]
-    corrections, reason = _corrections(channels, method, effort, choices or {})
-    results = None
-    for each, correction in zip(channels, corrections, strict=True):
-        results = Results(each, correction, reason, co=results)
-    assert results is not None
-    return results
+    """With a stored correction, by default the newest. Failing that, one is made with `choices`, and not stored."""
+    if not part.points_done:
+        raise empty_error(part)
+    parts = stored.plane(part.part.plane_deg)
+    if part is parts.co or not parts.co.points_done:
+        parts = Plane(part)
+    return PlaneResults(stored, parts, *_corrections(parts, method, effort, choices or {})).channels.of(
+        part.part.channel
+    )
 
 
 def _corrections(
-    channels: list[StoredPart], method: str | None, effort: Effort, choices: Choices
-) -> tuple[Sequence[Correction | None], str]:
+    parts: Plane[StoredPart], method: str | None, effort: Effort, choices: Choices
+) -> tuple[Plane[Correction] | None, str]:
     """Or the reason why there are none."""
     if method is not None:
         check_choice("method", method, ("raw", *METHODS))
+    if method in (None, "raw") and parts.co.header.scan_name == "load":
+        return None, _OF_A_LOAD
     if method == "raw":
-        return [None] * len(channels), "The measured cuts were asked for."
-    stored = method or next(reversed(channels[-1].methods), None)
-    if all(stored in each.methods for each in channels):
-        return [each.correction(stored) for each in channels], ""
-    try:
-        return correct_plane(channels, {**choices, "method": method}, effort), ""
-    except CorrectionError as error:
-        if method is not None:
-            raise
-        return [None] * len(channels), str(error).removeprefix(f"{name_of(channels)}: ")
+        return None, "The measured cuts were asked for."
+    stored = method or next(reversed(parts.of("cross").methods), None)
+    if all(stored in each.methods for each in parts):
+        return parts.map(lambda each: each.correction(stored)), ""
+    with naming(parts):
+        try:
+            return correct_plane(parts, {**choices, "method": method}, effort).corrections, ""
+        except CorrectionError as error:
+            if method is not None:
+                raise
+            return None, str(error)

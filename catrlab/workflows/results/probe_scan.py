@@ -14,7 +14,8 @@ from catrlab.campaign.reader import StoredPart
 from catrlab.config.probe_table import LEAST_POINTS, ZoneLimits
 from catrlab.config.reading import parse_config
 from catrlab.config.table import validated
-from catrlab.correction.steps.drift import log_gain
+from catrlab.correction.steps.drift import probe_gains
+from catrlab.correction.steps.history import DriftRun
 from catrlab.errors import CorrectionError, FileError
 from catrlab.patterns import Complexes, Reals, to_db, wavelength_mm
 from catrlab.workflows.results.frequencies import frequency_index
@@ -214,12 +215,12 @@ def load_scan(
 
 
 def _drift(campaign: StoredPart) -> Complexes:
-    """The gain at each point, from the first reference. Within a session it runs straight between the references."""
-    gain = np.ones_like(campaign.raw[:, 0])
+    """The gain at each point, from the first reference."""
+    runs = {}
     for session in {each.session for each in campaign.references}:
         own = [each for each in campaign.references if each.session == session]
-        changes = np.array([each.values for each in own]) / campaign.references[0].values
-        logarithms = log_gain(changes)
-        rows, times_s = campaign.points["session"][:, 0] == session, [each.time_s for each in own]
-        gain[rows] = np.exp([np.interp(campaign.points["time_s"][rows, 0], times_s, each) for each in logarithms.T]).T
-    return gain
+        middle_mm = float(campaign.header.positions_mm[own[0].position_index])
+        runs[session] = DriftRun(middle_mm, np.array([e.time_s for e in own]), np.array([e.values for e in own]))
+    if not runs:
+        return np.ones_like(campaign.raw[:, 0])
+    return probe_gains(campaign.points["session"][:, 0], campaign.points["time_s"][:, 0], runs)

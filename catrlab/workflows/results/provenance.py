@@ -2,6 +2,7 @@
 
 from catrlab.campaign.calibration import calibration_for
 from catrlab.campaign.reader import StoredFile, StoredPart
+from catrlab.correction.record import Record
 from catrlab.patterns import Correction
 from catrlab.wording import counted, listed
 
@@ -14,7 +15,7 @@ def positions_in_words(kind: str, positions_mm: list[float], most: int = 9) -> s
 
 def made_from(correction: Correction) -> str:
     count = len(correction.positions_mm)
-    return "two cuts" if "moving_stage" in correction.parameters else counted(count, "position")
+    return "two cuts" if Record.of(correction).moving_stage else counted(count, "position")
 
 
 def which_correction(campaign: StoredPart, correction: Correction | None) -> str:
@@ -22,7 +23,7 @@ def which_correction(campaign: StoredPart, correction: Correction | None) -> str
     if correction is None:
         taken = "the measured cuts, with no correction"
     else:
-        settings = "".join(f", {name} = {value}" for name, value in correction.parameters.get("options", {}).items())
+        settings = "".join(f", {name} = {value}" for name, value in Record.of(correction).options.items())
         origin = "stored" if correction.method in campaign.methods else "made now and not stored"
         taken = f"the {correction.method} correction ({origin}), from {made_from(correction)}{settings}"
     others = [each for each in campaign.methods if correction is None or each != correction.method]

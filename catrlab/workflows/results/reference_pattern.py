@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from catrlab.analysis.beam import in_one_piece
-from catrlab.campaign.reader import open_campaign
-from catrlab.correction.preparation.angles import resample, unwrapped
+from catrlab.campaign.reader import open_file
+from catrlab.correction.preparation.angles import unwrapped
+from catrlab.correction.preparation.interpolation import resample
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_file
 from catrlab.formats.messages import ImportOptionError, OptionNames, advises_import_option
@@ -84,7 +85,8 @@ def read_reference(path: Path, options: ImportOptions, campaign_hz: Reals) -> Re
 
 def _from_campaign(path: Path, plane_deg: float | None) -> ReferencePattern:
     """A campaign's corrected pattern, or else its central cut, as `plot` shows it."""
-    results = load_results(open_campaign(path, plane_deg), None)
+    stored = open_file(path)
+    results = load_results(stored, stored.select(plane_deg), None)
     header, correction = results.campaign.header, results.correction
     if correction is None:
         cut, warnings = results.central_cut, [UNCORRECTED_REFERENCE(path=str(path), reason=results.reason)]

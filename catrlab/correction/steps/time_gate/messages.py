@@ -6,10 +6,51 @@ from scipy.ndimage import uniform_filter1d
 from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, kept_echo, strongest_within
 from catrlab.correction.steps.time_gate.gate import Gated, gate_cuts
 from catrlab.errors import CorrectionError
+from catrlab.messages import Message, Template
 from catrlab.patterns import CutSet
 
 _TROUBLESOME_DB = -40.0
 _LISTED = 3
+
+MISSES_PATH = Template(
+    "gate-misses-path",
+    lambda path_ns: (
+        "The gate misses the wanted path, "
+        + ("if there is one" if path_ns is None else f"which seems to lie at {path_ns:.2f} ns")
+        + ". Check its limits, or use --gate auto."
+    ),
+)
+RIVAL_PATH = Template(
+    "gate-rival-path",
+    "The path at {path_ns:.2f} ns is about as strong as the one that the gate kept, at {kept_ns:.2f} ns. Check which "
+    "one fits the range's length.",
+)
+BEYOND_RANGE = Template(
+    "gate-beyond-range",
+    "The gate lies beyond the alias-free range of {range_ns:.4g} ns that this frequency step gives, so it also keeps "
+    "what arrives {alias_ns:.2f} ns after the start of the delay axis.",
+)
+ALIASED_ECHOES = Template(
+    "gate-aliased-echoes",
+    "Echoes last longer than the alias-free range of {range_ns:.4g} ns, so some may alias into the gate, where they "
+    "stay. Measure with a finer frequency step.",
+)
+UNDER_LEAKAGE = Template(
+    "gate-under-leakage",
+    "The wanted path may lie at the same delay as leakage, and then no gate can part them. Subtract a measurement of "
+    "a load with --leakage, or lengthen a cable to the antenna.",
+)
+FLAT_PATTERN = Template(
+    "gate-flat-pattern",
+    "The strongest path, at {path_ns:.2f} ns, hardly changes with angle and was taken for leakage, yet the path that "
+    "was kept shows no beam. If the pattern is nearly flat over this span, the gate has kept an echo: then give its "
+    "limits yourself.",
+)
+KEPT_ECHO = Template(
+    "gate-kept-echo",
+    "The gate seems to have kept {echo}, at {delay_ns:.2f} ns. That stays in the pattern, and the error bound leaves "
+    "it out. Stop the gate earlier or, for an antenna well off the rotation axis, add --method modal.",
+)
 
 
 def notes(gated: Gated, origin: str) -> list[str]:
@@ -32,47 +73,26 @@ def what_a_gate_would_remove(measured: CutSet) -> str | None:
         return None
 
 
-def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> list[str]:
+def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> list[Message]:
     """About a channel that holds the wanted path."""
     survey, (start_ns, stop_ns) = gated.survey, gated.limits_ns
     axis, wanted_ns, found = survey.axis, strongest_within(survey, gated.limits_ns), []
     is_outside = axis.after(survey.candidates_ns, start_ns) > stop_ns - start_ns
     if was_given and is_outside.all():
-        where = f"which seems to lie at {survey.candidates_ns[0]:.2f} ns" if len(is_outside) else "if there is one"
-        return [f"The gate misses the wanted path, {where}. Check its limits, or use --gate auto."]
+        return [MISSES_PATH(path_ns=float(survey.candidates_ns[0]) if len(is_outside) else None)]
     if not was_given and is_outside.any():
-        found.append(
-            f"The path at {survey.candidates_ns[is_outside][0]:.2f} ns is about as strong as the one that the gate "
-            f"kept, at {wanted_ns:.2f} ns. Check which one fits the range's length."
-        )
+        found.append(RIVAL_PATH(path_ns=float(survey.candidates_ns[is_outside][0]), kept_ns=wanted_ns))
     if was_given and axis.repeats and not -axis.range_ns <= start_ns <= axis.range_ns:
-        found.append(
-            f"The gate lies beyond the alias-free range of {axis.range_ns:.4g} ns that this frequency step gives, so "
-            f"it also keeps what arrives {start_ns % axis.range_ns:.2f} ns after the start of the delay axis."
-        )
+        found.append(BEYOND_RANGE(range_ns=axis.range_ns, alias_ns=start_ns % axis.range_ns))
     if _is_aliased(gated):
-        found.append(
-            f"Echoes last longer than the alias-free range of {axis.range_ns:.4g} ns, so some may alias into the "
-            "gate, where they stay. Measure with a finer frequency step."
-        )
+        found.append(ALIASED_ECHOES(range_ns=axis.range_ns))
     if not was_given and _may_lie_under_leakage(gated, wanted_ns):
-        found.append(
-            "The wanted path may lie at the same delay as leakage, and then no gate can part them. Subtract a "
-            "measurement of a load with --leakage, or lengthen a cable to the antenna."
-        )
+        found.append(UNDER_LEAKAGE())
     loudest = next((each for each in _echoes(gated) if each.level_db > 0), None)
     if not was_given and loudest and not _shows_a_beam(gated, wanted_ns):
-        found.append(
-            f"The strongest path, at {loudest.delay_ns:.2f} ns, hardly changes with angle and was taken for leakage, "
-            "yet the path that was kept shows no beam. If the pattern is nearly flat over this span, the gate has "
-            "kept an echo: then give its limits yourself."
-        )
+        found.append(FLAT_PATTERN(path_ns=loudest.delay_ns))
     if len(gated.measured.cuts) == 1 and (kept := kept_echo(gated, aperture_mm)):  # positions would remove it
-        found.append(
-            f"The gate seems to have kept {_listed([kept])}, at {kept.delay_ns:.2f} ns. That stays in the pattern, "
-            "and the error bound leaves it out. Stop the gate earlier or, for an antenna well off the rotation axis, "
-            "add --method modal."
-        )
+        found.append(KEPT_ECHO(echo=_listed([kept]), delay_ns=kept.delay_ns))
     return found
 
 
@@ -87,7 +107,8 @@ def _listed(echoes: list[Echo]) -> str:
         else f"an echo of {each.level_db:+.0f} dB at {each.angle_deg:.3g}° ({each.extra_path_m:.2f} m of extra path)"
         for each in echoes[:_LISTED]
     ]
-    words += ["weaker paths"] * (len(echoes) > _LISTED)
+    if len(echoes) > _LISTED:
+        words.append("weaker paths")
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
