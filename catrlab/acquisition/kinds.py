@@ -36,6 +36,11 @@ COARSE_STEP = Template(
     "The angle step of {step_deg:g}° is too coarse for an aperture of {aperture_mm:g} mm. Side lobes may be missed; "
     "use {coarsest_deg:.2g}° or less.",
 )
+COARSE_STEP_OFF_AXIS = Template(
+    "coarse-step-off-axis",
+    "The angle step of {step_deg:g}° is too coarse for an antenna {offset_mm:.0f} mm from the rotation axis, where "
+    "[simulation] puts it: its stray signals cannot be interpolated. Use {coarsest_deg:.2g}° or less.",
+)
 SPAN_LACKS_BEAM = Template(
     "span-lacks-beam", "The span does not contain 0°. Unless the main beam lies in it, it cannot be corrected."
 )
@@ -160,12 +165,30 @@ class PatternScan(ScanKind):
         coarsest_deg = math.degrees(plan.settings.shortest_wavelength_mm / aperture_mm / 2)  # λ / 2D
         if step_deg > coarsest_deg:
             warnings.append(COARSE_STEP(step_deg=step_deg, aperture_mm=aperture_mm, coarsest_deg=coarsest_deg))
+        elif step_deg > (coarsest_deg := self._coarsest_off_axis_deg()):
+            table = plan.settings.simulation
+            offset_mm = math.hypot(table.aperture_ahead_mm, table.aperture_aside_mm)
+            warnings.append(COARSE_STEP_OFF_AXIS(step_deg=step_deg, offset_mm=offset_mm, coarsest_deg=coarsest_deg))
         span_deg = np.ptp(plan.angles_deg)
         if not 0 < -plan.angles_deg.min() % 360 < span_deg and span_deg < _FULL_CIRCLE_DEG:
             warnings.append(SPAN_LACKS_BEAM())
         elif len(plan.positions_mm) > 1 and not self.correctable_angles().any():
             warnings.append(self._nothing_correctable())
         return warnings
+
+    def _coarsest_off_axis_deg(self) -> float:
+        """λ / (2 s + D), where the antenna's centre moves sideways by up to s from its place in the beam.
+
+        The offset's phase can be taken out of the wanted wave, but a stray wave comes in through the beam, and keeps
+        the difference. That does not matter to a single cut whose stray signals a gate removes first.
+        """
+        settings, table = self._plan.settings, self._plan.settings.simulation
+        is_gated = settings.correction.gate != "off" and settings.correction.method != "modal"
+        if is_gated and len(self._plan.positions_mm) == 1:
+            return math.inf
+        turned = np.radians(self._plan.angles_deg - table.pointing_deg)
+        sideways_mm = np.abs(table.aperture_ahead_mm * np.sin(turned) + table.aperture_aside_mm * (np.cos(turned) - 1))
+        return math.degrees(settings.shortest_wavelength_mm / (2 * sideways_mm.max() + settings.antenna.aperture_mm))
 
 
 class TwoCutArray(PatternScan):

@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 
 from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, unwrapped
-from catrlab.correction.preparation.interpolation import finer, resample
+from catrlab.correction.preparation.interpolation import FINER, Interpolated, finer
 from catrlab.correction.preparation.main_beam import is_full_turn, lobe_around
 from catrlab.patterns import Complexes, Flags, Reals, to_db, wrapped_deg
 
 Shape = Literal["one beam", "shaped", "difference", "several beams", "omnidirectional", "flat"]
-Doubt = Literal["uncorrectable", "swamped"]
+Doubt = Literal["uncorrectable", "swamped", "coarse"]
 
 _HALF_POWER_DB = -10 * np.log10(2)
 _LOBE_PROMINENCE_DB = 1.0  # less than this is ripple or noise on a slope
@@ -22,6 +22,8 @@ _MAIN_LOBE_DB = -4.0  # a lobe this high is a beam, and no side lobe
 _MAIN_LOBE_FOOT_DB = -6.0  # a dip that stays above this is ripple on one beam
 _SHALLOWEST_NULL_DB = -10.0
 _WIDEST_DIFFERENCE_DEG = 120.0  # between its two lobes; a dipole's are 180° apart
+_COARSE = 0.1  # an interpolation that is uncertain by this share of a level leaves it open by 1 dB
+_DEEPEST_JUDGED_DB = -40.0  # a lower figure is judged as if it were this high, since a null is never sampled finely
 _SWAMPED = 0.5  # a bound of this share of a level leaves it open by +3.5 and -6 dB
 
 
@@ -70,12 +72,15 @@ def beam_figures(
     curve = _Curve(*in_one_piece(angles_deg, values))
     shape, readings = _read(curve)
     doubts: dict[str, list[Doubt]] = {}
+    step_deg = float(np.ptp(curve.angles_deg)) / max(1, len(curve.angles_deg) - 1) * FINER
     for name, reading in readings.items():
         nearest = [int(np.abs(wrapped_deg(angles_deg - each)).argmin()) for each in reading.angles_deg]
         if correctable is not None and not correctable[nearest].all():
             doubts.setdefault(name, []).append("uncorrectable")
         if bound is not None and to_db(bound[nearest].max() / _SWAMPED) > curve.peak_db + reading.level_db:
             doubts.setdefault(name, []).append("swamped")
+        if curve.is_coarse_at(reading, step_deg):
+            doubts.setdefault(name, []).append("coarse")
     figures: dict[str, Any] = {name: reading.value for name, reading in readings.items()}
     return BeamFigures(**figures, shape=shape, doubts=doubts)
 
@@ -99,12 +104,23 @@ class _Curve:
             near = np.abs(angles_deg - top_deg) <= 360
             angles_deg, values = angles_deg[near], values[near]
         self.angles_deg = finer(angles_deg)
-        self.values = resample(angles_deg, values, self.angles_deg)
+        self._interpolated = Interpolated(angles_deg, values)
+        self.values = self._interpolated(self.angles_deg)
         offsets_deg = self.angles_deg - top_deg - 1e-6  # so that rounding cannot lose or double a back lobe
         self.turn = ((offsets_deg > -180) & (offsets_deg <= 180)) | (not self.is_closed)
         self.peak = int(np.where(self.turn, np.abs(self.values), 0).argmax())
         self.peak_db = float(to_db(self.values[self.peak]))
         self.level_db = to_db(self.values) - self.peak_db
+
+    @cached_property
+    def _uncertainty(self) -> Reals:
+        return self._interpolated.uncertainty(self.angles_deg)
+
+    def is_coarse_at(self, reading: _Reading, step_deg: float) -> bool:
+        """Whether the samples within a step of a figure are too far apart to fix its level."""
+        is_near = (np.abs(wrapped_deg(self.angles_deg[:, None] - reading.angles_deg)) <= step_deg).any(axis=1)
+        level_db = self.peak_db + max(reading.level_db, _DEEPEST_JUDGED_DB)
+        return bool(to_db(self._uncertainty[is_near].max(initial=0) / _COARSE) > level_db)
 
     def on_the_cut(self, angle_deg: float) -> float:
         return float(unwrapped(np.array(angle_deg), self._lowest_deg)) if self.is_closed else float(angle_deg)

@@ -19,6 +19,7 @@ _ROWS = {
 _MARKS: dict[Doubt, tuple[str, str]] = {
     "uncorrectable": ("*", "Read at an angle that is not correctable: stray signal may remain there."),
     "swamped": ("?", "The error bound there is over half of this level: the figure may be far off."),
+    "coarse": ("~", "The samples there are too far apart, or too noisy, to interpolate: the figure may be far off."),
 }
 
 
@@ -48,9 +49,12 @@ def cross_polar_table(figures: Mapping[str, BeamFigures], co_peak_db: float) -> 
 
 
 def _marked(figures: Mapping[str, BeamFigures], cells: Mapping[str, list[str]]) -> FigureTable:
-    rows = [
-        [*row, "".join(_MARKS[doubt][0] for each in figures.values() for doubt in each.doubts.get(name, ()))]
-        for name, row in cells.items()
-    ]
-    footnotes = [f"{mark} {meaning}" for mark, meaning in _MARKS.values() if any(mark in row[-1] for row in rows)]
+    """The last column's marks have a cell of their own, and those of another column follow its value."""
+    rows, used = [], ""
+    for name, (label, *values) in cells.items():
+        marks = ["".join(_MARKS[doubt][0] for doubt in each.doubts.get(name, ())) for each in figures.values()]
+        earlier = (f"{value} {mark}".rstrip() for value, mark in zip(values[:-1], marks, strict=False))
+        rows.append([label, *earlier, values[-1], marks[-1]])
+        used += "".join(marks)
+    footnotes = [f"{mark} {meaning}" for mark, meaning in _MARKS.values() if mark in used]
     return FigureTable(list(figures), rows, footnotes)

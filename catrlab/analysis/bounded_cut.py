@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catrlab.correction.preparation.interpolation import finer
+from catrlab.correction.preparation.interpolation import Interpolated, finer
 from catrlab.correction.preparation.main_beam import is_full_turn
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
@@ -66,11 +66,9 @@ class BoundedCut:
         return self.angles_deg[rows] + 360 * turns, rows
 
     @cached_property
-    def _splines(self) -> list[Any]:
-        from scipy.interpolate import make_interp_spline
-
+    def _interpolated(self) -> Interpolated:
         angles_deg, rows = self._samples
-        return [make_interp_spline(angles_deg, self.values[rows], k=min(k, len(rows) - 1)) for k in (5, 3)]
+        return Interpolated(angles_deg, self.values[rows])
 
     @cached_property
     def _span_deg(self) -> tuple[float, float]:
@@ -91,17 +89,18 @@ class BoundedCut:
         return np.sort(turns[(first_deg < turns) & (turns < last_deg)])
 
     def at(self, angles_deg: Reals) -> Reading:
-        """On any turn. Between samples the bound grows by what two splines disagree on, as with a coarse step."""
+        """On any turn. Between samples the bound grows by the uncertainty of the interpolation."""
         (first_deg, last_deg), (known_deg, rows) = self._span_deg, self._samples
         own_deg = first_deg + (angles_deg - first_deg + 1e-9) % 360 - 1e-9
         is_missing = own_deg > last_deg + 1e-9
         for low_deg, high_deg in self.holes_deg:
             is_missing |= (low_deg < own_deg) & (own_deg < high_deg)
         own_deg = np.clip(own_deg, known_deg[0], known_deg[-1])
-        values, rougher = (np.where(is_missing, np.nan, spline(own_deg)) for spline in self._splines)
+        values = np.where(is_missing, np.nan, self._interpolated(own_deg))
+        between = np.where(is_missing, np.nan, self._interpolated.uncertainty(own_deg))
         bound = np.nan if self.bound is None else np.interp(own_deg, known_deg, self.bound[rows])
         flags = np.zeros(len(rows)) if self.correctable is None else self.correctable[rows]
-        return Reading(values, bound + 2 * np.abs(values - rougher), np.interp(own_deg, known_deg, flags) >= 0.5)
+        return Reading(values, bound + between, np.interp(own_deg, known_deg, flags) >= 0.5)
 
     @cached_property
     def peak(self) -> Peak:

@@ -14,6 +14,8 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.angles import unwrapped
 from catrlab.correction.preparation.gridded import Gridded
 from catrlab.correction.preparation.handedness import Handedness
+from catrlab.correction.preparation.interpolation import Interpolated
+from catrlab.correction.preparation.main_beam import find_beam
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.correction.record import Record
 from catrlab.messages import Message, Template, reworded
@@ -25,6 +27,8 @@ _LARGEST_BEAM_SPREAD = 0.04  # beamwidths between the cuts' beams
 _LARGEST_LEVEL_SPREAD_DB = 2.0  # between the cuts' gains
 _FEWEST_STEPS_A_BEAMWIDTH = 2.2  # about the step λ / 2D
 _HANDEDNESS_MATTERS_DB = 15.0  # the strongest stray signal over the noise
+_WORST_INTERPOLATION_DB = -36.0  # from the peak; an aperture that is sampled at λ / 2D stays under it
+_CLEAR_BEAM = 15.0  # its magnitude over the lower quartile; a spike of noise is no narrow beam
 _ODD_OVER_NEXT, _ODD_OVER_NOISE = 8.0, 5.0  # an odd cut's misfit in power, over the next worst cut's and the noise
 
 UNUSED_OPTIONS = Template(
@@ -59,6 +63,12 @@ COARSE_STEP = Template(
         f"The angle step of {step_deg:.3g}° is too coarse for this aperture, whose beam is "
         f"{beamwidth_deg:.3g}° wide. Side lobes may be missed; use {beamwidth_deg / 4:.2g}° or less."
     ),
+)
+POOR_INTERPOLATION = Template(
+    "poor-interpolation",
+    "The angle step of {step_deg:.3g}° is too coarse for this antenna and its distance from the rotation axis. At "
+    "{frequency_ghz:.9g} GHz the pattern between the samples is uncertain by {error_db:.0f} dB from the peak, so side "
+    "lobes and beam figures may be wrong. Use a finer step.",
 )
 HANDEDNESS_UNDECIDED = Template(
     "handedness-undecided",
@@ -151,8 +161,6 @@ def band_notes(made: Correction, cuts: Gridded, options: Options, hand: Handedne
 def band_warnings(made: Correction, cuts: Gridded, hand: Handedness | None) -> list[Message]:
     """About the whole band, for a method that compares positions."""
     layout, found, warnings = cuts.layout, {name: each.values for name, each in made.details.items()}, []
-    if layout.step_deg > (beamwidth_deg := float(found["beamwidth_deg"].min())) / _FEWEST_STEPS_A_BEAMWIDTH:
-        warnings.append(COARSE_STEP(step_deg=layout.step_deg, beamwidth_deg=beamwidth_deg))
     above_noise_db = (found["interference_db"] - found["noise_db"]).max()
     if hand is not None and hand.matters and not hand.is_certain and above_noise_db > _HANDEDNESS_MATTERS_DB:
         warnings.append(HANDEDNESS_UNDECIDED())
@@ -169,6 +177,24 @@ def band_warnings(made: Correction, cuts: Gridded, hand: Handedness | None) -> l
         first_deg, last_deg = layout.grid_deg[[0, -1]].tolist()
         warnings.append(SPANS_DIFFER(first_deg=first_deg, last_deg=last_deg, has_parallax=bool(layout.beam_slope)))
     return warnings
+
+
+def sampling_warnings(made: Correction, cuts: Gridded) -> list[Message]:
+    """Whether the step is too coarse to interpolate, for any method, at the highest frequency that has a signal."""
+    peaks, step_deg = np.abs(made.pattern).max(axis=0), cuts.layout.step_deg
+    index = int(np.where(peaks > 0.1 * peaks.max(), made.frequencies_hz, 0).argmax())
+    pattern, beamwidth_deg = made.pattern[:, index], np.inf
+    if "beamwidth_deg" in made.details:
+        beamwidth_deg = float(made.details["beamwidth_deg"].values.min())
+    elif peaks[index] > _CLEAR_BEAM * np.quantile(np.abs(pattern), 0.25):
+        beamwidth_deg = find_beam(made.angles_deg, pattern[None]).width_deg
+    if step_deg > beamwidth_deg / _FEWEST_STEPS_A_BEAMWIDTH:
+        return [COARSE_STEP(step_deg=step_deg, beamwidth_deg=beamwidth_deg)]
+    error = max(Interpolated(made.angles_deg, pattern).coarseness(), cuts.at(index).interpolation_error())
+    if (error_db := float(to_db(error))) <= _WORST_INTERPOLATION_DB:
+        return []
+    frequency_ghz = float(made.frequencies_hz[index]) / 1e9
+    return [POOR_INTERPOLATION(step_deg=step_deg, frequency_ghz=frequency_ghz, error_db=error_db)]
 
 
 def bound_scope(correction: Correction | None) -> str | None:

@@ -55,10 +55,14 @@ class Options:
                 f"The common error is in dB from the peak, between -200 and 0, not {self.common_error_db}."
             )
 
-    def given(self, *, with_window: bool = False) -> dict[str, Any]:
-        """Those that differ from their defaults, by name, and if asked the window in any case."""
-        pairs = ((each, getattr(self, each.name)) for each in fields(self))
-        return {e.name: value for e, value in pairs if value != e.default or (with_window and e.name == "window")}
+    def given(self) -> dict[str, Any]:
+        """Those that differ from their defaults, by name."""
+        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
+
+    def recorded(self, method: str) -> dict[str, Any]:
+        """As a correction stores them. The window has a default, so only its own method names it."""
+        given = {name: value for name, value in self.given().items() if name != "window"}
+        return {**given, "window": self.window} if method == "window" else given
 
 
 _OPTIONS = {each.name for each in fields(Options)}

@@ -113,7 +113,7 @@ def _with_steps(made: Correction, cleaned: Cleaned, method: MethodEntry, options
         made,
         error_bound=bound,
         parameters={
-            "options": options.given(with_window="window" in method.reads),
+            "options": options.recorded(method.name),
             **made.parameters,
             **cleaned.record,
         },
@@ -133,7 +133,7 @@ def _on_grid(made: Correction, measured: CutSet, variances: list[Reals]) -> Real
 
 
 def _with_advice(co: Correction, cleaned: Plane[Cleaned], method: MethodEntry, recipe: Recipe) -> Correction:
-    """What is said once for a plane: options that had no effect, and tools that would help."""
+    """What is said once for a plane: too coarse a step, options that had no effect, and tools that would help."""
     notes, noise_variance = [], cleaned.co.noise_variance
     if recipe.gate == "off" and (echoes := what_a_gate_would_remove(cleaned.co.cuts.measured)):
         notes.append(f"A time gate (--gate auto) would remove {echoes}.")
@@ -143,5 +143,7 @@ def _with_advice(co: Correction, cleaned: Plane[Cleaned], method: MethodEntry, r
             notes.append("Much noise is left. Adding --method modal --aperture-mm SIZE would remove more of it.")
     used = method.options_used(cleaned.map(lambda each: each.cuts), recipe, has_bound=co.error_bound is not None)
     unused = [name for name in recipe.options.given() if name not in used]
-    warnings = [messages.UNUSED_OPTIONS(names=unused, method=method.title)] if unused else []
+    warnings = messages.sampling_warnings(co, cleaned.co.cuts.gridded)
+    if unused:
+        warnings.append(messages.UNUSED_OPTIONS(names=unused, method=method.title))
     return replace(co, notes=(*co.notes, *notes), warnings=(*co.warnings, *warnings))

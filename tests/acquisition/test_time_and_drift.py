@@ -3,12 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from catrlab.workflows.correct.conditioning import drift_runs
 
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config
 from catrlab_sim.backends import SimulatedAnalyzer
-from support import ROOT, SHORT, UNIFORM, campaign_accuracy, ok, worst_raw_error, write_config
+from support import ROOT, SHORT, UNIFORM, campaign_accuracy, ok, results_of, worst_raw_error, write_config
 
 CONTINUOUS = {"example": "apc3-continuous"}
 
@@ -69,7 +68,7 @@ def test_tracking_takes_out_30_degrees_of_drift_in_each_cut(tmp_path):
     tracking = {"scan": {"step_deg": 0.1}, "drift": {"interval_s": 10}}
     still = run(write_config(tmp_path, scan={"step_deg": 0.1}, simulation={"drift_phase_deg": 0}), "still.h5")
     path = run(write_config(tmp_path, tracking, simulation=drift))
-    assert np.median([np.ptp(each.phase_deg) for each in drift_runs(open_campaign(path))]) >= 30
+    assert np.median([np.ptp(each.phase_deg) for each in results_of(path).drift_runs]) >= 30
     assert campaign_accuracy(path).peak_db <= campaign_accuracy(still).peak_db + 3
     assert json.loads(ok("info", path, "--json").out)["drift_phase_deg"] >= 30
     ok("correct", path, "--keep-drift")

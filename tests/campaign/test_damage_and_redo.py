@@ -75,9 +75,8 @@ def test_redo_measures_one_cut_again_and_keeps_the_old_values(campaign):
     assert (kept.value == before.raw[1]).all()
     assert (kept.time_s == before.points["time_s"][1]).all()
     assert (kept.position_index.values.tolist(), kept.angle_index.values.tolist()) == ([1] * 81, list(range(81)))
-    assert after.methods == ["auto"]
-    assert "before the last points" in refused("export", campaign, "--method", "mvdr", "-o", "stale.csv")
-    assert campaign_accuracy(campaign, (2.2, 8)).peak_db < -70
+    assert after.methods == ["auto", "mvdr"]
+    assert campaign_accuracy(campaign, (2.2, 8), "auto").peak_db < -70
 
     catrlab.resume(campaign, redo_mm=-8.5)
     assert (superseded(campaign).value == np.concatenate([before.raw[1], after.raw[1]])).all()

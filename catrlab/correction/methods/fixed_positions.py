@@ -102,7 +102,7 @@ def _estimates(
     co = co or prepare(cuts.co, sign, options.noise_db)
     estimate = estimator(co, options)
     estimate.warnings.extend(messages.about_cuts(co, estimate))
-    estimate.figures["beam_spread_deg"] = BeamShifts.of(co.cuts, co.step_deg, co.beam).spread_deg
+    estimate.figures["beam_spread_deg"] = BeamShifts.of(co.cuts, co.angles_deg, co.beam).spread_deg
     if cuts.cross is None:
         return Plane(_finished(co, estimate))
     unaligned = prepare_cross(cuts.cross, co, options.noise_db)

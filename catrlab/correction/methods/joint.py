@@ -21,7 +21,6 @@ from catrlab.correction.preparation.prepared import Prepared
 from catrlab.messages import Template
 from catrlab.patterns import Complexes, to_db
 
-REUSE = False
 FITTING_METHODS = ("auto", "joint")
 _FAR_ABOVE_NOISE = 5.0  # power of the misfit
 MODEL_FAILED = Template(
@@ -114,9 +113,7 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tu
     lead = fits[1].score - fits[-1].score
     if abs(lead) > _DECISIVE * fits[1].value_count or (found.is_certain and lead * found.sign > _CLEARLY_BETTER):
         sign = int(np.sign(lead))
-        return Handedness(sign, is_certain=True), replace(
-            signed[sign], fitted=fits[sign] if REUSE or sign == found.sign else None
-        )
+        return Handedness(sign, is_certain=True), replace(signed[sign], fitted=fits[sign])
     is_known = options.source_distance_mm is not None
     models = {sign: all_fits(fit, starts[sign], is_distance_known=is_known) for sign, fit in fits.items()}
     best = {sign: each.best for sign, each in models.items()}
@@ -126,6 +123,4 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tu
     apart_power = np.mean(np.abs(best[1].pattern - best[-1].pattern) ** 2)
     matters = apart_power > _ALIKE * spread_power(data.cuts).mean()
     sign = int(np.sign(lead)) or found.sign
-    return Handedness(sign, is_certain, bool(matters)), replace(
-        signed[sign], fitted=models[sign] if REUSE or sign == found.sign else None
-    )
+    return Handedness(sign, is_certain, bool(matters)), replace(signed[sign], fitted=models[sign])

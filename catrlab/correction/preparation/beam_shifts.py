@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
+from catrlab.correction.preparation.interpolation import OffsetPhase
 from catrlab.correction.preparation.main_beam import Beam
-from catrlab.patterns import Complexes
+from catrlab.patterns import Complexes, Reals
 
 _BY_CHANCE = 0.005  # the F test's level of significance; by judgement
 _RATIO_LIMITS = 4.0, 200.0  # on its critical ratio, as stray signal is not the white noise that the test assumes
@@ -34,10 +35,10 @@ class BeamShifts:
     shape_power: float
 
     @classmethod
-    def of(cls, cuts: Complexes, step_deg: float, beam: Beam) -> Self:
+    def of(cls, cuts: Complexes, grid_deg: Reals, beam: Beam) -> Self:
         """`cuts` are on an even grid, shape (position, angle)."""
         shape = np.linalg.svd(cuts[:, beam.samples], full_matrices=False)[0][:, 0].conj() @ cuts
-        design = np.stack([shape, -np.gradient(shape, step_deg)], axis=1)[beam.samples]
+        design = np.stack([shape, -_derivative(grid_deg, shape, beam)], axis=1)[beam.samples]
         gains, shifts = np.linalg.lstsq(design, cuts[:, beam.samples].T)[0]
         rest = np.sum(np.abs(cuts[:, beam.samples].T / gains - design @ [np.ones(len(cuts)), shifts / gains]) ** 2)
         power = float(np.abs(np.linalg.qr(design)[1][-1, -1]) ** 2) if len(design) > 1 else 0.0
@@ -56,3 +57,13 @@ class BeamShifts:
         real_deg, imaginary_deg, freedom = self.shifts_deg.real, self.shifts_deg.imag, len(self.shifts_deg) - 1
         is_shifted = self.is_significant(np.sum(real_deg**2), np.sum(imaginary_deg**2), (freedom, freedom))
         return float(np.ptp(real_deg)) if is_shifted else 0.0
+
+
+def _derivative(grid_deg: Reals, shape: Complexes, beam: Beam) -> Complexes:
+    """dF/dα for each degree. The offset's phase is differentiated exactly, less its mean slope, which is a gain."""
+    offset = OffsetPhase.of(grid_deg, shape)
+    slope = np.gradient(offset.removed(grid_deg, shape), grid_deg[1] - grid_deg[0])
+    if not offset:
+        return np.asarray(slope)
+    rates = offset.rate_per_deg(grid_deg)
+    return np.asarray(slope * offset.at(grid_deg) + 1j * (rates - rates[beam.samples].mean()) * shape)

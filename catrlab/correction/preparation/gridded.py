@@ -11,7 +11,7 @@ import numpy as np
 
 from catrlab.correction.preparation import angles
 from catrlab.correction.preparation.alignment import require_turning_signal
-from catrlab.correction.preparation.interpolation import resample
+from catrlab.correction.preparation.interpolation import Interpolated, OffsetPhase, is_on_grid
 from catrlab.correction.preparation.main_beam import Beam
 from catrlab.correction.preparation.noise import sample_to_sample_noise
 from catrlab.errors import CorrectionError
@@ -79,20 +79,32 @@ class OneFrequency:
         return float(self.measured.frequencies_hz[0])
 
     @cached_property
-    def _resampled(self) -> tuple[Complexes, Reals]:
-        ordered = [angles.in_order(c.angles_deg, c.values[:, 0], self.layout.lowest_deg) for c in self.measured.cuts]
-        cuts = np.array([resample(*each, self.layout.grid_deg) for each in ordered])
-        return cuts, np.array([sample_to_sample_noise(*each) for each in ordered])
+    def _ascending(self) -> list[tuple[Reals, Complexes]]:
+        return [angles.in_order(c.angles_deg, c.values[:, 0], self.layout.lowest_deg) for c in self.measured.cuts]
 
-    @property
+    @cached_property
+    def _offset(self) -> OffsetPhase:
+        """One for all cuts, so that all are interpolated alike."""
+        return OffsetPhase.of(*self._ascending[len(self._ascending) // 2])
+
+    @cached_property
     def cuts(self) -> Complexes:
         """On the grid, shape (position, angle)."""
-        return self._resampled[0]
+        grid_deg = self.layout.grid_deg
+        return np.array(
+            [v if is_on_grid(a, grid_deg) else Interpolated(a, v, self._offset)(grid_deg) for a, v in self._ascending]
+        )
 
-    @property
+    @cached_property
     def noise_powers(self) -> Reals:
         """An upper limit for each cut."""
-        return self._resampled[1]
+        return np.array([sample_to_sample_noise(a, self._offset.removed(a, v)) for a, v in self._ascending])
+
+    def interpolation_error(self) -> float:
+        """The largest that resampling may have made in any cut, beyond that of noise, from the peak."""
+        grid_deg = self.layout.grid_deg
+        moved = (Interpolated(a, v, self._offset) for a, v in self._ascending if not is_on_grid(a, grid_deg))
+        return max((each.coarseness(grid_deg) for each in moved), default=0.0)
 
     @cached_property
     def turning_cuts(self) -> Complexes:

@@ -14,7 +14,7 @@ import numpy as np
 
 from catrlab.correction.options import Recipe
 from catrlab.correction.preparation.beam_shifts import BeamShifts
-from catrlab.correction.preparation.interpolation import resample
+from catrlab.correction.preparation.interpolation import OffsetPhase, resample
 from catrlab.correction.preparation.main_beam import find_beam
 from catrlab.correction.steps.step import Applied, ChannelCuts
 from catrlab.errors import CorrectionError
@@ -142,7 +142,7 @@ def _refined(grid_deg: Reals, cuts: Complexes, geometry: _Geometry, known_slope:
         before_deg = geometry.shifts_deg(slope, backlash_deg)
         shifted = _shifted(grid_deg, cuts, before_deg)
         beam = find_beam(grid_deg, shifted)
-        shifts = BeamShifts.of(shifted, step_deg, beam)
+        shifts = BeamShifts.of(shifted, grid_deg, beam)
         if known_slope is None:
             slope += geometry.slope_of(shifts.shifts_deg.real)
         backlash_deg = geometry.backlash_of(before_deg + shifts.shifts_deg.real, slope)
@@ -190,9 +190,10 @@ def _signed_slope(grid_deg: Reals, samples: list[Complexes], geometry: _Geometry
 
 def _shifted(grid_deg: Reals, cuts: Complexes, shifts_deg: Reals) -> Complexes:
     """The cuts with their shifts taken out. Beyond its ends a cut keeps its last value."""
+    offset = OffsetPhase.of(grid_deg, cuts[len(cuts) // 2])
     return np.array(
         [
-            resample(grid_deg, cut, np.clip(grid_deg + shift_deg, grid_deg[0], grid_deg[-1]))
+            resample(grid_deg, cut, np.clip(grid_deg + shift_deg, grid_deg[0], grid_deg[-1]), offset)
             for cut, shift_deg in zip(cuts, shifts_deg, strict=True)
         ]
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from catrlab.acquisition.event_log import EventLog
 from catrlab.acquisition.goal_stop import GOAL_EVENT, met_goal
+from catrlab.acquisition.kinds import kind_of
 from catrlab.acquisition.plan.plan import Plan
 from catrlab.acquisition.resume.redo import Redo
 from catrlab.campaign.reader import StoredFile, StoredPart, open_file
@@ -19,7 +20,7 @@ from catrlab.parts import Part
 
 def goals_at_start(plan: Plan) -> dict[Part, float]:
     goal_db = plan.settings.scan.goal_db
-    return {} if goal_db is None or plan.settings.antenna.load else dict.fromkeys(plan.order, goal_db)
+    return {} if goal_db is None or not plan.kind.has_pattern else dict.fromkeys(plan.order, goal_db)
 
 
 def in_stored_order(settings: Settings, header: Header) -> Settings:
@@ -37,7 +38,7 @@ def goals_at_resume(
     stored = open_file(path, allow_damage=True)
     header = stored.first.header
     settings = parse_config(header.config_text, f"the config in {path}").settings
-    if settings.scan.goal_db is None or settings.antenna.load:
+    if settings.scan.goal_db is None or not kind_of(settings).has_pattern:
         if new_goal_db is not None:
             raise ConfigError(
                 f"{path} was begun without scan.goal_db, so its positions are in no order that lets it stop early. "

@@ -27,7 +27,7 @@ class GoalMonitor:
     def __init__(self, goals_db: Mapping[Part, float], event_log: EventLog, config: Config, *, dry_run: bool) -> None:
         emulation = config.settings.emulation
         is_time_real = not dry_run and (emulation is None or emulation.pace > 0)
-        self.goals_db, self._journal, self._copy = goals_db, event_log, MemoryCopy()
+        self.goals_db, self._event_log, self._copy = goals_db, event_log, MemoryCopy()
         self._process = SideProcess() if is_time_real else None
         self._under_way: tuple[Plane[StoredPart], Future[GoalAssessment]] | None = None
         self._waiting: Plane[StoredPart] | None = None
@@ -67,15 +67,15 @@ class GoalMonitor:
             verdict = result()
         except Exception as error:  # noqa: BLE001 - the run then takes more cuts, and loses nothing
             reason = str(error) if isinstance(error, CatrlabError) else repr(error)
-            self._journal.log(
+            self._event_log.log(
                 "warning", first.labelled(f"The cuts so far could not be held against the goal. {reason}")
             )
             return
         if verdict.is_met:
             self._reasons[first.part] = str(verdict)
-        self._journal.log(GOAL_EVENT, first.labelled(str(verdict)))
+        self._event_log.log(GOAL_EVENT, first.labelled(str(verdict)))
         for each, correction in plane.paired(verdict.corrections):
-            self._journal.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
+            self._event_log.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
 
 
 def _assess(plane: Plane[StoredPart], goal_db: float) -> "GoalAssessment":
