@@ -1,5 +1,6 @@
 """The Python API. Each function imports what it needs when called, so `import catrlab` stays quick."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from catrlab.arguments import check_argument, checked_arguments
 from catrlab.errors import CorrectionError, TurnNeeded
 from catrlab.files.inputs import guarding_inputs
 from catrlab.parts import Plane, channels_of, planes_of
@@ -42,6 +44,7 @@ class Campaign:
         Linear complex values, shape (position, angle, frequency); NaN where `done` is false.
     """
 
+    @checked_arguments
     def __init__(self, path: PathLike, *, plane_deg: float | None = None, channel: str | None = None) -> None:
         from catrlab.campaign.reader import damage_error, open_file
 
@@ -63,6 +66,7 @@ class Campaign:
         stored = self._file.select(*self._selection)
         return f"<Campaign {stored.name}: {stored.points_done} of {stored.points_total} points>"
 
+    @checked_arguments
     def select(self, *, plane_deg: float | None = None, channel: str | None = None) -> "Campaign":
         """Another plane or channel, read anew from the file. What is not given stays as it is."""
         old_plane_deg, old_channel = self._selection
@@ -76,10 +80,12 @@ class Campaign:
 
         return describe(self._file)
 
+    @checked_arguments
     def correction(self, method: str | None = None) -> Correction:
         """A stored correction, by default the newest."""
         return self._now().select(*self._selection).correction(method)
 
+    @checked_arguments
     def diagnose(self, frequency_ghz: float | None = None) -> dict[str, Any]:
         """The plane's beam figures and stray sources: what `--diagnose` adds to `catrlab info --json`."""
         from catrlab.workflows.results.pattern import load_results
@@ -88,6 +94,7 @@ class Campaign:
         results = load_results(stored, stored.select(self.plane_deg), None)
         return results.summary(results.frequency_index(frequency_ghz))
 
+    @checked_arguments
     def export(self, output: PathLike, method: str | None = None, *, force: bool = False) -> list[Path]:
         """Write .csv, .cut or .mat, as `catrlab export` does, and return the files written.
 
@@ -106,11 +113,13 @@ class Campaign:
         return open_file(self.path)
 
 
+@checked_arguments
 def open_campaign(path: PathLike, *, plane_deg: float | None = None, channel: str | None = None) -> Campaign:
     """Read a campaign file. `plane_deg` and `channel` select, as in `Campaign.select`."""
     return Campaign(path, plane_deg=plane_deg, channel=channel)
 
 
+@checked_arguments
 @guarding_inputs()
 def run(
     config: PathLike, output: PathLike, *, dry_run: bool = False, load: bool = False, force: bool = False
@@ -133,6 +142,7 @@ def run(
     return campaign
 
 
+@checked_arguments
 @guarding_inputs()
 def probe(config: PathLike, output: PathLike, *, dry_run: bool = False, force: bool = False) -> Campaign:
     """Scan the quiet zone, as `catrlab probe` does. `info()["quiet_zone"]` of the result has its figures."""
@@ -147,6 +157,7 @@ def probe(config: PathLike, output: PathLike, *, dry_run: bool = False, force: b
     return Campaign(output)
 
 
+@checked_arguments
 def resume(
     path: PathLike,
     *,
@@ -157,12 +168,14 @@ def resume(
     turned: bool = False,
     trust_turn: bool = False,
     goal_db: float | None = None,
+    at_start_position: bool = False,
 ) -> Campaign:
     """Continue a campaign, and measure the cuts at `redo_mm` again: in every part, or in this plane and channel.
 
     `addresses` gives new ones for "analyzer" and for axes, such as "stage". After `TurnNeeded`, make the turn and
     pass `turned=True`; without it, that is raised again. `trust_turn` goes on even if the data suggests that the
     turn was not made. `goal_db` replaces the goal of a campaign that has one, and a stricter goal takes more cuts.
+    `at_start_position` confirms that axes with no read-back have been brought back to their start.
     """
     from catrlab.acquisition.resume.redo import Redo
     from catrlab.acquisition.scanning.manual_turns import Operator
@@ -171,12 +184,15 @@ def resume(
 
     noted, redo = list[str](), Redo(np.ravel(redo_mm).astype(float).tolist(), plane_deg, channel)
     with _session(noted, force=False, operator=Operator(None, turned or trust_turn, trust_turn)) as options:
-        correction = resume_campaign(Path(path), options, addresses or {}, redo=redo, goal_db=goal_db)
+        correction = resume_campaign(
+            Path(path), options, addresses or {}, at_start_position=at_start_position, redo=redo, goal_db=goal_db
+        )
     campaign = Campaign(path)
     _warn([*noted, *(correction_warnings(campaign._file, correction.method) if correction else ())])
     return campaign
 
 
+@checked_arguments
 @guarding_inputs()
 def import_cuts(
     inputs: PathLike | Sequence[PathLike],
@@ -201,7 +217,10 @@ def import_cuts(
     from catrlab.formats.samples import ImportOptions
     from catrlab.workflows.import_ import import_files
 
-    paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(each) for each in inputs]
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    for each in given:
+        check_argument("path", each)
+    paths = [Path(each) for each in given]
     options = ImportOptions(
         np.ravel(positions_mm).tolist(), np.ravel(frequency_ghz).tolist(),
         {role: str(column) for role, column in (columns or {}).items()}, units or {}, where or {}, decimal,
@@ -211,6 +230,7 @@ def import_cuts(
     return Campaign(output)
 
 
+@checked_arguments
 def correct(
     campaign: Campaign | PathLike,
     method: str | None = "auto",
@@ -261,6 +281,7 @@ def correct(
     return stored.select(plane_deg, channel).correction(method)
 
 
+@checked_arguments
 def correct_arrays(
     frequencies_hz: ArrayLike,
     positions_mm: ArrayLike,
@@ -317,6 +338,7 @@ def correct_arrays(
     return correction
 
 
+@checked_arguments
 def gain(
     campaign: Campaign | PathLike,
     standard: Campaign | PathLike,
@@ -334,6 +356,7 @@ def gain(
     return facts
 
 
+@checked_arguments
 def verify(
     campaign: Campaign | PathLike, mask: PathLike, method: str | None = None, *, decimal: str | None = None
 ) -> dict[str, Any]:
@@ -354,7 +377,7 @@ def verify(
 
 
 def _path_of(campaign: Campaign | PathLike) -> Path:
-    return campaign.path if isinstance(campaign, Campaign) else Path(campaign)
+    return Path(campaign) if isinstance(campaign, str | os.PathLike) else campaign.path
 
 
 @contextmanager
@@ -378,5 +401,9 @@ def _session(noted: list[str], *, force: bool, operator: "Operator | None" = Non
 
 
 def _warn(messages: Iterable[str]) -> None:
+    """From the line of the user's program that made the call, however many wrappers lie between."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("catrlab", "contextlib"):
+        level, frame = level + 1, frame.f_back
     for message in messages:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(str(message), stacklevel=level)

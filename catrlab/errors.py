@@ -5,6 +5,10 @@ class CatrlabError(Exception):
     """Base of every error that is shown as a plain message, with no traceback."""
 
 
+class ArgumentError(CatrlabError, TypeError):
+    """A function of the Python API was given something of the wrong type."""
+
+
 class ConfigError(CatrlabError):
     """The config, or the plan that follows from it, cannot be used."""
 

@@ -84,7 +84,7 @@ def refuse_counted_positions(rig: Rig) -> None:
         if not positioner.axis.reads_position:
             raise AcquisitionError(
                 f"The {positioner.axis.name} cannot report where the last run left it. Put it back at its "
-                "start position, then resume with --at-start-position."
+                "start position, then resume with --at-start-position, or in Python at_start_position=True."
             )
 
 
