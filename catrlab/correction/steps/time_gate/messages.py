@@ -1,8 +1,11 @@
 """What the time gate tells its user: what it chose, what it removed or would remove, and what to distrust."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from catrlab.correction.preparation.angles import lowest_angle_deg, unwrapped
 from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, kept_echo, strongest_within
 from catrlab.correction.steps.time_gate.gate import Gated, gate_cuts
 from catrlab.errors import CorrectionError
@@ -56,7 +59,7 @@ KEPT_ECHO = Template(
 def notes(gated: Gated, origin: str) -> list[str]:
     """`origin` says where the limits came from."""
     axis, (start_ns, stop_ns) = gated.survey.axis, gated.limits_ns
-    echoes = _listed(_echoes(gated))
+    echoes = _listed(_echoes(gated), gated.measured)
     return [
         f"The time gate kept {start_ns:.2f} to {stop_ns:.2f} ns, {origin}. The sweep resolves "
         f"{axis.resolution_ns:.3g} ns, and its alias-free range is {axis.range_ns:.4g} ns.",
@@ -68,7 +71,7 @@ def what_a_gate_would_remove(measured: CutSet) -> str | None:
     """Words for the echoes in the middle cut. Empty if it has none, and None if it cannot be gated."""
     middle = measured.cuts[len(measured.cuts) // 2]
     try:
-        return _listed(_echoes(gate_cuts(CutSet(measured.frequencies_hz, (middle,)), None)))
+        return _listed(_echoes(gate_cuts(CutSet(measured.frequencies_hz, (middle,)), None)), measured)
     except CorrectionError:
         return None
 
@@ -92,7 +95,7 @@ def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> lis
     if not was_given and loudest and not _shows_a_beam(gated, wanted_ns):
         found.append(FLAT_PATTERN(path_ns=loudest.delay_ns))
     if len(gated.measured.cuts) == 1 and (kept := kept_echo(gated, aperture_mm)):  # positions would remove it
-        found.append(KEPT_ECHO(echo=_listed([kept]), delay_ns=kept.delay_ns))
+        found.append(KEPT_ECHO(echo=_listed([kept], gated.measured), delay_ns=kept.delay_ns))
     return found
 
 
@@ -100,7 +103,12 @@ def _echoes(gated: Gated) -> list[Echo]:
     return find_echoes(gated.survey, gated.sample, gated.limits_ns)
 
 
-def _listed(echoes: list[Echo]) -> str:
+def _listed(echoes: list[Echo], corrected: CutSet) -> str:
+    """The strongest echoes in words, with their angles on the turn of the grid that `corrected` will get."""
+    cut = sorted(corrected.cuts, key=lambda each: each.position_mm)[len(corrected.cuts) // 2]
+    middle = len(corrected.frequencies_hz) // 2
+    lowest_deg = lowest_angle_deg(cut.angles_at(middle), cut.values[:, middle])
+    echoes = [replace(each, angle_deg=float(unwrapped(np.array(each.angle_deg), lowest_deg))) for each in echoes]
     words = [
         f"leakage of {each.level_db:+.0f} dB at {round(each.delay_ns, 1) + 0:.1f} ns"
         if each.is_leakage
