@@ -1,1 +1,1 @@
-"""The models of antenna and range that the joint fit can use, and their solver."""
+"""The joint fit: models of the antenna's pattern and of the stray field, and their solver."""

@@ -1,8 +1,8 @@
-"""The band that limits the pattern, read from the data.
+"""The pattern's angular bandwidth, estimated from the cuts.
 
-A point of the antenna at x from the axis turns in phase at the rate k x as the antenna rotates. So the
-transform of a cut over angle is an image of the aperture, and a stray signal, being a shifted copy of the
-pattern, lies in the same band.
+As the antenna rotates, the phase of a point at x from the axis changes at the rate ω = k x, in radians per radian. So
+the Fourier transform of a cut over angle is an image of the aperture. A stray signal is a shifted copy of the pattern,
+and so lies in the same band.
 """
 
 from dataclasses import dataclass
@@ -12,17 +12,24 @@ from scipy.ndimage import label, uniform_filter1d
 
 from catrlab.correction.preparation.prepared import Prepared
 
-_WINDOW_BEAMWIDTHS = 40
-_KAISER_BETA = 9.0
-_ABOVE_FLOOR = 8.0
-_APART = 4.0
-_DEEPEST = 1e-8  # of the spectrum's peak; the window's own leakage lies below it
+# Chosen by judgement.
+_WINDOW_BEAMWIDTHS = 40  # length of each segment of the short-time transform
+_MIN_WINDOW_SAMPLES = 64  # its least length
+_SEGMENTS_PER_WINDOW = 3  # segments that start within one such length
+_KAISER_BETA = 9.0  # shape parameter of the window
+_SMOOTHING_BINS = 7  # of the moving average over the spectrum
+_JITTER_QUANTILE = 0.3  # of the spectrum of the differences between cuts, taken as the floor from jitter
+_JITTER_MARGIN = 1.5  # power factor on that floor
+_ABOVE_FLOOR = 8.0  # power ratio to the floor at which a rate counts as occupied
+_ISOLATED_MARGIN = 4.0  # further power ratio that each unbroken run of occupied rates must reach somewhere
+_LOWEST_THRESHOLD = 1e-8  # power relative to the spectrum's peak; the window's side lobes lie below it
+_HIGHEST_THRESHOLD = 1e-2  # power relative to that peak
 _MARGIN = 0.1  # of the width, on each side: too tight a band cuts real pattern, too wide costs little
 
 
 @dataclass(frozen=True)
 class Band:
-    """Limits of the rate of phase, in radians per radian of rotation."""
+    """Limits of the phase rate ω, in radians per radian of rotation."""
 
     low: float
     high: float
@@ -33,23 +40,29 @@ class Band:
 
 
 def find_band(data: Prepared, aperture_mm: float | None) -> Band:
-    """All rates at which the cuts stand above the noise, or those of a given aperture about their centre."""
+    """The rates at which the cuts exceed the noise or, given the aperture D, ±k D / 2 about the spectrum's centroid."""
     count, length = data.cuts.shape
-    size = min(length, max(64, round(_WINDOW_BEAMWIDTHS * data.beam_samples)))
-    starts = np.linspace(0, length - size, 1 + int(np.ceil(3 * (length - size) / size))).round().astype(int)
+    size = min(length, max(_MIN_WINDOW_SAMPLES, round(_WINDOW_BEAMWIDTHS * data.beam_samples)))
+    starts = (
+        np.linspace(0, length - size, 1 + int(np.ceil(_SEGMENTS_PER_WINDOW * (length - size) / size)))
+        .round()
+        .astype(int)
+    )
     window = np.kaiser(size, _KAISER_BETA)
     pieces = np.stack([data.cuts[:, start : start + size] * window for start in starts])
     spectra = np.fft.fftshift(np.fft.fft(pieces, 2 * size), axes=-1) / np.linalg.norm(window)
     rates = np.fft.fftshift(np.fft.fftfreq(2 * size, np.radians(data.step_deg))) * 2 * np.pi
 
-    common = uniform_filter1d(np.abs(spectra.mean(axis=1)) ** 2, 7, axis=-1)
+    common = uniform_filter1d(np.abs(spectra.mean(axis=1)) ** 2, _SMOOTHING_BINS, axis=-1)
     # Angle jitter lifts the floor above the noise; the quietest rates of the differences show by how much.
-    jitter = np.quantile(uniform_filter1d(spectra.var(axis=1, ddof=1), 7, axis=-1), 0.3, axis=-1)
-    floor = np.maximum(1.5 * jitter, data.noise_power)[:, None] / count
-    threshold = np.clip(_ABOVE_FLOOR * floor, _DEEPEST * common.max(), 1e-2 * common.max())
+    jitter = np.quantile(
+        uniform_filter1d(spectra.var(axis=1, ddof=1), _SMOOTHING_BINS, axis=-1), _JITTER_QUANTILE, axis=-1
+    )
+    floor = np.maximum(_JITTER_MARGIN * jitter, data.noise_power)[:, None] / count
+    threshold = np.clip(_ABOVE_FLOOR * floor, _LOWEST_THRESHOLD * common.max(), _HIGHEST_THRESHOLD * common.max())
     # Jitter sits on the beam's flanks and has a ragged spectrum, so a peak apart from the rest must stand higher.
     runs = label((common > threshold).any(axis=0))[0]
-    occupied = rates[np.isin(runs, runs[(common > _APART * threshold).any(axis=0)])]
+    occupied = rates[np.isin(runs, runs[(common > _ISOLATED_MARGIN * threshold).any(axis=0)])]
     low, high = float(occupied.min()), float(occupied.max())
     if aperture_mm is not None:
         centre = float(np.average(rates, weights=common.sum(axis=0)))

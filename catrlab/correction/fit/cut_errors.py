@@ -1,6 +1,10 @@
-"""The errors that each cut has for itself: gain, drift, and offsets of the rotator and of the stage.
+"""Per-cut errors of the joint fit: complex gain, its drift, and offsets of the rotator and of the stage.
 
-Over the cuts each kind sums to zero, since what all of them share cannot be told from the pattern.
+    ln g_n(t) = Σ_p (a_np + j b_np) t^p
+
+a is in nepers and b in radians. t stands for time: it changes by 2 over the span, and is 0 at the beam. The two offsets
+enter to first order. Each kind of error sums to zero over the cuts, since a part common to all cannot be told from the
+pattern. So N cuts have N − 1 parameters of each kind, in the orthonormal Helmert basis.
 """
 
 from dataclasses import dataclass, replace
@@ -12,30 +16,37 @@ from scipy.linalg import helmert
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
-_DRIFT_ORDER = 3
+# Chosen by judgement.
+_DRIFT_ORDER = 3  # degree of the polynomial in time
+_STAGE_UNIT_RAD = 10.0  # phase k x for a unit of stage offset, which scales that parameter like the others
+_MAX_ANGLE_UNIT_DEG = 30  # the unit of the rotator's offset is the beamwidth, up to this
+_START_VARIANCE = 1e-3  # initial prior variance of each parameter, in its own unit squared
+_FREE_PHASE_VARIANCE = 1.0  # rad²; a prior that leaves a cut's constant phase practically free
+_VARIANCE_LIMITS = 1e-12, 0.1  # of a re-estimated prior variance, in the parameter's unit squared
+
 _ORDERS = _DRIFT_ORDER + 1
-# The real unknowns of a cut: level and phase for each power of time, an offset in angle, one of the stage.
+# The kinds of error, in order: level for each power of time, phase likewise, rotator offset, stage offset. A cut's
+# derivative by a kind is the row SHAPE_OF_KIND of `CutErrors.shapes`, times FACTOR_OF_KIND.
 SHAPE_OF_KIND = np.array([*range(_ORDERS), *range(_ORDERS), _ORDERS, _ORDERS + 1])
 FACTOR_OF_KIND = np.array([1] * _ORDERS + [1j] * _ORDERS + [1, 1])
-_LEVEL, _PHASE = 0, _ORDERS
-_SLIDE_RAD = 10.0  # of phase k x for a unit of the stage's offset, which gives it the size of the others
+_LEVEL, _PHASE = 0, _ORDERS  # indices of the constant level and phase among the kinds
 
 
 @dataclass(frozen=True, eq=False)
 class CutErrors:
-    """`values` has the shape (kind, position − 1), and `variances` one value a kind."""
+    """`values` has the shape (kind, position − 1), and `variances` holds the prior variance of each kind."""
 
     data: Prepared
     values: Reals
     variances: Reals
 
     @classmethod
-    def first(cls, data: Prepared, variance: float = 1e-3) -> "CutErrors":
-        """The levels are those of the alignment, which in a wide beam takes stray signal for gain."""
+    def first(cls, data: Prepared, variance: float = _START_VARIANCE) -> "CutErrors":
+        """Start from the alignment's levels. They are refitted, since in a wide beam they include stray signal."""
         values = np.zeros((len(SHAPE_OF_KIND), len(data.cuts) - 1))
         values[_LEVEL] = helmert(len(data.cuts)) @ np.log(np.abs(data.gains))
         variances = np.full(len(values), variance)
-        variances[[_LEVEL, _PHASE]] = np.mean(values[_LEVEL] ** 2) + variance, 1.0
+        variances[[_LEVEL, _PHASE]] = np.mean(values[_LEVEL] ** 2) + variance, _FREE_PHASE_VARIANCE
         return cls(data, values, variances)
 
     def with_levels_of(self, other: "CutErrors") -> "CutErrors":
@@ -59,14 +70,14 @@ class CutErrors:
 
     @cached_property
     def gains(self) -> Complexes:
-        """What each prepared sample is to be divided by, shape (position, angle)."""
+        """The gain g by which each prepared sample is to be divided, shape (position, angle)."""
         aligned = np.log(np.abs(self.data.gains))
         exponents = (self.by_cut[:_ORDERS] + 1j * self.by_cut[_ORDERS : 2 * _ORDERS]).T @ self._times
         return np.asarray(np.exp(exponents - (aligned - aligned.mean())[:, None]))
 
     @property
     def beam_gains(self) -> Complexes:
-        """Each cut's gain as it passed the beam."""
+        """Each cut's gain at the angle of the main beam."""
         return self.gains[:, np.abs(self.data.directions_deg).argmin()]
 
     @property
@@ -75,8 +86,8 @@ class CutErrors:
         return float(np.mean(np.abs(self.data.gains * self.beam_gains)))
 
     def shapes(self, ideal: Complexes, by_angle: Complexes, by_stage: Complexes) -> Complexes:
-        """How the cuts change with their errors, from the ideal cuts and their derivatives in radians."""
-        slopes = [by_angle * np.radians(min(self.data.beam.width_deg, 30)), by_stage * _SLIDE_RAD]
+        """The cuts' derivatives by their errors, from the error-free cuts and their slopes in α and k x, per radian."""
+        slopes = [by_angle * np.radians(min(self.data.beam.width_deg, _MAX_ANGLE_UNIT_DEG)), by_stage * _STAGE_UNIT_RAD]
         return np.concatenate([self._times[:, None] * ideal, slopes])
 
     def offsets(self, shapes: Complexes) -> Complexes:
@@ -84,7 +95,10 @@ class CutErrors:
         return np.asarray(np.einsum("kn,kna->na", self.by_cut[-2:], shapes[-2:]))
 
     def unseen_variance(self, shapes: Complexes) -> Reals:
-        """Of errors that all cuts share, judged by the size of those that differ. A common phase is no error."""
+        """The pattern's variance due to the errors' mean over the cuts, which cannot be observed.
+
+        For independent errors that is their observed variance over N. A common constant phase is no error.
+        """
         seen = np.mean(self.values**2, axis=1)
         seen[_PHASE] = 0
         return np.asarray(seen @ np.mean(np.abs(shapes) ** 2, axis=1)[SHAPE_OF_KIND] / len(self.data.cuts))
@@ -93,9 +107,9 @@ class CutErrors:
         return replace(self, values=self.values + change.reshape(self.values.shape))
 
     def relearnt(self, determined: Reals, *, has_free_phases: bool) -> "CutErrors":
-        """Variance = power found / share that the data determined, for each kind."""
+        """With each kind's prior variance re-estimated as Σ value² / Σ γ, where `determined` is γ (see `solver.py`)."""
         found = np.sum(self.values**2, axis=1) / determined.reshape(self.values.shape).sum(axis=1)
-        variances = np.clip(found, 1e-12, 0.1)
+        variances = np.clip(found, *_VARIANCE_LIMITS)
         if has_free_phases:
-            variances[_PHASE] = 1.0
+            variances[_PHASE] = _FREE_PHASE_VARIANCE
         return replace(self, variances=variances)

@@ -1,7 +1,9 @@
-"""The antenna's pattern as a sum of modes, F(α) = Σ f(ω) exp(jωα), within the band of its aperture.
+"""The antenna's pattern as a Fourier series in angle, limited to the band of its aperture.
 
-A shift in angle only multiplies each mode. So whatever the range does, cut n is Σ f(ω) H_n(ω) exp(jωα), and
-a model of the range is a formula for the transfer H.
+    F(α) = Σ f(ω) exp(jωα),    P_n(α) = Σ f(ω) H_n(ω) exp(jωα)
+
+α is in radians from the beam, and ω in radians per radian. A shift in angle only multiplies each mode by a phase, so
+the range acts on cut n as a transfer function H_n(ω). A model of the stray field is a formula for H.
 """
 
 from dataclasses import dataclass
@@ -15,8 +17,13 @@ from catrlab.correction.preparation.prepared import Prepared
 from catrlab.errors import CorrectionError
 from catrlab.patterns import Complexes, Reals
 
-_MAX_MODES = 1500
-_MAX_MATRIX_VALUES = 12_000_000  # angles times modes
+# Chosen by judgement.
+_MAX_MODES = 1500  # bounds the time of a fit
+_MAX_MATRIX_VALUES = 12_000_000  # angles times modes; bounds its memory
+_MAX_UNDERSAMPLING = 1.15  # the band's width, margins included, over the sampling rate 2π / step
+_GUARD_BEAMWIDTHS = 6  # added to twice the span, to give the series' period
+_ENVELOPE_BEAMWIDTHS = 2.0  # width of the running maximum that gives the prior's envelope
+_BEYOND_SPAN_FACTOR = 8  # prior variance of F beyond the span, over its power at the span's ends
 
 
 class FitError(CorrectionError):
@@ -52,13 +59,13 @@ class Modes:
 
     @classmethod
     def of(cls, data: Prepared, band: Band) -> "Modes":
-        if band.width * np.radians(data.step_deg) > 2 * np.pi * 1.15:
+        if band.width * np.radians(data.step_deg) > 2 * np.pi * _MAX_UNDERSAMPLING:
             raise FitError(
                 "the angle step is too coarse for the detail in the cuts, or they have jumps, as from backlash"
             )
         angles = np.radians(data.directions_deg)
         # F(α − θ) reaches twice as far as the measured span, and must not wrap round onto itself.
-        period = min(2 * np.pi, 2 * float(np.ptp(angles)) + 6 * np.radians(data.beam.width_deg))
+        period = min(2 * np.pi, 2 * float(np.ptp(angles)) + _GUARD_BEAMWIDTHS * np.radians(data.beam.width_deg))
         spacing = 2 * np.pi / period
         rates = spacing * np.arange(np.floor(band.low / spacing), np.ceil(band.high / spacing) + 1)
         if len(rates) > _MAX_MODES or len(rates) * len(angles) > _MAX_MATRIX_VALUES:
@@ -74,7 +81,7 @@ class Modes:
         return float(self.smoother.shape[1] / self.smoother.shape[0])
 
     def band_limited(self, values: Complexes) -> Complexes:
-        """The part of `values`, with angle as the last axis, that the aperture can have made."""
+        """The projection of `values`, with angle as the last axis, onto the band."""
         return np.asarray((values.conj() @ self.smoother).conj() @ self.smoother.T)
 
     def gram(self, weights: Reals) -> Complexes:
@@ -82,14 +89,15 @@ class Modes:
         return _gram(self.basis, weights)
 
     def prior_precision(self, data: Prepared, start: Complexes) -> Complexes:
-        """The prior of F: about as strong as the first estimate nearby, and beyond the span as at its ends.
+        """The inverse prior covariance of the modes.
 
-        Without it, a misfit near a grating lobe is traded for a large false side lobe.
+        F's prior variance follows the envelope of the first estimate `start`, and beyond the span the level at its
+        ends. Without this prior, a misfit near a grating lobe is traded for a large false side lobe.
         """
         angles, step = np.radians(data.directions_deg), np.radians(data.step_deg)
         largest_mode = np.abs(start.conj() @ self.basis).max() * step / self.period
         interval = 2 * np.pi / self.band.width  # between independent values of F
-        envelope = smoothed(data, running_maximum(data, np.abs(start) ** 2, 2.0), 1.0)
+        envelope = smoothed(data, running_maximum(data, np.abs(start) ** 2, _ENVELOPE_BEAMWIDTHS), 1.0)
         precision = np.eye(len(self.rates)) / (largest_mode**2 + 1e-14) + self.gram(
             step / interval / (envelope + 1e-12)
         )
@@ -97,7 +105,7 @@ class Modes:
         count = int(2 * gap / interval)
         if count > 2:
             beyond = np.exp(1j * np.outer(angles[-1] + np.linspace(0, gap, count + 2)[1:-1], self.rates))
-            precision += beyond.conj().T @ beyond / (8 * edge_power(data, start) + 1e-12)
+            precision += beyond.conj().T @ beyond / (_BEYOND_SPAN_FACTOR * edge_power(data, start) + 1e-12)
         return np.asarray(precision)
 
 

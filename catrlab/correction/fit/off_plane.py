@@ -1,8 +1,10 @@
-"""Plane waves from above and below the plane of the cut.
+"""Stray signals as plane waves from above and below the plane of the cut.
 
-Such a wave comes in through another cut of the antenna, which is the same aperture under another taper. So each
-direction may multiply the modes by a polynomial of its own. The prior variance of a coefficient is the strength
-of its direction times a factor for its order, and both are learnt.
+    H_n(ω) = 1 + Σ_θ Σ_p S_p(θ) T_p(u) exp(j k x_n sin θ) exp(−jωθ)
+
+Such a wave is received through another cut of the pattern, which is the same aperture under another taper. The taper is
+a series of Chebyshev polynomials T_p in u, which is ω scaled to ±1 across the aperture. The prior variance of S_p(θ) is
+a strength for the direction times a factor for the order, and both are estimated from the data.
 """
 
 from dataclasses import dataclass, replace
@@ -14,25 +16,29 @@ from numpy.typing import NDArray
 from catrlab.correction.fit.plane_waves import CHOICE_COST, PlaneWaveGrid
 from catrlab.patterns import Complexes, Reals
 
-_ORDERS = 13
-_UNLIT = 0.002  # of the power, beyond each edge
-_MAX_UNKNOWNS = 560
-_FIRST_FACTOR = 0.1
+# Chosen by judgement.
+_ORDERS = 13  # polynomials in a taper, the constant included
+_POWER_BEYOND_EDGE = 0.002  # share of the modes' power that lies beyond each edge of the aperture
+_APERTURE_MARGIN = 1.1  # width that the polynomials span, over the width between those edges
+_MAX_UNKNOWNS = 560  # taper coefficients over all directions; bounds the time of a fit
+_WEAKEST_TAPERED = 1e-4  # prior variance, relative to the strongest direction's, below which one gets no taper
+_FIRST_FACTOR = 0.1  # initial prior variance of each higher order, relative to order 0
+_FACTOR_LIMITS = 1e-8, 10  # of that ratio when it is re-estimated
 
 
 def tapers(rates: Reals, carrier: Complexes, count: int) -> Reals:
-    """Chebyshev polynomials across the lit part of the aperture, and level beyond it; shape (mode, order)."""
+    """Chebyshev polynomials across the illuminated aperture, and constant beyond it; shape (mode, order)."""
     power = np.cumsum(np.abs(carrier) ** 2)
-    low, high = np.interp([_UNLIT, 1 - _UNLIT], power / power[-1], rates)
+    low, high = np.interp([_POWER_BEYOND_EDGE, 1 - _POWER_BEYOND_EDGE], power / power[-1], rates)
     spacing = rates[1] - rates[0]
-    across = (rates - (low + high + spacing) / 2) / (1.1 * max(high - low, 2 * spacing) / 2)
+    across = (rates - (low + high + spacing) / 2) / (_APERTURE_MARGIN * max(high - low, 2 * spacing) / 2)
     inside = np.clip(across, -1, 1)
     return np.asarray(np.polynomial.chebyshev.chebvander(inside, min(count, len(np.unique(inside))) - 1))
 
 
 @dataclass(frozen=True, eq=False)
 class OffPlaneWaves(PlaneWaveGrid):
-    """One unknown for each pair of a direction, `members`, and an order. Those of order 0 come first."""
+    """Amplitude i belongs to direction `members[i]` and order `orders[i]`. Those of order 0 come first."""
 
     members: NDArray[np.intp]
     orders: NDArray[np.intp]
@@ -42,13 +48,13 @@ class OffPlaneWaves(PlaneWaveGrid):
 
     @classmethod
     def around(cls, flat: PlaneWaveGrid, carrier: Complexes) -> "OffPlaneWaves":
-        """Freedom for the strongest directions of a fit in the plane."""
+        """Extend an in-plane grid with taper coefficients for its strongest directions."""
         count, shapes = len(flat.directions), tapers(flat.problem.modes.rates, carrier, _ORDERS)
         extra = shapes.shape[1] - 1
-        freed = np.argsort(-flat.variances)[: _MAX_UNKNOWNS // extra]
-        freed = freed[flat.variances[freed] > 1e-4 * flat.variances.max()]
-        members = np.append(np.arange(count), np.repeat(freed, extra))
-        orders = np.append(np.zeros(count, dtype=int), np.tile(1 + np.arange(extra), len(freed)))
+        tapered = np.argsort(-flat.variances)[: _MAX_UNKNOWNS // extra]
+        tapered = tapered[flat.variances[tapered] > _WEAKEST_TAPERED * flat.variances.max()]
+        members = np.append(np.arange(count), np.repeat(tapered, extra))
+        orders = np.append(np.zeros(count, dtype=int), np.tile(1 + np.arange(extra), len(tapered)))
         factors = np.append(1.0, np.full(extra, _FIRST_FACTOR))
         return cls(
             flat.problem, flat.directions[members], flat.shifts[:, members] * shapes[:, orders],
@@ -62,7 +68,7 @@ class OffPlaneWaves(PlaneWaveGrid):
             *(np.bincount(self.members, each).astype(float) for each in (power / self.factors[self.orders], determined))
         )[self.members]
         factors = np.bincount(self.orders, power / strengths) / np.bincount(self.orders, determined)
-        factors = np.clip(factors / factors[0], 1e-8, 10)
+        factors = np.clip(factors / factors[0], *_FACTOR_LIMITS)
         return replace(self, variances=strengths * factors[self.orders], factors=factors)
 
     def learning_cost(self, determined: Reals) -> float:

@@ -2,7 +2,11 @@
 
     H_n(ω) = 1 + Σ_θ S(θ) exp(j k x_n sin θ) exp(−jωθ)
 
-This is exact for any source in that plane, near ones included, which spread over several directions.
+θ is in radians from the wanted wave, and S is relative to that wave's amplitude. This is exact for any source in the
+plane, near ones included, which spread over several directions. Each S(θ) has a prior variance of its own, estimated
+from the data, which drives unneeded directions to zero.
+
+M. E. Tipping, "Sparse Bayesian learning and the relevance vector machine", J. Mach. Learn. Res. 1, 211-244, 2001.
 """
 
 from dataclasses import dataclass, replace
@@ -17,16 +21,22 @@ from catrlab.correction.fit.solver import Problem
 from catrlab.correction.interference import running_maximum, stray_power
 from catrlab.patterns import Complexes, Reals
 
-CHOICE_COST = 3.0  # log evidence for each direction that the fit has picked, about what a point source pays for its own
-_MAX_DIRECTIONS = 600
-_HEADROOM = 10.0  # over the power that the cuts' spread shows; beyond it, sources get invented in blind directions
-_NEIGHBOURS = np.array([0.15, 1.0, 0.15])
-_UNSEEN = 0.8  # of λ / stage range: within this of straight ahead or behind, a wave hardly changes along the stage
+# Chosen by judgement.
+CHOICE_COST = 3.0  # penalty in log evidence for each direction used; about what a point source's geometry costs it
+_MAX_DIRECTIONS = 600  # bounds the time of a fit; the strongest are kept
+_OVERSAMPLING = 1.1  # of the grid, relative to the resolution λ / (aperture + travel)
+_BEYOND_SPAN_BEAMWIDTHS = 2  # how far the grid extends past each end of the span
+_BLIND_SECTOR = 0.8  # in λ / travel: this close to straight ahead or behind, a wave hardly changes along the stage
+_MAX_FRONT_BEAMWIDTHS = 1.2  # upper limit of the half-width excluded ahead
+_MAX_REAR_SINE = 0.5  # upper limit of |sin θ| excluded behind
+_HEADROOM = 10.0  # most prior variance over the power in the cuts' spread; more gives false sources in blind directions
+_VARIANCE_FLOOR = 1e-4  # least prior variance, over the noise power
+_NEIGHBOURS = np.array([0.15, 1.0, 0.15])  # weights with which adjacent directions share in a variance estimate
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaveGrid:
-    """`directions` are in radians from the wanted wave. `shifts` is what each wave does to each mode."""
+    """`directions` are θ, `shifts` is exp(−jωθ) by mode and direction, and `ceilings` limit the prior variances."""
 
     problem: Problem
     directions: Reals
@@ -40,23 +50,25 @@ class PlaneWaveGrid:
 
     @classmethod
     def first(cls, problem: Problem, opening: float = 1.0) -> "PlaneWaveGrid":
-        """A grid a little finer than λ / (aperture + stage range), with variances from the cuts' spread.
+        """A grid a little finer than λ / (aperture + travel), with prior variances from the cuts' spread.
 
-        It leaves out the directions close to the wanted wave's, or the share `opening` of them.
+        A sector about the wanted wave is excluded. `opening` scales its width.
         """
         data, angles = problem.data, np.radians(problem.data.directions_deg)
-        beamwidth, unseen = np.radians(data.beam.width_deg), _UNSEEN * 2 * np.pi / np.ptp(data.stage_phases)
-        step = 2 * np.pi / (problem.modes.band.width + np.ptp(data.stage_phases)) / 1.1
-        low, high = angles[0] - 2 * beamwidth, angles[-1] + 2 * beamwidth
-        is_round = high - low > 2 * np.pi
-        if is_round:
+        beamwidth, blind_rad = np.radians(data.beam.width_deg), _BLIND_SECTOR * 2 * np.pi / np.ptp(data.stage_phases)
+        step = 2 * np.pi / (problem.modes.band.width + np.ptp(data.stage_phases)) / _OVERSAMPLING
+        low, high = angles[0] - _BEYOND_SPAN_BEAMWIDTHS * beamwidth, angles[-1] + _BEYOND_SPAN_BEAMWIDTHS * beamwidth
+        is_full_turn = high - low > 2 * np.pi
+        if is_full_turn:
             low, high = -np.pi, np.pi
         directions = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
         # The stage cannot tell a wave from straight behind from the antenna either, and the fit would invent one.
-        is_behind = (np.cos(directions) < 0) & (np.abs(np.sin(directions)) < min(unseen, 0.5))
-        directions = directions[(np.abs(directions) > opening * min(1.2 * beamwidth, unseen)) & ~is_behind]
+        is_behind = (np.cos(directions) < 0) & (np.abs(np.sin(directions)) < min(blind_rad, _MAX_REAR_SINE))
+        directions = directions[
+            (np.abs(directions) > opening * min(_MAX_FRONT_BEAMWIDTHS * beamwidth, blind_rad)) & ~is_behind
+        ]
         power = running_maximum(data, stray_power(data), 1.0)
-        turned = angles[0] + (directions - angles[0]) % (2 * np.pi) if is_round else directions
+        turned = angles[0] + (directions - angles[0]) % (2 * np.pi) if is_full_turn else directions
         variances = np.interp(turned, angles, power) + data.noise_power
         strongest = np.sort(np.argsort(variances)[-_MAX_DIRECTIONS:])
         directions = directions[strongest]
@@ -76,7 +88,7 @@ class PlaneWaveGrid:
 
     @property
     def innermost_power(self) -> float:
-        """Of the waves next to the opening."""
+        """The larger power of the two waves nearest to the wanted one in direction."""
         return float(np.max(np.abs(self.amplitudes[np.argsort(np.abs(self.directions))[:2]]) ** 2))
 
     def transfer(self) -> tuple[Complexes, Complexes, Complexes]:
@@ -97,9 +109,9 @@ class PlaneWaveGrid:
         return replace(self, variances=self.pooled(np.abs(self.amplitudes) ** 2, determined))
 
     def pooled(self, power: Reals, determined: Reals) -> Reals:
-        """Variance = power found / share that the data determined, by direction, with a little of its neighbours."""
+        """Each direction's prior variance |S|² / γ, with both terms smoothed over adjacent directions."""
         variances = convolve1d(power, _NEIGHBOURS) / convolve1d(determined, _NEIGHBOURS)
-        return np.asarray(np.clip(variances, 1e-4 * self.problem.data.noise_power, self.ceilings))
+        return np.asarray(np.clip(variances, _VARIANCE_FLOOR * self.problem.data.noise_power, self.ceilings))
 
     def learning_cost(self, determined: Reals) -> float:
         return float(CHOICE_COST * determined.sum())

@@ -1,14 +1,15 @@
-"""A few point sources, each with a direction and a distance.
+"""Stray signals as a few point sources, each with a direction, a distance and an elevation.
 
-A wide beam resolves no source, so a grid of plane waves has more unknowns than the cuts can settle. With a few
-numbers a source they can. Distances enter as the curvature κ = 1 / (k r), the stage as X = k x, and an elevation
-ε as the tilt 1 − cos ε:
+A wide beam resolves no source, so a grid of plane waves has more parameters than the cuts determine. A point source has
+only a few. Its distance r enters as the curvature κ = 1 / (k r), the stage position as X = k x, and its elevation ε as
+the tilt 1 − cos ε. All are dimensionless, and angles are in radians:
 
     ρ² = (r_n / r)² = 1 − 2κX sin θ cos ε + (κX)²
     H_n(ω) = s / ρ · exp(j (1 − ρ) / κ − jωθ_n − jω²κ / 2ρ)
 
-The last term is the wave's curvature across the antenna. A receiver with the other phase convention turns the
-sign of κ, so either sign is allowed. The wanted wave has a curvature too.
+s is the source's amplitude, and r_n and θ_n are its distance and direction from position n. The last term is the
+wavefront's curvature across the antenna. A receiver with the other phase convention reverses the sign of κ, so either
+sign is allowed. The wanted wave has a curvature too.
 """
 
 from dataclasses import dataclass, replace
@@ -22,23 +23,36 @@ from catrlab.correction.fit.off_plane import tapers
 from catrlab.correction.fit.solver import Problem
 from catrlab.patterns import Complexes, Reals
 
-_NEAR = 0.6  # curvature of a close scatterer, times the reach of antenna and stage from the middle
-_USUAL_TILT = 0.05  # 18° of elevation
-_STEEPEST_TILT = 0.4
-_WELL_SEEN = 0.5  # share of a wave's power that changes along the stage
+# Chosen by judgement.
+_CLOSE_CURVATURE = 0.6  # κ · reach of a close scatterer: three standard deviations of κ's prior, and half its limit
+_MAX_TRAVEL_CURVATURE = 0.5  # limit of κX, which keeps a source twice as far from the middle as any position
+_USUAL_TILT = 0.05  # standard deviation of the tilt's prior: 18° of elevation
+_STEEPEST_TILT = 0.4  # limit of the tilt: 53° of elevation
+_IN_PLANE_TILT = 1e-6  # standard deviation of a tilt that is held at zero
+_KNOWN_DISTANCE_SIGMA = 0.03  # relative standard deviation of the wanted wave's κ, if its distance is given
+_UNKNOWN_DISTANCE_SIGMA = 0.03  # standard deviation of its κ · reach otherwise
+_WELL_OBSERVED = 0.5  # share of a wave's power that must change along the stage for it to get the full prior variance
+_MIN_BLIND_FACTOR = 1e-4  # least factor on the prior variance of a wave that changes less
+_NEAR_BEAM_FACTOR = 1e-6  # factor on the prior variance of a source within `opening`
+# Initial variances of the linear and quadratic tapers along the stage, over the source's power.
 _ALONG_FACTORS = (1e-3, 1e-4)
-_STEP_RAD = 1.4  # of phase at the edge of that reach
+_TAPER_VARIANCE_FLOOR = 1e-6  # least prior variance of a taper coefficient, over the noise power
+_STEP_RAD = 1.4  # largest phase change that one step of the geometry may cause at the edge of `reach`
+_CANDIDATE_SPACING = 3  # in κ · reach², between candidate distances: about a radian of wavefront
+_CANDIDATES_TO_CLOSE = 4  # least number of such spacings from κ = 0 to a close scatterer
+_NEAREST_CANDIDATE = 0.75  # largest κ of a candidate, over that of a close scatterer
+_MAX_CANDIDATE_DISTANCES = 5  # for each sign of κ
 
 
 def exponents(stage_phases: Reals, places: Reals) -> Complexes:
     """The factors of 1, ω and ω² in ln H, shape (3, position, source). `places` has θ, κ and the tilt as its rows."""
     directions, curvatures, tilts = places
     along, sines = stage_phases[:, None], np.sin(directions)
-    bent = curvatures * along
-    nearness = np.sqrt(1 - 2 * bent * sines * (1 - tilts) + bent**2)
-    phase = along * (2 * sines * (1 - tilts) - bent) / (1 + nearness)
-    turn = directions + np.arctan2(-bent * np.cos(directions), 1 - tilts - bent * sines)
-    return np.array([1j * phase - np.log(nearness), -1j * turn, -0.5j * curvatures / nearness])
+    kappa_x = curvatures * along
+    distance_ratio = np.sqrt(1 - 2 * kappa_x * sines * (1 - tilts) + kappa_x**2)
+    phase = along * (2 * sines * (1 - tilts) - kappa_x) / (1 + distance_ratio)
+    turn = directions + np.arctan2(-kappa_x * np.cos(directions), 1 - tilts - kappa_x * sines)
+    return np.array([1j * phase - np.log(distance_ratio), -1j * turn, -0.5j * curvatures / distance_ratio])
 
 
 def _ahead(stage_phases: Reals, curvature: float) -> Complexes:
@@ -47,62 +61,70 @@ def _ahead(stage_phases: Reals, curvature: float) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class PointSources:
-    """Sources may have freedom beyond their amplitude, as a real scatterer is no point and need not be in the plane.
+    """Point sources, optionally tapered, since a real scatterer has a size and need not lie in the plane.
 
     Attributes
     ----------
-    wanted_curvature, wanted_doubt
-        κ of the wanted wave, and the standard deviation of its prior about the one that the preparation took.
+    wanted_curvature, wanted_curvature_sigma
+        κ of the wanted wave, and the standard deviation of its prior, whose mean is the κ of the parallax removed.
     strength
         The prior variance of a source's amplitude.
     opening
-        The angle from the wanted wave within which no source is credible.
+        The angle from the wanted wave, in radians, within which the prior suppresses sources.
     places
-        The rows of `exponents`.
+        θ, κ and the tilt of each source, shape (3, source).
     profiles
-        What each of a source's amplitudes multiplies its transfer by, shape (position, mode, profile).
-    first_freedom
-        The variance with which each profile but the first starts, from the source's power.
+        The tapers, shape (position, mode, profile). The first is constant. A source has an amplitude for each.
+    first_taper_factors
+        The initial prior variance of each profile but the first, relative to the source's power.
     amplitudes, variances
         By source and profile, flattened.
     """
 
     problem: Problem
     wanted_curvature: float
-    wanted_doubt: float
+    wanted_curvature_sigma: float
     strength: float
     places: Reals
     profiles: Complexes
-    first_freedom: Reals
+    first_taper_factors: Reals
     amplitudes: Complexes
     variances: Reals
     opening: float = 0.0
-    tilt_doubt: float = _USUAL_TILT
+    tilt_sigma: float = _USUAL_TILT
 
     name = "point sources, each with a direction and a distance"
 
     @classmethod
     def none(cls, problem: Problem, strength: float, *, is_distance_known: bool) -> "PointSources":
+        """The model with no stray source yet."""
         empty = np.zeros(0)
         field = cls(
             problem, 0, 0, strength, np.zeros((3, 0)), np.ones((1, 1, 1), complex), empty, np.zeros(0, complex), empty
         )
-        doubt = 0.03 * abs(field._taken_curvature) if is_distance_known else 0.03 / field.reach
-        return replace(field, wanted_curvature=field._taken_curvature, wanted_doubt=max(doubt, 1e-9 / field.reach))
+        sigma = (
+            _KNOWN_DISTANCE_SIGMA * abs(field._parallax_curvature)
+            if is_distance_known
+            else _UNKNOWN_DISTANCE_SIGMA / field.reach
+        )
+        return replace(
+            field, wanted_curvature=field._parallax_curvature, wanted_curvature_sigma=max(sigma, 1e-9 / field.reach)
+        )
 
     @cached_property
     def reach(self) -> float:
-        """k times the furthest that a part of the antenna gets from the middle of the stage."""
+        """k times the greatest distance of any part of the antenna from the middle of the travel, in radians."""
         return float(np.ptp(self.problem.data.stage_phases) + self.problem.modes.band.width) / 2
 
     @property
-    def _taken_curvature(self) -> float:
+    def _parallax_curvature(self) -> float:
+        """The κ that corresponds to the parallax already removed from the cuts' angles."""
         data = self.problem.data
         return float(-data.handedness * data.beam_slope * data.wavelength_mm / (2 * np.pi))
 
     @property
     def distance_mm(self) -> float:
-        """Of the wanted wave's source."""
+        """The distance of the wanted wave's source."""
         return float(self.problem.data.wavelength_mm / (2 * np.pi * max(abs(self.wanted_curvature), 1e-30)))
 
     @property
@@ -111,11 +133,14 @@ class PointSources:
 
     @property
     def geometry(self) -> Reals:
-        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - self._taken_curvature)
+        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - self._parallax_curvature)
 
     @property
     def geometry_variances(self) -> Reals:
-        return self._for_geometry([1.0, _NEAR / self.reach / 3, self.tilt_doubt], self.wanted_doubt) ** 2
+        return (
+            self._for_geometry([1.0, _CLOSE_CURVATURE / self.reach / 3, self.tilt_sigma], self.wanted_curvature_sigma)
+            ** 2
+        )
 
     def _for_geometry(self, by_row: list[float], of_wanted: float) -> Reals:
         return np.append(np.repeat(by_row, self.places.shape[1]), of_wanted)
@@ -126,11 +151,11 @@ class PointSources:
         return np.asarray(factors[0][:, None] + rates * (factors[1][:, None] + rates * factors[2][:, None]))
 
     def _wanted_exponents(self, curvature: float) -> tuple[Complexes, Complexes]:
-        """Those of the wanted wave, and of what the cuts' alignment and the pattern have taken out of it."""
+        """The `exponents` of the wanted wave, and of its part already removed from the cuts or held in the pattern."""
         phases = self.problem.data.stage_phases
         wanted = _ahead(phases, curvature)
-        taken = np.array([wanted[0], _ahead(phases, self._taken_curvature)[1], wanted[2]])
-        return wanted, taken
+        removed = np.array([wanted[0], _ahead(phases, self._parallax_curvature)[1], wanted[2]])
+        return wanted, removed
 
     def unit_transfers(self, places: Reals) -> Complexes:
         """H for sources of unit amplitude, shape (position, mode, source)."""
@@ -152,8 +177,8 @@ class PointSources:
 
     @cached_property
     def _wanted(self) -> Complexes:
-        wanted, taken = self._wanted_exponents(self.wanted_curvature)
-        return np.exp(self._in_modes(wanted - taken)[..., 0])
+        wanted, removed = self._wanted_exponents(self.wanted_curvature)
+        return np.exp(self._in_modes(wanted - removed)[..., 0])
 
     def transfer(self) -> tuple[Complexes, Complexes, Complexes]:
         return self._wanted, self._each.sum(axis=2), self._each @ (1j * np.sin(self.directions))
@@ -165,11 +190,11 @@ class PointSources:
             self._each * self._in_modes((exponents(phases, self.places + step[:, None]) - here) / step.sum())
             for step in np.diag([small, fine, small])
         ]
-        (wanted, taken), (wanted_on, taken_on) = map(
+        (wanted, removed), (wanted_next, removed_next) = map(
             self._wanted_exponents, self.wanted_curvature + np.array([0, fine])
         )
-        by_wanted = self._wanted[..., None] * self._in_modes(wanted_on - taken_on - wanted + taken)
-        by_wanted -= self._each.sum(axis=2, keepdims=True) * self._in_modes(taken_on - taken)
+        by_wanted = self._wanted[..., None] * self._in_modes(wanted_next - removed_next - wanted + removed)
+        by_wanted -= self._each.sum(axis=2, keepdims=True) * self._in_modes(removed_next - removed)
         linear = (self._units[..., None] * self.profiles[:, :, None]).reshape(*self._units.shape[:2], -1)
         by_mode = np.concatenate([linear, *by_place, by_wanted / fine], axis=2)
         return Columns(np.ones((len(phases), by_mode.shape[2]), complex), by_mode)
@@ -180,7 +205,9 @@ class PointSources:
         return float(min(1.0, _STEP_RAD / max(edge_rad.max(), 1e-12)))
 
     def moved(self, amplitude_change: Complexes, geometry_change: Reals) -> Self:
-        nearest = min(2 * _NEAR / self.reach, 0.5 / np.abs(self.problem.data.stage_phases).max())
+        nearest = min(
+            2 * _CLOSE_CURVATURE / self.reach, _MAX_TRAVEL_CURVATURE / np.abs(self.problem.data.stage_phases).max()
+        )
         limits = np.array([[np.inf], [nearest], [_STEEPEST_TILT]])
         return replace(
             self,
@@ -191,12 +218,12 @@ class PointSources:
 
     def candidates(self, directions: Reals) -> Reals:
         """Places in those directions, at distances whose wavefronts differ by about a radian."""
-        spacing = min(3 / self.reach**2, _NEAR / self.reach / 4)
-        count = int(min(5, 0.75 * _NEAR / self.reach / spacing + 1e-9))
+        spacing = min(_CANDIDATE_SPACING / self.reach**2, _CLOSE_CURVATURE / self.reach / _CANDIDATES_TO_CLOSE)
+        count = int(min(_MAX_CANDIDATE_DISTANCES, _NEAREST_CANDIDATE * _CLOSE_CURVATURE / self.reach / spacing + 1e-9))
         return np.reshape(np.meshgrid(directions, spacing * np.arange(-count, count + 1), [0.0]), (3, -1))
 
     def with_source(self, place: Reals, amplitude: complex) -> Self:
-        rest = abs(amplitude) ** 2 * self.first_freedom
+        rest = abs(amplitude) ** 2 * self.first_taper_factors
         return replace(
             self,
             places=np.column_stack([self.places, place]),
@@ -214,42 +241,45 @@ class PointSources:
 
     def in_plane(self) -> Self:
         """With every source held in the plane of the cut."""
-        return replace(self, places=self.places * [[1], [1], [0]], tilt_doubt=1e-6)
+        return replace(self, places=self.places * [[1], [1], [0]], tilt_sigma=_IN_PLANE_TILT)
 
     def freed(self, carrier: Complexes, taper_factors: Reals) -> Self:
-        """Each source may now taper along the stage, and across the antenna with these variances by order."""
+        """With tapers for each source along the stage and across the aperture.
+
+        `taper_factors` are the prior variances of the latter, by order, relative to the source's power.
+        """
         phases = self.problem.data.stage_phases
         across = tapers(self.problem.modes.rates, carrier, len(taper_factors) + 1)[None, :, 1:]
-        freedom = np.append(_ALONG_FACTORS, taper_factors[: across.shape[2]])
+        factors = np.append(_ALONG_FACTORS, taper_factors[: across.shape[2]])
         along = np.polynomial.legendre.legvander(phases / np.abs(phases).max(), 2)[:, None]
         shape = (len(phases), across.shape[1])
         profiles = np.concatenate([np.broadcast_to(each, (*shape, each.shape[2])) for each in (along, across)], axis=2)
         amplitudes = np.zeros((len(self.directions), profiles.shape[2]), complex)
         amplitudes[:, 0] = self.amplitudes
-        variances = np.outer(np.abs(self.amplitudes) ** 2, np.append(1, freedom))
+        variances = np.outer(np.abs(self.amplitudes) ** 2, np.append(1, factors))
         variances[:, 0] = self.strength
         return replace(
             self,
             profiles=profiles + 0j,
-            first_freedom=freedom,
+            first_taper_factors=factors,
             amplitudes=amplitudes.ravel(),
             variances=variances.ravel(),
         )
 
     def relearnt(self, determined: Reals) -> Self:
-        """The variance of a source's freedom is a factor for the source times one for the profile."""
+        """Re-estimate the priors. A taper's variance is a factor for its source times one for its profile."""
         variances = self.variances.reshape(self.by_source.shape).copy()
-        # A source that hardly changes along the stage could be traded against the pattern, and so is held down.
+        # A source that hardly changes along the stage could be traded against the pattern, so its prior is tighter.
         along = np.exp(1j * exponents(self.problem.data.stage_phases, self.places)[0].imag)
-        variances[:, 0] = self.strength * np.clip((along.var(axis=0) / _WELL_SEEN) ** 2, 1e-4, 1)
-        variances[np.cos(self.directions) > np.cos(self.opening), 0] *= 1e-6
+        variances[:, 0] = self.strength * np.clip((along.var(axis=0) / _WELL_OBSERVED) ** 2, _MIN_BLIND_FACTOR, 1)
+        variances[np.cos(self.directions) > np.cos(self.opening), 0] *= _NEAR_BEAM_FACTOR
         if self.profiles.shape[2] == 1 or not len(self.directions):
             return replace(self, variances=variances.ravel())
         power, shares = np.abs(self.by_source[:, 1:]) ** 2, determined.reshape(variances.shape)[:, 1:]
         free = variances[:, 1:]
         for axis in (0, 1):
             free *= np.sum(power / free, axis=axis, keepdims=True) / shares.sum(axis=axis, keepdims=True) + 1e-12
-        np.clip(free, 1e-6 * self.problem.data.noise_power, self.strength, out=free)
+        np.clip(free, _TAPER_VARIANCE_FLOOR * self.problem.data.noise_power, self.strength, out=free)
         return replace(self, variances=variances.ravel())
 
     def learning_cost(self, determined: Reals) -> float:

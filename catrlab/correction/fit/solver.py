@@ -1,7 +1,15 @@
-"""Gauss-Newton steps that fit the pattern, a model of the stray field and the cuts' own errors all at once.
+"""Maximum a posteriori fit of the pattern, the stray field and the per-cut errors, by Gauss-Newton steps.
 
-The priors are Gaussian, and their variances are learnt as the fit goes (MacKay's evidence updates). The same
-normal equations give the evidence by which models are compared, and the variance behind the error bound.
+    P_n(α) = g_n(α) [Σ_ω f(ω) H_n(ω) exp(jωα) + offsets_n(α)] + noise
+
+f are the pattern's modes (`modes.py`), H is the field model's transfer function, and g and the offsets are the per-cut
+errors (`cut_errors.py`). Angles are in radians, and amplitudes are relative to the pattern's peak.
+
+All priors are Gaussian. Between steps their variances are re-estimated as |value|² / γ, where γ = 1 − posterior
+variance / prior variance is the share of a parameter that the data determine [1]. The same normal equations give the
+evidence by which models are compared, and the posterior variance behind the error bound.
+
+[1] D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447, 1992.
 """
 
 from dataclasses import dataclass, replace
@@ -17,14 +25,23 @@ from catrlab.correction.interference import smoothed
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
-_SLIGHT_MISFIT = 0.3  # of the noise
+# Chosen by judgement.
+_NEGLIGIBLE_MISFIT = 0.3  # mean misfit power over the in-band noise, below which a model explains the cuts
+_START_NOISE_FLOOR = 1e-7  # least noise power, relative to the peak, in fitting modes to the first estimate
+_START_ERROR_SHARE = 1e-2  # of the variance between the cuts, added to the noise power for the first step
+_MAX_BAND_SHARE = 0.7  # of the sampled spectrum; a wider band leaves too little outside it to measure jitter
+_NOISE_MARGIN = 1.5  # power ratio to the noise above which a residual counts as jitter or misfit
+_ABSORBED_CUTS = 1.5  # cuts' worth of any misfit that the fitted parameters absorb
+_MIN_RESIDUAL_CUTS = 0.25  # least cuts' worth taken to remain in the residual
+_MISFIT_BEAMWIDTHS = 2.0  # width over which the misfit power is averaged
 
 
 @dataclass(frozen=True, eq=False)
 class CoPolar:
-    """What a cross-polar fit takes from the co-polar one.
+    """The results of the co-polar fit that a cross-polar fit holds fixed.
 
-    Its own pattern meets the same transfer, and its stray field comes in through the co-polar pattern.
+    The cross-polar pattern is multiplied by the same transfer function, and the cross-polar stray field is received
+    through the co-polar pattern.
     """
 
     coefficients: Complexes
@@ -34,7 +51,7 @@ class CoPolar:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What all models of one set of cuts share."""
+    """What all models of one set of cuts share. `precision` is the inverse prior covariance of the modes."""
 
     data: Prepared
     modes: Modes
@@ -44,7 +61,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The value of every unknown, and the power that each sample's error is taken to have."""
+    """The current value of every parameter. `error_power` is the variance assumed for a sample, by angle."""
 
     problem: Problem
     coefficients: Complexes
@@ -54,23 +71,24 @@ class State:
 
     @classmethod
     def first(cls, problem: Problem, start: Complexes, field: FieldModel, errors: CutErrors) -> "State":
+        """The initial state, with the modes fitted to the pattern estimate `start`."""
         data, modes = problem.data, problem.modes
-        weights = np.full(len(start), 1 / max(data.noise_power, 1e-7))
+        weights = np.full(len(start), 1 / max(data.noise_power, _START_NOISE_FLOOR))
         coefficients = np.linalg.solve(
             modes.gram(weights) + problem.precision, modes.basis.conj().T @ (weights * start)
         )
-        # The first steps are far from linear, so they begin by trusting the data little.
+        # The first steps are far from linear, so the data start with a low weight.
         return cls(
             problem,
             np.asarray(coefficients),
             field,
             errors,
-            data.noise_power + 1e-2 * smoothed(data, data.cuts.var(0), 2),
+            data.noise_power + _START_ERROR_SHARE * smoothed(data, data.cuts.var(0), 2),
         )
 
     @property
     def carrier(self) -> Complexes:
-        """The pattern through which the stray field comes in."""
+        """The modes of the pattern through which the stray field is received: always the co-polar one."""
         return self.coefficients if self.problem.co_polar is None else self.problem.co_polar.coefficients
 
     @cached_property
@@ -79,7 +97,7 @@ class State:
 
     @cached_property
     def transfer(self) -> Complexes:
-        """What multiplies the pattern's own modes in each cut."""
+        """H_n(ω), which multiplies this channel's own modes; shape (position, mode)."""
         wanted, strays, _ = self._transfers
         return wanted + strays if self.problem.co_polar is None else self.problem.co_polar.transfer
 
@@ -90,10 +108,13 @@ class State:
 
     @cached_property
     def shapes(self) -> Complexes:
-        """How the cuts change with their own errors. The first is the ideal cuts."""
-        modes, sliding = self.problem.modes, self._transfers[2]
+        """The cuts' derivatives by the per-cut errors, shape (derivative, position, angle).
+
+        The first, by the gain, equals the modelled cuts without those errors.
+        """
+        modes, by_stage = self.problem.modes, self._transfers[2]
         spectra = self.transfer * self.coefficients + (0 if self.problem.co_polar is None else self.stray_spectra)
-        stacked = np.concatenate([spectra, spectra * (1j * modes.rates), sliding * self.carrier])
+        stacked = np.concatenate([spectra, spectra * (1j * modes.rates), by_stage * self.carrier])
         return self.errors.shapes(*(stacked @ modes.basis.T).reshape(3, len(spectra), -1))
 
     @cached_property
@@ -104,12 +125,12 @@ class State:
 
     @cached_property
     def inside(self) -> Complexes:
-        """The residual's part in the band."""
+        """The residual's projection onto the aperture's band."""
         return self.problem.modes.band_limited(self.residual)
 
     @property
     def real_unknowns(self) -> tuple[Reals, Reals]:
-        """Their values and their prior variances."""
+        """The values and the prior variances of the real parameters: geometry, then per-cut errors."""
         error_variances = np.repeat(self.errors.variances, self.errors.values.shape[1])
         return np.append(self.field.geometry, self.errors.values), np.append(
             self.field.geometry_variances, error_variances
@@ -127,64 +148,63 @@ class State:
 
     @cached_property
     def noise_and_misfit(self) -> tuple[Reals, Reals]:
-        """The white noise at each angle, and the residual's power inside the band beyond that.
+        """At each angle, the power of the white noise, and that of the in-band residual in excess of it.
 
-        Angle jitter is white too, but large on the flanks of the beam. It shows outside the band.
+        Angle jitter is white too, but large on the flanks of the beam. It is measured outside the band.
         """
         data, share, count = self.problem.data, self.problem.modes.band_share, len(self.residual)
         noise_power = np.full(self.residual.shape[1], data.noise_power)
-        if share < 0.7:
+        if share < _MAX_BAND_SHARE:
             outside = smoothed(data, np.mean(np.abs(self.residual - self.inside) ** 2, axis=0), 1.0) / (1 - share)
-            noise_power += np.maximum(outside - 1.5 * data.noise_power, 0)
-        # The fit itself takes up about one cut's worth of any misfit, and a part of another.
-        restored = count / max(count - 1.5, 0.25)
-        excess = restored * np.mean(np.abs(self.inside) ** 2, axis=0) - 1.5 * share * noise_power
-        return noise_power, np.maximum(smoothed(data, excess, 2.0), 0)
+            noise_power += np.maximum(outside - _NOISE_MARGIN * data.noise_power, 0)
+        absorption_factor = count / max(count - _ABSORBED_CUTS, _MIN_RESIDUAL_CUTS)
+        excess = absorption_factor * np.mean(np.abs(self.inside) ** 2, axis=0) - _NOISE_MARGIN * share * noise_power
+        return noise_power, np.maximum(smoothed(data, excess, _MISFIT_BEAMWIDTHS), 0)
 
     @property
     def explains_cuts(self) -> bool:
-        """Whether what the model leaves is no more than noise."""
+        """Whether the residual is at the level of the noise."""
         noise_power, misfit_power = self.noise_and_misfit
-        return bool(np.mean(misfit_power / noise_power) < _SLIGHT_MISFIT * self.problem.modes.band_share)
+        return bool(np.mean(misfit_power / noise_power) < _NEGLIGIBLE_MISFIT * self.problem.modes.band_share)
 
     def matches(self, transfers: Complexes) -> Reals:
-        """A cheap measure of how well each transfer, shape (position, mode, candidate), matches the residual."""
+        """A quick ranking: the residual's correlation with each of `transfers`, shape (position, mode, candidate)."""
         along = ((self.residual.conj() / np.sqrt(self.error_power)) @ self.problem.modes.basis * self.carrier).ravel()
         return np.asarray(np.abs(along.astype(transfers.dtype) @ transfers.reshape(len(along), -1)))
 
     def reweighted(self) -> "State":
-        """Trusting each angle as far as the model explains it."""
+        """With each angle's error variance re-estimated from the residual."""
         noise_power, misfit_power = self.noise_and_misfit
         return self.with_priors(error_power=noise_power + misfit_power / self.problem.modes.band_share)
 
     def with_priors(self, **changes: object) -> "State":
-        """With other variances. What follows from the values alone is not worked out again."""
+        """A copy with other variances. It keeps the cached results, which depend only on the parameters' values."""
         state = replace(self, **changes)  # type: ignore[arg-type]
         state.__dict__.update({name: value for name, value in self.__dict__.items() if name not in changes})
         return state
 
 
 class Linearised:
-    """The normal equations about a state, factored.
+    """The normal equations of the model linearised about a state, with their Cholesky factors.
 
-    The complex unknowns come first: modes, then amplitudes. The real ones, geometry and then the cuts' errors,
-    are solved from the real part of their Schur complement.
+    The complex parameters come first: modes, then amplitudes. The real ones, geometry and then per-cut errors, are
+    solved from the real part of their Schur complement.
     """
 
     def __init__(self, state: State) -> None:
         self.state, problem, field = state, state.problem, state.field
         weights, contrasts = 1 / state.error_power, state.errors.contrasts
         self._gram = problem.modes.gram(weights)
-        # The residual rides along as one more shape.
+        # Appending the residual to the derivatives gives the gradient from the same matrix products.
         shapes = np.concatenate([state.shapes, state.residual[None]])
         weighted = shapes.conj()
         weighted *= weights
         self._projected = (weighted.reshape(-1, len(weights)) @ problem.modes.basis).reshape(*shapes.shape[:2], -1)
         self._columns = field.columns()
-        self._copies, self._gram_copies = self._carried(self._columns)
+        self._copies, self._gram_copies = self._stray_spectra_of(self._columns)
 
         count, split = len(state.coefficients), len(state.coefficients) + len(field.amplitudes)
-        modes_field, field_field, errors_field, residual_field = self._against(
+        modes_field, field_field, errors_field, residual_field = self._products_with(
             self._columns, self._copies, self._gram_copies
         )
         errors_modes, residual_modes = self._by_unknown(self._projected * state.transfer)
@@ -217,19 +237,20 @@ class Linearised:
         self._real_gradient = (gradient[split:] - self._coupling.conj().T @ self._half_step).real
         self._real_factor = np.linalg.cholesky(self._schur)
 
-    def _carried(self, columns: Columns) -> tuple[Complexes, Complexes]:
+    def _stray_spectra_of(self, columns: Columns) -> tuple[Complexes, Complexes]:
+        """The modes that each column adds to the cuts, and their product with the weighted Gram matrix."""
         copies = self.state.carrier[:, None] * columns.by_mode
         return copies, self._gram @ copies
 
     def _by_unknown(self, by_shape: Complexes) -> tuple[Complexes, Complexes]:
-        """From products with each shape and cut, those with each of the cuts' errors, and with the residual."""
+        """Turn inner products by derivative and cut into those with each per-cut error, and with the residual."""
         by_kind = by_shape[SHAPE_OF_KIND] * FACTOR_OF_KIND.conj()[:, None, None]
         return (self.state.errors.contrasts.T @ by_kind).reshape(-1, by_shape.shape[2]), by_shape[-1].sum(axis=0)
 
-    def _against(
+    def _products_with(
         self, columns: Columns, copies: Complexes, gram_copies: Complexes
     ) -> tuple[Complexes, Complexes, Complexes, Complexes]:
-        """The weighted products of the modes, the field, the cuts' errors and the residual with `columns`."""
+        """The weighted inner products of `columns` with the modes, the field, the per-cut errors and the residual."""
         transfer, by_cut, own = self.state.transfer, columns.by_cut, self._columns.by_cut
         if len(copies) == len(self._copies) == 1:
             with_modes = gram_copies[0] * (transfer.conj().T @ by_cut)
@@ -243,7 +264,7 @@ class Linearised:
         return with_modes, with_field, *self._by_unknown(by_shape)
 
     def stepped(self, damping: float = 0.0) -> State:
-        """The next state. `damping` holds the geometry back, as Levenberg and Marquardt do."""
+        """The state after one step. `damping` is the Levenberg-Marquardt factor, applied to the geometry alone."""
         state, count, split = self.state, len(self.state.coefficients), len(self.state.field.geometry)
         schur = self._schur.copy()
         schur[range(split), range(split)] *= 1 + damping
@@ -266,11 +287,11 @@ class Linearised:
 
     @cached_property
     def determined(self) -> tuple[Reals, Reals]:
-        """The share of each amplitude, and of each of the cuts' errors, that the data determines."""
+        """MacKay's γ for each amplitude and each per-cut error: from 0 (set by the prior) to 1 (set by the data)."""
         state, rest = self.state, slice(len(self.state.coefficients), None)
         variance = np.zeros(0)
         if len(state.field.amplitudes):
-            # The trailing block of the factor alone gives the posterior of what it belongs to.
+            # The amplitudes' marginal covariance needs only the trailing block of the Cholesky factor.
             root = lapack.ztrtri(self._factor[rest, rest], lower=1)[0]
             through_real = root.conj().T @ (self._coupling[rest] @ self._real_root.T)
             variance = np.sum(np.abs(root) ** 2, axis=0) + np.sum(np.abs(through_real) ** 2, axis=1)
@@ -280,14 +301,14 @@ class Linearised:
         )
 
     def relearnt(self, state: State) -> State:
-        """`state`, which follows this one, with the priors that its values call for."""
+        """`state`, the result of a step from this one, with its prior variances re-estimated."""
         of_field, of_errors = self.determined
         co_polar = state.problem.co_polar
         errors = state.errors.relearnt(of_errors, has_free_phases=co_polar is None or not co_polar.shares_gains)
         return state.with_priors(field=state.field.relearnt(of_field), errors=errors)
 
     def log_evidence(self) -> float:
-        """Laplace's approximation, up to a constant that all models of one problem share."""
+        """The log marginal likelihood by Laplace's approximation, less a constant common to all models of a problem."""
         state = self.state
         noise = len(state.residual) * state.problem.modes.band_share * np.sum(np.log(state.error_power))
         volumes = (
@@ -298,7 +319,7 @@ class Linearised:
         return float(-state.cost(state.error_power) - noise - volumes)
 
     def pattern_variance(self) -> Reals:
-        """At each angle, if the model holds."""
+        """The pattern's posterior variance at each angle, if the model holds."""
         basis, count = self.state.problem.modes.basis, len(self.state.coefficients)
         root = lapack.ztrtri(self._factor, lower=1)[0][:, :count]
         through_real = root.conj().T @ (self._coupling @ self._real_root.T)
@@ -306,25 +327,30 @@ class Linearised:
         return np.asarray(np.einsum("am,am->a", basis @ covariance, basis.conj()).real)
 
     def score(self) -> float:
-        """The log evidence, less what the model gained by learning its own priors."""
+        """The log evidence, less a penalty for prior variances estimated from the data."""
         return self.log_evidence() - self.state.field.learning_cost(self.determined[0])
 
     def gains_of(self, candidates: Columns, variance: float) -> tuple[Reals, Complexes]:
-        """How far each candidate, added alone, would lower the cost once all else had adapted; and its amplitude."""
-        copies, gram_copies = self._carried(candidates)
-        with_modes, with_field, with_errors, with_residual = self._against(candidates, copies, gram_copies)
+        """For each candidate source added alone, the fall in cost with all else refitted, and its amplitude.
+
+        `variance` is the prior variance of that amplitude.
+        """
+        copies, gram_copies = self._stray_spectra_of(candidates)
+        with_modes, with_field, with_errors, with_residual = self._products_with(candidates, copies, gram_copies)
         products, split = np.concatenate([with_modes, with_field, with_errors]), len(self._factor)
         in_complex = _solve(self._factor, products[:split])
         in_real = np.sqrt(2) * self._real_root @ (products[split:] - self._coupling.conj().T @ in_complex)
         own = np.sum(np.einsum("nmp,nmp->np", copies.conj(), gram_copies).real * np.abs(candidates.by_cut) ** 2, axis=0)
-        left = own - np.sum(np.abs(in_complex) ** 2, axis=0) - np.sum(np.abs(in_real) ** 2, axis=0) / 2
-        # Real unknowns take up only one of the two parts of an amplitude.
-        uneven = np.sum(in_real**2, axis=0) / 2
-        left = np.maximum(left, np.abs(uneven) + 1e-10 * own) + 1 / variance
-        pull = with_residual.conj() - self._half_step @ in_complex.conj()
-        pull -= np.sqrt(2) * (self._real_root @ self._real_gradient) @ in_real.conj()
-        amplitudes = (left * pull + uneven.conj() * pull.conj()) / (left**2 - np.abs(uneven) ** 2)
-        return (amplitudes.conj() * pull).real, amplitudes
+        information = own - np.sum(np.abs(in_complex) ** 2, axis=0) - np.sum(np.abs(in_real) ** 2, axis=0) / 2
+        # A real parameter absorbs only one quadrature of an amplitude, so its posterior is not circular.
+        improper = np.sum(in_real**2, axis=0) / 2
+        information = np.maximum(information, np.abs(improper) + 1e-10 * own) + 1 / variance
+        correlation = with_residual.conj() - self._half_step @ in_complex.conj()
+        correlation -= np.sqrt(2) * (self._real_root @ self._real_gradient) @ in_real.conj()
+        amplitudes = (information * correlation + improper.conj() * correlation.conj()) / (
+            information**2 - np.abs(improper) ** 2
+        )
+        return (amplitudes.conj() * correlation).real, amplitudes
 
 
 def _cholesky(matrix: Complexes) -> Complexes:
@@ -339,7 +365,7 @@ def _solve(factor: Complexes, right: Complexes, transposed: str = "N") -> Comple
 
 
 def settled(state: State, steps: int, *, learning: range) -> Linearised:
-    """Undamped steps, which suit a field that is linear in its unknowns."""
+    """Take undamped steps, which suit a field linear in its parameters. Steps in `learning` update the priors."""
     for step in range(steps):
         equations = Linearised(state)
         state = equations.stepped().reweighted()

@@ -1,4 +1,11 @@
-"""The likeliest models where they hold, minimum-variance weights where they do not, and an error bound."""
+"""The `auto` method: an inverse-variance blend of the joint fit and `mvdr`, with a 95 % error bound.
+
+    F = s F_fit + (1 − s) F_mvdr,    s = σ²_mvdr / (σ²_mvdr + σ²_fit),    σ² = s σ²_fit
+
+This holds at each angle. F_fit is the mean of the fitted models, weighted by their evidence. The bound is a multiple of
+σ, raised where the positions cannot separate a stray signal from the pattern. Amplitudes are relative to the pattern's
+peak, and variances to its square.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,30 +25,39 @@ from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import SIGMAS_FOR_95, Complexes, Flags, Reals
 
-# These were set on random simulated ranges other than those that benchmarks/ scores.
-_DISTRUST = 3.0  # a fit learns its own priors, so its variance is too hopeful by about this
-_AFTER_SEARCH = 1.7  # and by this much more for point sources, which are the best of many sets that were tried
-_SATURATED = 0.6  # unknowns for each telling value, at which that distrust doubles
-_DOUBT = 0.15  # for each independent value, the lead in log evidence that makes a model e times as likely
-_GAP_MARGIN = 4.0  # in power: where the fit leaves only noise, a gap to mvdr is more likely mvdr's error
-_BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # with a margin, as the fit's σ is itself estimated
+# Set on random simulated ranges: `catrlab_sim.trials.random_trial` with seeds below 40000. benchmarks/accuracy.py
+# scores other seeds. All are ratios.
+_VARIANCE_INFLATION = 3.0  # of the posterior variance, which is too low when the priors come from the same data
+_SEARCH_INFLATION = 1.7  # a further factor for point sources, which are the best of many sets tried
+_DOUBLING_SATURATION = 0.6  # the `Fit.saturation` at which the inflation doubles
+_EVIDENCE_TEMPERATURE = 0.15  # lead in log evidence, per independent data value, that makes a model e times as likely
+_GAP_MARGIN = 4.0  # on the power of mvdr − fit: where the fit leaves only noise, that gap is more likely mvdr's error
+_BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # the 95 % point, with a margin because σ is itself estimated
+
+# Chosen by judgement.
+_SATURATION_EXPONENT = 3  # the inflation grows with this power of the saturation
+_RESTORED_PER_ERROR = 4  # power of the pattern restored from outside the band, over the variance that it adds
+_OUT_OF_BAND_BEAMWIDTHS = 2.0  # width over which the power outside the band is averaged
+_OUT_OF_BAND_SAMPLES = 20  # the least such width, in samples
+_OUT_OF_BAND_THRESHOLD = 3  # power ratio to the noise of the cuts' mean, below which nothing is restored
+_RESOLVED_SUPPRESSION = 4  # stray power over the error variance (6 dB), for a correctable angle in a wide beam
 
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """The `mvdr` pattern, with the power of the noise and of the stray signal that its weights let through."""
+    """The `mvdr` weights and pattern, with the predicted power of its noise and residual stray signal by angle."""
 
     weights: Complexes
     pattern: Complexes
     noise: Reals
-    leakage: Reals
+    residual_stray: Reals
 
     @classmethod
     def of(cls, data: Prepared, covariance: Complexes) -> "Averaged":
         weights = minimum_variance_weights(covariance)
         noise = smoothed(data, data.noise_power * np.sum(np.abs(weights) ** 2, axis=1), 1.0)
-        leakage = np.maximum(smoothed(data, predicted_error_power(weights, covariance), 1.0) - noise, 0)
-        return cls(weights, weighted(data.cuts, weights), noise, leakage)
+        residual_stray = np.maximum(smoothed(data, predicted_error_power(weights, covariance), 1.0) - noise, 0)
+        return cls(weights, weighted(data.cuts, weights), noise, residual_stray)
 
 
 def auto(data: Prepared, options: Options) -> Estimate:
@@ -55,29 +71,36 @@ def auto(data: Prepared, options: Options) -> Estimate:
 
 def unfitted(data: Prepared, averaged: Averaged, error: FitError) -> Estimate:
     """`mvdr` with a bound, where no model can be fitted."""
-    bound = _error_bound(data, averaged.pattern, averaged.noise + averaged.leakage, data.beam.width_deg)
+    bound = _error_bound(data, averaged.pattern, averaged.noise + averaged.residual_stray, data.beam.width_deg)
     note = f"auto chose mvdr, because {error.reason}."
     return Estimate(averaged.pattern, averaged.weights, bound, curves=_share_curve(0 * bound), note=note)
 
 
-def _over_models(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
-    """The mean of the models by their evidence, and its variance, their disagreement included.
+def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
+    """The models' mean pattern, weighted by evidence, and its variance, which includes the spread between them.
 
-    The evidence overstates a lead, as no model is the whole truth. So it is tempered.
+    No model is exact, so the evidence overstates the best one's lead. It is therefore tempered: a model's weight is
+    proportional to exp(log evidence / (T M)), with M independent data values and T = `_EVIDENCE_TEMPERATURE`.
     """
     best = fits.best
-    likelihoods = np.exp([(fit.score - best.score) / (_DOUBT * best.value_count) for fit in fits.ranked])
+    likelihoods = np.exp([(fit.score - best.score) / (_EVIDENCE_TEMPERATURE * best.value_count) for fit in fits.ranked])
     shares = likelihoods / likelihoods.sum()
-    patterns = np.array([_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits.ranked])
+    patterns = np.array([_gain_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits.ranked])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
-    distrust = _DISTRUST * (_AFTER_SEARCH if isinstance(best.state.field, PointSources) else 1)
-    own = distrust * (1 + (best.saturation / _SATURATED) ** 3) * best.variance + best.misfit_power
-    return pattern, own + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
+    inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(best.state.field, PointSources) else 1)
+    best_variance = (
+        inflation * (1 + (best.saturation / _DOUBLING_SATURATION) ** _SATURATION_EXPONENT) * best.variance
+        + best.misfit_power
+    )
+    return pattern, best_variance + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
 
 
-def _matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
-    """In a wide beam each estimate takes another part of the stray signal for the cuts' gains."""
+def _gain_matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
+    """`pattern` times the complex gain that matches it to `to` over the main beam, by least squares.
+
+    In a wide beam, each estimate absorbs a different part of the stray signal into the cuts' gains.
+    """
     on_beam = pattern[data.beam.samples]
     gain = np.vdot(on_beam, to[data.beam.samples]) / np.vdot(on_beam, on_beam)
     return np.asarray(pattern * (gain / abs(gain) if is_phase_only else gain))
@@ -85,23 +108,23 @@ def _matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only
 
 def blended(data: Prepared, averaged: Averaged, fits: Fits) -> Estimate:
     """The fit and `mvdr`, each weighted by the inverse of its variance at each angle."""
-    best, (fitted, fit_variance) = fits.best, _over_models(data, fits)
+    best, (fitted, fit_variance) = fits.best, _model_average(data, fits)
     modes = best.modes
-    lead = _matched(data, averaged.pattern, fitted) - fitted
+    difference = _gain_matched(data, averaged.pattern, fitted) - fitted
 
-    # mvdr knows its own error poorly beside several beams or near sources, but it shows in the gap to the fit.
-    gap = smoothed(data, np.abs(modes.band_limited(lead)) ** 2, 1.0)
-    expected = modes.band_share * averaged.noise + averaged.leakage + best.misfit_power
-    if data.beam.width_deg > WIDE_BEAM_DEG:  # the alignment has taken some stray signal for gain, unknown to mvdr
+    # With several beams or near sources mvdr predicts its error poorly, but its difference from the fit shows it.
+    gap = smoothed(data, np.abs(modes.band_limited(difference)) ** 2, 1.0)
+    expected = modes.band_share * averaged.noise + averaged.residual_stray + best.misfit_power
+    if data.beam.width_deg > WIDE_BEAM_DEG:  # mvdr's variance omits the stray signal absorbed into the cuts' gains
         expected += np.mean(np.abs(best.strays) ** 2) / len(data.cuts) ** 2
     averaged_variance = np.maximum(expected, (_GAP_MARGIN if best.state.explains_cuts else 1) * gap - fit_variance)
     share = averaged_variance / (averaged_variance + fit_variance)
 
     beyond = _beyond_band(data, best)
     # Filtered after blending, or mvdr's large errors in blind directions would ring across the span.
-    pattern = fitted + modes.band_limited((1 - share) * lead) + beyond
+    pattern = fitted + modes.band_limited((1 - share) * difference) + beyond
     variance = share * fit_variance
-    variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / 4
+    variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / _RESTORED_PER_ERROR
     return replace(
         likeliest(fits),
         pattern=pattern,
@@ -109,7 +132,7 @@ def blended(data: Prepared, averaged: Averaged, fits: Fits) -> Estimate:
         error_bound=_error_bound(data, pattern, variance, 0.0),
         curves=_share_curve(share),
         note=_note(fits),
-        correctable=_resolved(data, best, variance),
+        correctable=_correctable(data, best, variance),
     )
 
 
@@ -130,33 +153,36 @@ def _share_curve(share: Reals) -> dict[str, tuple[Reals, str]]:
 
 
 def _beyond_band(data: Prepared, fit: Fit) -> Complexes:
-    """Real pattern that the band cut off: it is the same in all cuts, as noise and jitter are not."""
+    """The part of the pattern that the band limit cut off, from the cuts' mean residual outside the band.
+
+    It is the same in all cuts, unlike noise and jitter. The mean is shrunk towards zero where they could explain it.
+    """
     outside = fit.state.residual - fit.state.inside
     common = outside.mean(axis=0)
-    width = max(2.0, 20 / data.beam_samples)
+    width = max(_OUT_OF_BAND_BEAMWIDTHS, _OUT_OF_BAND_SAMPLES / data.beam_samples)
     power = smoothed(data, np.abs(common) ** 2, width)
-    chance = smoothed(data, outside.var(axis=0, ddof=1), width) / len(outside)
-    return np.asarray(common * np.clip(1 - 3 * chance / np.maximum(power, 1e-300), 0, 1))
+    noise_of_mean = smoothed(data, outside.var(axis=0, ddof=1), width) / len(outside)
+    return np.asarray(common * np.clip(1 - _OUT_OF_BAND_THRESHOLD * noise_of_mean / np.maximum(power, 1e-300), 0, 1))
 
 
-def _resolved(data: Prepared, fit: Fit, variance: Reals) -> Flags:
-    """Where weights can see, and inside a wide beam wherever the model knows the pattern better than one cut does."""
+def _correctable(data: Prepared, fit: Fit, variance: Reals) -> Flags:
+    """The correctable angles of a weighted average, and those in a wide beam where the fit clearly beats one cut."""
     stray_power = smoothed(data, np.mean(np.abs(fit.strays) ** 2, axis=0), 1.0)
-    is_known = variance < stray_power / 4 + data.noise_power
+    is_known = variance < stray_power / _RESOLVED_SUPPRESSION + data.noise_power
     return np.asarray(array_factor.seen_by_weights(data) | (array_factor.seen_by_stage(data) & is_known))
 
 
 def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_deg: float) -> Reals:
-    """The 95 % bound, opened wide where the positions cannot see a stray signal."""
-    hidden = np.zeros(len(pattern))
+    """The 95 % bound on the error's magnitude, raised on grating lobes and near the main beam."""
+    blind_level = np.zeros(len(pattern))
     envelope = running_maximum(data, np.abs(pattern), min(1.0, WIDE_BEAM_DEG / data.beam.width_deg))
     strongest = np.sqrt(data.cuts.var(axis=0).max())
     for lobe_deg in data.beam.lobes_deg:
         geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
         # On a grating lobe, all that was measured may be stray signal, unless it is another beam.
-        hidden = np.maximum(
-            hidden, np.where(data.beam.samples, strongest, envelope) * array_factor.on_grating_lobe(*geometry)
+        blind_level = np.maximum(
+            blind_level, np.where(data.beam.samples, strongest, envelope) * array_factor.on_grating_lobe(*geometry)
         )
         # Near the beam, assume one as strong as the strongest seen elsewhere.
-        hidden = np.maximum(hidden, strongest * array_factor.near_main_beam(*geometry, beamwidth_deg))
-    return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), hidden))
+        blind_level = np.maximum(blind_level, strongest * array_factor.near_main_beam(*geometry, beamwidth_deg))
+    return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), blind_level))

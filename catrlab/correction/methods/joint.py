@@ -1,4 +1,10 @@
-"""Fit the model itself: one pattern and one stray field explain all cuts at once."""
+"""The `joint` method: fit one pattern F and one stray spectrum S to all cuts at once.
+
+    P_n(α) = g_n [F(α) + ∫ S(θ) exp(j k x_n sin θ) F(α − θ) dθ] + noise
+
+x_n is the stage position, g_n the cut's gain, α the rotator's angle and θ a stray wave's direction. The models of S and
+the solver are in `fit/`. The model with the highest evidence gives the pattern.
+"""
 
 from dataclasses import replace
 
@@ -22,7 +28,19 @@ from catrlab.messages import Template
 from catrlab.patterns import Complexes, to_db
 
 FITTING_METHODS = ("auto", "joint")
-_FAR_ABOVE_NOISE = 5.0  # power of the misfit
+
+# Chosen by judgement.
+_FAR_ABOVE_NOISE = 5.0  # misfit power over the in-band noise, above which the user is warned
+# Lead in log evidence, per independent data value, at which the in-plane fit alone decides the handedness. A model that
+# does not hold can favour the wrong sign by a little.
+_DECISIVE = 2.0
+_CLEARLY_BETTER = 20.0  # lead in log evidence that confirms a handedness
+_VALUES_PER_EXTRA_LEAD = 4  # after all models are fitted, that lead must be 1 more for each so many data values
+_MIN_STRAY_SNR = 10  # largest variance between the cuts over the noise power, below which the sign is not fitted
+# Power of the difference between the two signs' patterns, over the stray power, that is negligible.
+_SAME_PATTERN = 1e-3
+_MIN_PARALLAX = 0.01  # beamwidths over the travel, below which the fitted distance is not reported
+
 MODEL_FAILED = Template(
     "model-failed",
     "The fit with {model} did not converge, so the choice was among the other models. If they leave more than noise, "
@@ -34,10 +52,6 @@ MISFIT = Template(
     "are multiple reflections between the antenna and the range, scatterers close by or off the plane, drift, "
     "positioning errors, or a span that lacks the antenna's beam.",
 )
-_DECISIVE = 2.0  # log evidence for each independent value; a failing model can favour the wrong sign by a little
-_CLEARLY_BETTER = 20.0  # log evidence
-_ALIKE = 1e-3  # power of the difference of two patterns, from that of the stray signal
-_LEAST_TURN = 0.01  # beamwidths over the stage; a distance that turns the beam less is not worth naming
 
 
 def joint(data: Prepared, options: Options) -> Estimate:
@@ -46,7 +60,7 @@ def joint(data: Prepared, options: Options) -> Estimate:
 
 
 def likeliest(fits: Fits) -> Estimate:
-    """The likeliest fit's pattern, with what it took from the data and what it left."""
+    """The estimate from the fit with the highest evidence, with its figures and any warnings about its residual."""
     fit, data = fits.best, fits.best.state.problem.data
     noise_power, misfit_power = fit.state.noise_and_misfit
     warnings = [MODEL_FAILED(model=name) for name in fits.failed]
@@ -67,7 +81,7 @@ def _figures(fit: Fit) -> dict[str, float]:
         "aperture_extent_mm": fit.modes.band.width * data.wavelength_mm / (2 * np.pi),
         "residual_db": float(to_db(np.sqrt(np.mean(np.abs(fit.state.residual) ** 2)))),
     }
-    if isinstance(field, PointSources) and np.ptp(data.positions_mm) / field.distance_mm > _LEAST_TURN * np.radians(
+    if isinstance(field, PointSources) and np.ptp(data.positions_mm) / field.distance_mm > _MIN_PARALLAX * np.radians(
         data.beam.width_deg
     ):
         figures["fitted_distance_mm"] = field.distance_mm
@@ -80,7 +94,7 @@ def _problem(data: Prepared, options: Options, start: Complexes) -> Problem:
 
 
 def cheapest_fit(data: Prepared, options: Options, start: Complexes | None = None) -> Fit:
-    """Plane waves in the plane of the cut alone."""
+    """Fit only the first model: plane waves in the plane of the cut."""
     start = mvdr(data, options).pattern if start is None else start
     return in_plane_fit(_problem(data, options, start), start)
 
@@ -95,13 +109,13 @@ def fit_models(data: Prepared, options: Options, start: Complexes | None = None)
 
 
 def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tuple[Handedness, Prepared]:
-    """The sign under which the cuts are likelier, where the quick test, which gave `found`, may be wrong.
+    """Decide the handedness by the evidence of a fit with each sign, where `detect_handedness` may be wrong.
 
-    Also returns `data` with the fits that were made with that sign.
+    `found` is that quick test's result. Also returns `data` with the fits made with the chosen sign.
     """
     # The quick test takes all stray signal to come in through one narrow beam.
     is_narrow = len(data.beam.lobes_deg) == 1 and data.beam.width_deg < WIDE_BEAM_DEG
-    if (found.is_certain and is_narrow) or spread_power(data.cuts).max() < 10 * data.noise_power:
+    if (found.is_certain and is_narrow) or spread_power(data.cuts).max() < _MIN_STRAY_SNR * data.noise_power:
         return found, data
     signed = {sign: replace(data, handedness=sign) for sign in (found.sign, -found.sign)}
     starts = {sign: mvdr(each, options).pattern for sign, each in signed.items()}
@@ -118,9 +132,9 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tu
     models = {sign: all_fits(fit, starts[sign], is_distance_known=is_known) for sign, fit in fits.items()}
     best = {sign: each.best for sign, each in models.items()}
     lead = best[1].score - best[-1].score
-    # Two cuts can be explained either way round.
-    is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / 4 and len(data.cuts) > 2
+    # Either sign can explain two cuts.
+    is_certain = abs(lead) > _CLEARLY_BETTER + best[1].value_count / _VALUES_PER_EXTRA_LEAD and len(data.cuts) > 2
     apart_power = np.mean(np.abs(best[1].pattern - best[-1].pattern) ** 2)
-    matters = apart_power > _ALIKE * spread_power(data.cuts).mean()
+    matters = apart_power > _SAME_PATTERN * spread_power(data.cuts).mean()
     sign = int(np.sign(lead)) or found.sign
     return Handedness(sign, is_certain, bool(matters)), replace(signed[sign], fitted=models[sign])
