@@ -1,17 +1,24 @@
-"""The directions in which a set of positions can, and cannot, tell a stray signal from the antenna."""
+"""The array factor of the stage's positions: its grating lobes, and the correctable angles.
+
+    AF(θ) = |Σ_n exp(j k x_n sin θ)| / N
+
+Where AF is near 1, a stray wave has the same phase at all positions, and cannot be told from the antenna's pattern.
+Equation numbers are those of Viikari et al.; the full reference is in `methods/adaptive.py`.
+"""
 
 import numpy as np
 
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Flags, Reals, wrapped_deg
 
-_GRATING_LEVEL = 0.9  # a lobe of the array factor this high rejects next to nothing
-_BLIND_SHARE = 0.8  # of the distance from a grating lobe's peak to its first null
-_NEARLY_BLIND = 0.97  # an array factor above this counts no worse, or one lobe would outweigh all other directions
+# Chosen by judgement.
+_GRATING_LEVEL = 0.9  # array factor from which a lobe counts as a grating lobe, since it rejects next to nothing
+_BLIND_SHARE = 0.8  # of the distance from a grating lobe's peak to its first null, that is not correctable
+_NEARLY_BLIND = 0.97  # cap on the array factor in `nulling_gain`, or one lobe would outweigh all other directions
 
 
 def smallest_angle_deg(positions_mm: Reals, wavelength_mm: float) -> float:
-    """Eq. (2) of Viikari et al.; 90° where the stage range is under a wavelength."""
+    """The smallest correctable angle, arcsin(λ / travel), eq. (2). It is 90° for a travel under a wavelength."""
     return float(np.degrees(np.arcsin(wavelength_mm / max(float(np.ptp(positions_mm)), wavelength_mm))))
 
 
@@ -21,12 +28,12 @@ def array_factor(positions_mm: Reals, wavelength_mm: float, sines: Reals) -> Rea
 
 
 def nulling_gain(factors: Reals) -> Reals:
-    """By how much the noise power rises when a wave is nulled at which the array factor has this magnitude."""
+    """The rise in noise power, 1 / (1 − AF²), from nulling a wave at which the array factor is AF."""
     return np.asarray(1 / (1 - np.minimum(factors, _NEARLY_BLIND) ** 2))
 
 
 def grating_sines(positions_mm: Reals, wavelength_mm: float, up_to: float = 1.0) -> Reals:
-    """Sines of the grating lobes: eq. (3) for even positions, and its like for any others."""
+    """sin θ of the grating lobes: mλ / spacing for even positions, eq. (3), and found numerically for any."""
     step = wavelength_mm / np.ptp(positions_mm) / 32
     sines = np.arange(0, up_to + 34 * step, step)
     level = array_factor(positions_mm, wavelength_mm, sines)
@@ -72,7 +79,7 @@ def seen_by_stage(data: Prepared, beamwidth_deg: float = 0.0) -> Flags:
 
 
 def seen_by_weights(data: Prepared) -> Flags:
-    """The correctable angles of a weighted average, which inside the beam takes stray signal for gain."""
+    """The correctable angles of a weighted average. Inside the beam, the alignment absorbs stray signal as gain."""
     return seen_by_stage(data, data.beam.width_deg)
 
 

@@ -1,7 +1,10 @@
-"""Correcting a cross-polar channel, with the co-polar one of the same plane.
+"""Correcting a cross-polar channel with the help of the co-polar one of the same plane.
 
-Its worst error is depolarised stray signal that comes in through the co-polar beam. And it has no beam of its own
-to be aligned on. So the co-polar pattern is found first, and with that known the cross-polar fit is linear.
+    X_n(α) = g_n Σ_ω [f_x(ω) H_n(ω) + f(ω) D_n(ω)] exp(jωα)
+
+The largest error is depolarised stray signal, with the transfer D, received through the co-polar pattern f. The channel
+also has no beam of its own to be aligned on. So f and the co-polar transfer H are fitted first (see `fit/modes.py`),
+and the model is then linear in the cross-polar pattern f_x and in D.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +24,9 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.parts import Plane
 from catrlab.patterns import Complexes
+
+# Chosen by judgement.
+_NEAR_BEAMWIDTHS = 1.5  # from the co-polar peak, within which the cross-polar lobes give the cuts' phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +87,8 @@ def _by_weights(
 
 
 def _phases(cross: Prepared, co: Prepared) -> list[Complexes]:
-    """Two guesses at the phases of cuts of their own: from the lobes round the beam, and from the stray signal."""
-    near = np.abs(co.directions_deg) < 1.5 * co.beam.width_deg
+    """Two estimates of the phases of separately measured cuts: from the lobes near the beam, and from stray signal."""
+    near = np.abs(co.directions_deg) < _NEAR_BEAMWIDTHS * co.beam.width_deg
     from_lobes = np.linalg.svd(cross.cuts[:, near], full_matrices=False)[0][:, 0]
     # The stray signal changes from cut to cut as the co-polar one does.
     from_strays = np.linalg.svd(cross.cuts * (co.cuts - co.average).conj(), full_matrices=False)[0][:, 0]

@@ -20,7 +20,7 @@ class Estimate:
     correctable
         Where the method can remove stray signals, if that differs from where weights can.
     doubtful
-        Angles at which the method itself gave up.
+        Angles at which the method failed, and gives the plain mean instead.
     curves
         Further results against angle, by name, with a description.
     figures
@@ -28,7 +28,7 @@ class Estimate:
     note
         What was chosen and why. It holds no numbers, so that frequencies can be grouped by it.
     warnings
-        What to distrust, worded likewise.
+        Reasons to doubt the result, likewise without numbers.
     fit
         The model behind the pattern, for a cross-polar channel to use.
     gains

@@ -6,11 +6,15 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
-_LEAST_VISIBLE = 0.05  # caps the allowance for directions that the positions hardly see
+# Chosen by judgement.
+_MIN_VISIBLE_SHARE = 0.05  # lower limit of 1 − AF², which caps the stray power inferred in blind directions
+_SPREAD_BEAMWIDTHS = 0.3  # width over which the variance between the cuts is averaged
+_EDGE_BEAMWIDTHS = 3  # length at each end of the span that gives the level beyond it
+_EDGE_DIVISOR = 8  # the span over the most that this length may be
 
 
 def smoothed(data: Prepared, level: Reals, beamwidths: float) -> Reals:
-    """A Gaussian average over angle, about `beamwidths` wide."""
+    """A Gaussian average over angle, with a full width at half maximum (2.355 σ) of `beamwidths`."""
     return np.asarray(gaussian_filter1d(level, beamwidths * data.beam_samples / 2.355, truncate=3))
 
 
@@ -25,19 +29,20 @@ def spread_power(cuts: Complexes) -> Reals:
 
 
 def stray_power(data: Prepared) -> Reals:
-    """The power of the wave that enters the main beam at each angle, from the pattern's peak.
+    """The power of the wave that enters the main beam at each angle, relative to the pattern's peak.
 
-    Only the part that changes along the stage shows in the spread, so the rest is allowed for.
+    It is the variance over the positions, less the noise, divided by 1 − AF². With AF the array factor, that is the
+    share of a wave's power that varies along the stage.
     """
     count = len(data.cuts)
     visible = 1 - np.abs(data.steering(data.directions_deg).mean(axis=0)) ** 2
-    excess = smoothed(data, spread_power(data.cuts), 0.3) - data.noise_power * (count - 1) / count
-    return np.asarray(np.maximum(excess, 0) / np.maximum(visible, _LEAST_VISIBLE))
+    excess = smoothed(data, spread_power(data.cuts), _SPREAD_BEAMWIDTHS) - data.noise_power * (count - 1) / count
+    return np.asarray(np.maximum(excess, 0) / np.maximum(visible, _MIN_VISIBLE_SHARE))
 
 
 def edge_power(data: Prepared, pattern: Complexes) -> float:
     """The pattern's power near the ends of the span: the best guess for what lies beyond them."""
-    count = max(2, min(len(pattern) // 8, round(3 * data.beam_samples)))
+    count = max(2, min(len(pattern) // _EDGE_DIVISOR, round(_EDGE_BEAMWIDTHS * data.beam_samples)))
     return float(np.mean(np.abs(np.concatenate([pattern[:count], pattern[-count:]])) ** 2))
 
 

@@ -1,4 +1,8 @@
-"""The stopping rule: whether the cuts measured so far meet an error goal, and not just by luck."""
+"""The stopping rule: whether the cuts measured so far meet an error goal.
+
+The error bound must meet the goal. As a cross-validation, a fit of the earlier cuts must also predict the last one to
+within the goal.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -21,16 +25,18 @@ from catrlab.errors import CorrectionError
 from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db
 
-FEWEST_CUTS = 3
-_NOISE_ALLOWED = 3.0  # times its mean power, which noise alone seldom exceeds over a few beamwidths
+# Chosen by judgement, unless a comment derives them.
+FEWEST_CUTS = 3  # derived: a fit takes two cuts, and one more is held out
+_MISS_BEAMWIDTHS = 2.0  # width over which the power of the prediction error is averaged
+_NOISE_ALLOWED = 3.0  # in-band noise powers subtracted from that; noise alone seldom exceeds it over a few beamwidths
 
 
 @dataclass(frozen=True, eq=False)
 class GoalAssessment:
     """Levels are the largest over the angles that count, in dB from the co-polar peak.
 
-    `miss_db` is how far the fit of the earlier cuts missed the last one. It is `None` where the bound or the number
-    of cuts has already said no, and infinite where no prediction could be made.
+    `miss_db` is the error with which a fit of the earlier cuts predicts the last one. It is `None` where the bound or
+    the number of cuts already fails the goal, and infinite where no prediction could be made.
     """
 
     goal_db: float
@@ -57,7 +63,7 @@ class GoalAssessment:
 
 
 def assess_goal(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float) -> GoalAssessment:
-    """Hold a plane's cuts so far against the goal, by `auto`.
+    """Correct a plane's cuts so far by `auto`, and compare the result with the goal.
 
     The angles that count are those that these cuts can correct, and those that all of `planned_mm` could. So a
     direction in which the first few positions are blind keeps the run going. The whole band is corrected only once
@@ -91,9 +97,9 @@ def _assess_samples(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, 
 
 
 def largest_bound_db(corrections: Plane[Correction], wanted: Flags | bool = False) -> float:
-    """Over the correctable angles and those `wanted`, in either channel.
+    """The largest bound in either channel, over the correctable and the `wanted` angles, in dB from the co-polar peak.
 
-    Where a frequency has no such angle nothing is known, which is 0 dB.
+    It is 0 dB if some frequency has no such angle.
     """
     peaks, zone = np.abs(corrections.co.pattern).max(axis=0), corrections.co.correctable | wanted
     bounds = [each.error_bound / peaks for each in corrections if each.error_bound is not None]
@@ -110,7 +116,7 @@ def _miss_db(data: Prepared, cut: int, options: Options, zone: Flags) -> float:
 
 
 def prediction_miss(data: Prepared, cut: int, options: Options) -> Reals:
-    """How far a fit of the other cuts misses this one at each angle, beyond noise; rms, from the peak.
+    """The rms error beyond noise, relative to the peak, with which the other cuts predict this one at each angle.
 
     The cut must lie between others. Its own gain, drift and offsets are no part of the range, so they are fitted.
     """
@@ -119,13 +125,13 @@ def prediction_miss(data: Prepared, cut: int, options: Options) -> Reals:
     fit = fit_models(seen, options).best
     shapes = _shapes_at_all_positions(fit, data)[:, cut].T
     miss = data.cuts[cut] - shapes @ np.linalg.lstsq(shapes, data.cuts[cut])[0]
-    power = smoothed(data, np.abs(fit.modes.band_limited(miss)) ** 2, 2.0)
+    power = smoothed(data, np.abs(fit.modes.band_limited(miss)) ** 2, _MISS_BEAMWIDTHS)
     noise_power = fit.modes.band_share * fit.state.noise_and_misfit[0]
     return np.asarray(np.sqrt(np.maximum(power - _NOISE_ALLOWED * noise_power, 0)))
 
 
 def _shapes_at_all_positions(fit: Fit, data: Prepared) -> Complexes:
-    """The ideal cuts of `data` by the fit's model, and how they change with their own errors."""
+    """`State.shapes` of the fitted model, evaluated at all the positions of `data`."""
     state, field = fit.state, fit.state.field
     assert isinstance(field, PlaneWaveGrid | PointSources)
     problem = replace(state.problem, data=data)

@@ -1,7 +1,7 @@
 """The adaptive array correction of Viikari et al.: array synthesis by alternating projections.
 
-V. Viikari, V.-M. Kolmonen, J. Salo and A. V. Räisänen, "Antenna pattern correction technique based on an
-adaptive array algorithm", IEEE Transactions on Antennas and Propagation. Equation numbers are the paper's.
+V. Viikari, V.-M. Kolmonen, J. Salo and A. V. Räisänen, "Antenna pattern correction technique based on an adaptive array
+algorithm", IEEE Trans. Antennas Propag. 55(8), 2194-2199, 2007. Equation numbers are the paper's.
 """
 
 import numpy as np
@@ -14,10 +14,14 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals, to_db
 
-STEPS = 200
-_MASK_DB = -45.0
-_OPENING = 0.6  # of eq. (2): about where the array's own main lobe has fallen by 10 dB
-_INTERFERENCE_FLOOR_DB = -40.0
+# Taken from a trial implementation on the `strips` scene of tests/data/scenes/.
+STEPS = 200  # alternating projections, from uniform weights
+_MASK_DB = -45.0  # upper limit of the array pattern outside the opening, relative to the wanted wave
+_INTERFERENCE_FLOOR_DB = -40.0  # relative to the peak; the mask is lowered by as much as the interference exceeds it
+
+# Chosen by judgement.
+_OPENING = 0.6  # half-width of the mask's opening over eq. (2): about where the array's main lobe has fallen by 10 dB
+_DIRECTIONS_PER_BEAM = 4  # synthesis directions across the narrower of the antenna's beam and the opening
 _BLOCK_VALUES = 16_000  # array-pattern values worked on at once, so that they stay in the cache
 
 
@@ -25,8 +29,8 @@ def adaptive(data: Prepared, options: Options) -> Estimate:
     """Weights whose array pattern lies under a mask that is deepest where the range interferes most."""
     opening_deg = _OPENING * smallest_angle_deg(data.positions_mm, data.wavelength_mm)
     mask_db = upper_mask_db(data, opening_deg)
-    # Four directions to the narrower of the antenna's beam and the array's, symmetric about the wanted wave.
-    step_deg = min(data.beam.width_deg, opening_deg) / 4
+    # The directions are symmetric about the wanted wave.
+    step_deg = min(data.beam.width_deg, opening_deg) / _DIRECTIONS_PER_BEAM
     first, last = np.trunc(data.directions_deg[[0, -1]] / step_deg)
     directions_deg = np.arange(first, last + 1) * step_deg
     limit = 10 ** (np.interp(directions_deg, data.directions_deg, mask_db) / 20)
@@ -81,7 +85,10 @@ def _project(weights: Complexes, element: Reals, steering: Complexes, limit: Rea
 
 
 def _no_worse_than_uniform(data: Prepared, weights: Complexes) -> Complexes:
-    """A mask that cannot be met blows the weights up. Go only as far towards them as lowers the error."""
+    """Move from uniform weights towards `weights` only as far as the predicted error falls.
+
+    A mask that cannot be met makes the weights grow without limit.
+    """
     plain = uniform_weights(data)
     change = np.where(np.isfinite(weights), weights - plain, 0)
     covariance = error_covariance(data)

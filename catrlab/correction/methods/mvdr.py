@@ -1,4 +1,12 @@
-"""Minimum-variance weights, in closed form, from the interference spectrum."""
+"""Minimum-variance distortionless response (MVDR) weights over the positions, in closed form.
+
+    F(α) = Σ w_n(α) P_n(α),    w = conj(R⁻¹1 / 1ᵀR⁻¹1)
+
+R(α) is the covariance over the positions of the stray signal, the noise and the per-cut errors, relative to the peak's
+power. It is modelled from the interference spectrum. The wanted wave's steering vector is all ones.
+
+J. Capon, "High-resolution frequency-wavenumber spectrum analysis", Proc. IEEE 57(8), 1408-1418, 1969.
+"""
 
 import numpy as np
 from scipy.linalg import helmert
@@ -9,8 +17,11 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Complexes, Reals
 
-# Candidates for the power of each cut's own error, relative to the signal that it spoils.
+# Chosen by judgement.
+# Candidate powers of a per-cut error, relative to the signal that it multiplies.
 _ERROR_RATIOS = np.logspace(-6, -1, 11)
+_LEVEL_BEAMWIDTHS = 0.5  # width over which the received power is averaged
+_ANGLES_PER_BEAMWIDTH = 3  # at which the likelihood of those candidates is evaluated
 
 
 def minimum_variance_weights(covariance: Complexes) -> Complexes:
@@ -34,16 +45,16 @@ def error_covariance(data: Prepared, through: Complexes | None = None) -> Comple
 
 
 def _cut_error_power(data: Prepared, strays: Complexes) -> Reals:
-    """Errors that differ from cut to cut, which deep nulls would magnify.
+    """The power of the errors that differ from cut to cut, which deep nulls would magnify: a diagonal loading.
 
-    Drift spoils all that is received; a stage error spoils the stray signals, by the sine of their
-    direction. The size of each is the one under which the differences between the cuts are likeliest.
+    Drift is proportional to all that is received. A stage error is proportional to the stray signal times the sine of
+    its direction. The two factors are maximum-likelihood estimates from the differences between the cuts.
     """
-    received = smoothed(data, np.mean(np.abs(data.cuts) ** 2, axis=0), 0.5)
+    received = smoothed(data, np.mean(np.abs(data.cuts) ** 2, axis=0), _LEVEL_BEAMWIDTHS)
     sines = np.sin(np.radians(data.directions_deg)) ** 2
     oblique = strays[:, 0, 0].real * sines / sines.max()
 
-    rows = slice(None, None, max(1, round(data.beam_samples / 3)))
+    rows = slice(None, None, max(1, round(data.beam_samples / _ANGLES_PER_BEAMWIDTH)))
     contrasts = helmert(len(data.cuts))
     levels, vectors = np.linalg.eigh(contrasts @ strays[rows] @ contrasts.T)
     found = np.abs(np.einsum("aij,ia->aj", vectors.conj(), contrasts @ data.cuts[:, rows])) ** 2

@@ -1,8 +1,9 @@
 """The two-cut array: one cut in place, and one with the stage following the angle (see `two_cut_track.py`).
 
-    F = (t P₁ − P₂ / g) / (t − 1)
+    F = (t P₁ − P₂ / g) / (t − 1),    t = exp(±j k d sin α)
 
-t is the stray wave in the second cut over that in the first, and g the second cut's gain at its displacement.
+t is the stray wave's phasor in the second cut relative to the first, at the displacement d. g is the second cut's
+complex gain at that displacement.
 """
 
 from collections.abc import Iterator
@@ -27,10 +28,14 @@ from catrlab.messages import Message, Template
 from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, Reals, to_db, wavelength_mm
 
-_STRONG = 0.3  # of the peak: the samples that measure the phase
-_HIGHEST_DEGREE = 8
-_LEVEL_CHANGE_DB = 0.5
-_WIDE_BEAM_DEG = 15.0
+# Chosen by judgement.
+_CALIBRATION_LEVEL = 0.3  # amplitude relative to the peak, above which samples measure the gain g
+_HIGHEST_DEGREE = 8  # of the polynomial in displacement that is fitted to g's phase
+_MIN_DISPLACEMENTS = 5  # distinct ones within the main beam, for that fit to be trusted
+_MAX_EXTRAPOLATION = 0.1  # share of the displacements' range that may lie outside those measured in the beam
+_LEVEL_CHANGE_DB = 0.5  # rms change of g's level across the beam, above which the user is warned
+_WIDE_BEAM_DEG = 15.0  # half-power width above which the user is warned
+
 UNSIGNED = Template(
     "two-cut-unsigned",
     "The displacements suit the middle of the band. Away from it the null needs the handedness, which two "
@@ -122,7 +127,7 @@ def _estimates(cuts: Plane[OneFrequency], moved_mm: Reals, handedness: int | Non
 def _gains(cuts: Complexes, moved_mm: Reals, beam: Beam, used: Flags) -> tuple[Complexes, list[Message]]:
     """The second cut's gain over the first's at each angle, from the main beam; and warnings about it."""
     levels = np.abs(cuts[0])
-    rows = np.flatnonzero(levels > _STRONG * levels.max())
+    rows = np.flatnonzero(levels > _CALIBRATION_LEVEL * levels.max())
     rows = rows[np.argsort(moved_mm[rows])]
     ratios, at_mm, weights = cuts[1, rows] / cuts[0, rows], moved_mm[rows], levels[rows]
     places = len(np.unique(at_mm.round(2)))
@@ -131,9 +136,9 @@ def _gains(cuts: Complexes, moved_mm: Reals, beam: Beam, used: Flags) -> tuple[C
     within_mm = np.clip(moved_mm, at_mm[0], at_mm[-1])
     size = np.average(np.abs(ratios), weights=weights**2)
     beyond_mm = np.abs(moved_mm - within_mm)[used].max(initial=0)
-    doubts = {
-        UNCALIBRATED: places < 5 or beyond_mm > 0.1 * np.ptp(moved_mm),
+    conditions = {
+        UNCALIBRATED: places < _MIN_DISPLACEMENTS or beyond_mm > _MAX_EXTRAPOLATION * np.ptp(moved_mm),
         BEAM_MOVES: np.sqrt(np.average(to_db(ratios / size) ** 2, weights=weights**2)) > _LEVEL_CHANGE_DB,
         WIDE_BEAM: beam.width_deg > _WIDE_BEAM_DEG,
     }
-    return size * np.exp(1j * phase(within_mm)), [doubt() for doubt, holds in doubts.items() if holds]
+    return size * np.exp(1j * phase(within_mm)), [warning() for warning, holds in conditions.items() if holds]

@@ -1,4 +1,7 @@
-"""A tapered mean: lower side lobes of the array factor for a wider main lobe (Viikari et al., II-B)."""
+"""Tapered APC: a weighted mean whose array factor has lower side lobes and a wider main lobe.
+
+Section II-B of Viikari et al.; the full reference is in `adaptive.py`.
+"""
 
 import numpy as np
 
@@ -7,8 +10,10 @@ from catrlab.correction.options import Options
 from catrlab.correction.preparation.prepared import Prepared
 from catrlab.patterns import Reals
 
-_SIDE_LOBES_DB = 45.0  # where a window asks for a level; the paper's mask is near it
-_KAISER_BETA = 4.0
+# Chosen by judgement.
+_SIDE_LOBES_DB = 45.0  # below the main lobe, for the Chebyshev and Taylor windows; near the paper's mask
+_TAYLOR_NBAR = 4  # the Taylor window's count of nearly level side lobes, at most
+_KAISER_BETA = 4.0  # shape parameter of the Kaiser window
 
 
 def window(data: Prepared, options: Options) -> Estimate:
@@ -28,7 +33,7 @@ def _taper(name: str, count: int) -> Reals:
         "hann": lambda: windows.hann(count + 2)[1:-1],  # its zero ends would waste two measured cuts
         "hamming": lambda: windows.hamming(count),
         "chebyshev": lambda: windows.chebwin(count, _SIDE_LOBES_DB),
-        "taylor": lambda: windows.taylor(count, nbar=min(4, count // 2 + 1), sll=_SIDE_LOBES_DB),
+        "taylor": lambda: windows.taylor(count, nbar=min(_TAYLOR_NBAR, count // 2 + 1), sll=_SIDE_LOBES_DB),
         "kaiser": lambda: windows.kaiser(count, _KAISER_BETA),
     }
     return np.asarray(tapers[name]())

@@ -6,8 +6,11 @@ import numpy as np
 
 from catrlab.patterns import Complexes, Flags, Reals
 
-WIDE_BEAM_DEG = 20.0  # such a beam no longer points stray sources out
-_RIVAL_POWER = 0.4  # another lobe within 4 dB of the highest is a beam too
+# Chosen by judgement.
+WIDE_BEAM_DEG = 20.0  # half-power width above which a beam no longer resolves the directions of stray sources
+_RIVAL_POWER = 0.4  # relative to the peak: another lobe within 4 dB of the highest is a beam too
+_BEAM_POWER_RATIO = 4  # the peak's power over that at the edge of a beam's samples: 6 dB
+_MAX_SEAM_STEPS = 3.5  # gap between the ends of a cut, in steps, up to which it is a full turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,19 +43,19 @@ def lobe_around(level: Reals, peak: int, floor: float) -> slice:
 
 def is_full_turn(angles_deg: Reals) -> bool:
     """Whether an even grid closes on itself, give or take a sample or two."""
-    return bool(np.ptp(angles_deg) > 360 - 3.5 * (angles_deg[1] - angles_deg[0]))
+    return bool(np.ptp(angles_deg) > 360 - _MAX_SEAM_STEPS * (angles_deg[1] - angles_deg[0]))
 
 
 def find_beam(angles_deg: Reals, cuts: Complexes) -> Beam:
     """The beam that the cuts, shape (position, angle), have in common."""
     power = np.median(np.abs(cuts) ** 2, axis=0)
-    samples = power >= power.max() / 4
+    samples = power >= power.max() / _BEAM_POWER_RATIO
     lobes = []
     left = power.copy()
     while left.max() > _RIVAL_POWER * power.max():
         peak = int(left.argmax())
         lobes.append(_half_power_edges(angles_deg, power, peak))
-        left[lobe_around(power, peak, power.max() / 4)] = 0
+        left[lobe_around(power, peak, power.max() / _BEAM_POWER_RATIO)] = 0
     # On a full turn the seam may split a lobe, and then a whole one serves better.
     low_deg, high_deg, is_cut_off = min(lobes, key=lambda lobe: lobe[2]) if is_full_turn(angles_deg) else lobes[0]
     return Beam(
@@ -65,7 +68,7 @@ def find_beam(angles_deg: Reals, cuts: Complexes) -> Beam:
 
 
 def _half_power_edges(angles_deg: Reals, power: Reals, peak: int) -> tuple[float, float, bool]:
-    """Both edges of a lobe, and whether the span ends first. One that it hides mirrors the other."""
+    """A lobe's half-power angles, and whether the span cuts it off. A missing edge is mirrored from the other."""
     half = lobe_around(power, peak, power[peak] / 2)
     low_deg, high_deg = (
         float(np.interp(power[peak] / 2, power[[outer, inner]], angles_deg[[outer, inner]]))

@@ -1,4 +1,4 @@
-"""The receiver's noise, read from the data."""
+"""Estimates of the receiver's noise power from the cuts themselves."""
 
 from math import comb
 
@@ -7,7 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from catrlab.patterns import Complexes, Reals
 
-_ORDER = 8
+# Chosen by judgement.
+_ORDER = 8  # of the finite difference along the angle
+_QUIET_SHARE = 0.2  # quantile of the variance between the cuts, over the angles, that is taken for noise
 
 
 def sample_to_sample_noise(angles_deg: Reals, values: Complexes) -> float:
@@ -28,8 +30,12 @@ def sample_to_sample_noise(angles_deg: Reals, values: Complexes) -> float:
 
 
 def cut_to_cut_noise(cuts: Complexes) -> float:
-    """Noise power from the quietest angles of aligned cuts; an upper limit too, as strays add to it."""
+    """Noise power from the quietest angles of aligned cuts. It is an upper limit too, as stray signal adds to it.
+
+    The variance of complex Gaussian noise over N cuts has a gamma distribution of shape N − 1, which scales the
+    quantile to the mean.
+    """
     from scipy.special import gammaincinv
 
-    freedom, share = len(cuts) - 1, 0.2
+    freedom, share = len(cuts) - 1, _QUIET_SHARE
     return float(np.quantile(cuts.var(axis=0, ddof=1), share) * freedom / gammaincinv(freedom, share))

@@ -11,14 +11,16 @@ from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.noise import cut_to_cut_noise
 from catrlab.patterns import Complexes, Reals, middle_of, wavelength_mm
 
-_QUIETEST = 1e-13  # noise power from the peak; noise-free data would make every matrix singular
+# Chosen by judgement.
+_MIN_NOISE_POWER = 1e-13  # relative to the peak; noise-free data would make every matrix singular
+_CUT_NOISE_MARGIN = 1.5  # power factor on the noise between cuts, before the lower of two estimates is taken
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """Aligned cuts at one frequency, shape (position, angle), scaled by `peak` to a maximum near 1.
 
-    `beam_slope` is what has been taken out of their angles for a source at a finite distance, in radians a mm.
+    `beam_slope` is the parallax that has been removed from their angles, in radians per mm of stage position.
     `fitted` holds the models that were fitted to decide the handedness, so that the method need not fit them again.
     """
 
@@ -63,7 +65,7 @@ class Prepared:
         return np.asarray(self.handedness * 2 * np.pi / self.wavelength_mm * centred_mm)
 
     def steering(self, directions_deg: Reals) -> Complexes:
-        """How a wave from each direction turns in phase along the stage, shape (position, direction)."""
+        """The steering vectors exp(j k x_n sin θ), shape (position, direction)."""
         return np.asarray(np.exp(1j * np.outer(self.stage_phases, np.sin(np.radians(directions_deg)))))
 
 
@@ -77,7 +79,7 @@ def prepare(single: OneFrequency, handedness: int, noise_db: float | None) -> Pr
     cuts = cuts / gains[:, None]
     peak = float(np.abs(cuts.mean(axis=0)).max())
     cuts /= peak
-    found = min(float(single.noise_powers.mean()) / peak**2, 1.5 * cut_to_cut_noise(cuts))
+    found = min(float(single.noise_powers.mean()) / peak**2, _CUT_NOISE_MARGIN * cut_to_cut_noise(cuts))
     return Prepared(
         single.frequency_hz, positions_mm, layout.grid_deg, cuts, gains, peak, beam, _noise_power(found, noise_db),
         handedness, layout.beam_slope,
@@ -98,4 +100,4 @@ def prepare_cross(single: OneFrequency, co: Prepared, noise_db: float | None) ->
 
 
 def _noise_power(found: float, given_db: float | None) -> float:
-    return max(found if given_db is None else 10 ** (given_db / 10), _QUIETEST)
+    return max(found if given_db is None else 10 ** (given_db / 10), _MIN_NOISE_POWER)

@@ -12,8 +12,9 @@ from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Cut, CutSet, Reals, to_db
 from catrlab.tolerances import SAME_LOAD_FREQUENCY, SAME_LOAD_POSITION_MM
 
-_SMOOTH = 3.0  # variance over the angles, from that between neighbours, above which it is not noise
-_LIKE_AN_ANTENNA = 0.25  # of the campaign's own change with angle
+# Chosen by judgement.
+_ANGLE_DEPENDENT = 3.0  # the load's variance over angle, in noise variances, above which it depends on the angle
+_LIKE_AN_ANTENNA = 0.25  # the same variance over the campaign's, above which an antenna was still connected
 
 
 def subtract_leakage(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[Applied]:
@@ -22,7 +23,7 @@ def subtract_leakage(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[Applied
 
 
 def at_frequencies_of(frequencies_hz: Reals, load: CutSet) -> CutSet:
-    """All of the load that the subtraction uses: its cuts at these frequencies."""
+    """The load's cuts at these frequencies, which is all that the subtraction needs."""
     columns = _matching_frequencies(frequencies_hz, load.frequencies_hz)
     cuts = (Cut(c.position_mm, c.angles_at(columns[len(columns) // 2]), c.values[:, columns]) for c in load.cuts)
     return CutSet(frequencies_hz, tuple(cuts))
@@ -36,7 +37,9 @@ def _subtracted(channel: ChannelCuts, peak_name: str) -> Applied:
     loads = list(load.measured.cuts)
     if not all(np.isfinite(each.values).all() and np.isfinite(each.angles_deg).all() for each in loads):
         raise CorrectionError("The load measurement holds NaN or an infinite value. Measure it again.")
-    if _change(loads[0]) > _LIKE_AN_ANTENNA * _change(measured.cuts[0]) > 0 and _follows_angle(loads[0]):
+    if _variance_over_angle(loads[0]) > _LIKE_AN_ANTENNA * _variance_over_angle(
+        measured.cuts[0]
+    ) > 0 and _follows_angle(loads[0]):
         raise CorrectionError(
             "The load measurement changes with angle much as the campaign does, so an antenna was still connected. "
             "Check the file, or measure again with a matched load in the antenna's place."
@@ -58,7 +61,7 @@ def _subtracted(channel: ChannelCuts, peak_name: str) -> Applied:
 
 
 def _matching_frequencies(wanted_hz: Reals, load_hz: Reals) -> list[int]:
-    """Leakage turns too fast with frequency to be interpolated."""
+    """The load's column for each frequency. Leakage changes phase too fast with frequency to be interpolated."""
     columns = [int(np.abs(load_hz - each).argmin()) for each in wanted_hz]
     is_missing = np.abs(load_hz[columns] / wanted_hz - 1) > SAME_LOAD_FREQUENCY
     if is_missing.any():
@@ -69,16 +72,20 @@ def _matching_frequencies(wanted_hz: Reals, load_hz: Reals) -> list[int]:
     return columns
 
 
-def _change(cut: Cut) -> float:
+def _variance_over_angle(cut: Cut) -> float:
     return float(cut.values.var(axis=0).mean())
 
 
-def _neighbour_variance(cut: Cut) -> Reals:
+def _noise_variance(cut: Cut) -> Reals:
+    """By frequency, from second differences along the angle, which have 6 times the variance of white noise."""
     return np.asarray(np.mean(np.abs(np.diff(cut.values[np.argsort(cut.angles_at(0))], 2, axis=0)) ** 2, axis=0) / 6)
 
 
 def _follows_angle(cut: Cut) -> bool:
-    return len(cut.values) >= angles.MIN_ANGLES and _change(cut) > _SMOOTH * _neighbour_variance(cut).mean()
+    return (
+        len(cut.values) >= angles.MIN_ANGLES
+        and _variance_over_angle(cut) > _ANGLE_DEPENDENT * _noise_variance(cut).mean()
+    )
 
 
 def _leakage_along(cut: Cut, load: Cut) -> tuple[Complexes, Reals]:
@@ -97,4 +104,4 @@ def _leakage_along(cut: Cut, load: Cut) -> tuple[Complexes, Reals]:
     wanted_deg = angles.unwrapped(cut.angles_at(cut.values.shape[1] // 2), lowest_deg)
     if np.abs(wanted_deg - np.clip(wanted_deg, load_deg[0], load_deg[-1])).max() > np.diff(load_deg).max():
         return mean, variance
-    return CubicSpline(load_deg, load.values[rows])(wanted_deg), _neighbour_variance(load)
+    return CubicSpline(load_deg, load.values[rows])(wanted_deg), _noise_variance(load)

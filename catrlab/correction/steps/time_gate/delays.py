@@ -1,4 +1,7 @@
-"""What a set of frequencies can tell about delay, and the plain transform of sweeps to it."""
+"""The delay axis of a sweep: resolution, alias-free range, and the windowed transform from frequency to delay.
+
+h(τ) = Σ_f w(f) S(f) exp(j 2π (f − f_min) τ),    with f in GHz and τ in ns
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +11,19 @@ import numpy as np
 from catrlab.errors import CorrectionError
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
 
-FEWEST_FREQUENCIES = 11
 METRES_PER_NS = SPEED_OF_LIGHT_MM_PER_S * 1e-12
 
-_UNEVEN_REACH = 4  # uneven frequencies need never repeat; they are searched to this many times 1 / mean step
-_SAME_AGAIN = 0.95  # correlation at which two delays count as one
+# Chosen by judgement.
+FEWEST_FREQUENCIES = 11  # in a sweep that can be gated
+_UNEVEN_REACH = 4  # uneven frequencies may have no alias; delays are searched to this many times 1 / mean step
+_ALIAS_CORRELATION = 0.95  # between the sweeps of two delays, above which one is an alias of the other
+_ALIAS_TEST_FREQUENCIES = 256  # most frequencies used for that correlation
+_EVEN_WITHIN = 1e-3  # steps by which a frequency may lie off an even grid
+_MIN_DELAYS = 512  # points in the grid of delays
+_KAISER_BETA = 5.0  # shape parameter of the Kaiser factor in the window
+_MAX_FREQUENCY_WEIGHT = 4  # bandwidth that one frequency may represent, in median steps
+_SHOWN_BEFORE_CELLS = 4  # of delay shown before 0 ns
+_SHOWN_BEFORE_SHARE = 0.03  # upper limit of the same, as a share of the alias-free range
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +44,7 @@ class DelayAxis:
     @cached_property
     def is_even(self) -> bool:
         count = len(self.offsets_ghz)
-        return bool(np.abs(self.offsets_ghz * self.resolution_ns * (count - 1) - np.arange(count)).max() < 1e-3)
+        return bool(np.abs(self.offsets_ghz * self.resolution_ns * (count - 1) - np.arange(count)).max() < _EVEN_WITHIN)
 
     @cached_property
     def _repeat_ns(self) -> float | None:
@@ -42,9 +53,15 @@ class DelayAxis:
             return by_mean_step_ns
         # Frequencies on a lattice, as with gaps or segments, repeat after a whole number of cells.
         delays_ns = np.arange(len(self.offsets_ghz) // 2, _UNEVEN_REACH * len(self.offsets_ghz)) * self.resolution_ns
-        some_ghz = self.offsets_ghz[np.random.default_rng(0).permutation(len(self.offsets_ghz))[:256]]
-        likeness = np.abs(np.exp(2j * np.pi * np.outer(delays_ns, some_ghz)).mean(axis=1))
-        return float(delays_ns[(likeness > _SAME_AGAIN).argmax()]) if likeness.max() > _SAME_AGAIN else None
+        some_ghz = self.offsets_ghz[
+            np.random.default_rng(0).permutation(len(self.offsets_ghz))[:_ALIAS_TEST_FREQUENCIES]
+        ]
+        correlation = np.abs(np.exp(2j * np.pi * np.outer(delays_ns, some_ghz)).mean(axis=1))
+        return (
+            float(delays_ns[(correlation > _ALIAS_CORRELATION).argmax()])
+            if correlation.max() > _ALIAS_CORRELATION
+            else None
+        )
 
     @property
     def repeats(self) -> bool:
@@ -60,7 +77,7 @@ class DelayAxis:
         """A grid over the whole range, at half a cell or finer. Where nothing repeats, it starts before 0."""
         from scipy.fft import next_fast_len
 
-        count = next_fast_len(max(512, 2 * round(self.range_ns / self.resolution_ns) + 2))
+        count = next_fast_len(max(_MIN_DELAYS, 2 * round(self.range_ns / self.resolution_ns) + 2))
         return np.asarray((np.arange(count) - (0 if self.repeats else count // 8)) * self.range_ns / count)
 
     def after(self, delays_ns: Reals, origin_ns: float) -> Reals:
@@ -77,7 +94,7 @@ class DelayAxis:
         """Where to begin the range when it is shown: about 0 ns if the gate then lies whole upon it."""
         if not self.repeats:
             return float(self.delays_ns[0])
-        first_ns = -min(4 * self.resolution_ns, 0.03 * self.range_ns)
+        first_ns = -min(_SHOWN_BEFORE_CELLS * self.resolution_ns, _SHOWN_BEFORE_SHARE * self.range_ns)
         if first_ns <= gate_ns[0] and gate_ns[1] <= first_ns + self.range_ns:
             return first_ns
         return gate_ns[0] - (self.range_ns - gate_ns[1] + gate_ns[0]) / 4
@@ -88,13 +105,15 @@ class DelayAxis:
 
     @cached_property
     def window(self) -> Reals:
-        """Weights that sum to 1, with side lobes that start below -54 dB and keep falling."""
+        """A Hann times a Kaiser window. It sums to 1, and its side lobes start below -54 dB and keep falling."""
         count = len(self.offsets_ghz)
         across = (self.offsets_ghz * self.resolution_ns * (count - 1) + 1) / (count + 1)
-        weights = np.sin(np.pi * across) ** 2 * np.i0(5.0 * np.sqrt(1 - (2 * across - 1) ** 2))
+        weights = np.sin(np.pi * across) ** 2 * np.i0(_KAISER_BETA * np.sqrt(1 - (2 * across - 1) ** 2))
         order = np.argsort(across)
         shares = np.gradient(across[order])
-        weights[order] *= np.minimum(shares, 4 * np.median(shares))  # a point beside a gap does not stand for it
+        weights[order] *= np.minimum(
+            shares, _MAX_FREQUENCY_WEIGHT * np.median(shares)
+        )  # limits the weight beside a gap
         return np.asarray(weights / weights.sum())
 
     def transform(self, sweeps: Complexes) -> Complexes:

@@ -1,11 +1,17 @@
-"""Rebuilding sweeps from some of their delays, by estimation and with no window.
+"""Time gating by Wiener estimation of the paths, with no window.
 
-Each sweep is a sum of paths on a fine grid of delays, with Gaussian amplitudes whose power p(τ) all angles share.
-p is learnt from the data (sparse Bayesian learning, with MacKay's update). The Wiener estimate of the paths within
-the gate then holds up to the band's edges, because it knows where the others are, and it needs no even frequencies.
+    s = A c + noise,    A[f, τ] = exp(−j 2π f τ),    ĉ = diag(p) Aᴴ C⁻¹ s,    C = A diag(p) Aᴴ + σ²I
 
-Only the delays near the wanted path are learnt. Farther ones keep the power that the survey found, and count as
+Each sweep s is a sum of paths on a fine grid of delays (τ in ns, f in GHz). The amplitudes c are Gaussian, with a
+power-delay profile p(τ) common to all angles. p is estimated by sparse Bayesian learning [1], with MacKay's update [2].
+The gated sweep is rebuilt from the ĉ within the gate. Because the other paths are modelled too, it stays accurate up to
+the band's edges, and the frequencies need not be even.
+
+Only the delays near the wanted path are estimated. Farther ones keep the power that the survey found, and count as
 coloured noise, so a long sweep costs little more than a short one.
+
+[1] M. E. Tipping, "Sparse Bayesian learning and the relevance vector machine", J. Mach. Learn. Res. 1, 211-244, 2001.
+[2] D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447, 1992.
 """
 
 from dataclasses import dataclass
@@ -15,15 +21,21 @@ import numpy as np
 from catrlab.correction.steps.time_gate.survey import Survey
 from catrlab.patterns import Complexes, Flags, Reals
 
-PATHS_PER_CELL = 4
-_STEPS = 10
-_MOST_FAR_PATHS = 500
-_DEEPEST = 1e-10  # noise power from that of the data; below it the matrices are singular
+# Chosen by judgement.
+PATHS_PER_CELL = 4  # grid points in a delay of 1 / bandwidth
+_STEPS = 10  # updates of the profile
+_UPDATE_LIMITS = 1e-3, 1e3  # of the factor by which one update changes a path's power
+_MIN_NOISE = 1e-10  # noise power relative to the data's; below it the matrices are singular
+_MOST_FAR_PATHS = 500  # modelled as coloured noise; the strongest are kept
+_FAR_ABOVE_FLOOR = 3  # power over the survey's floor from which a far path is modelled
+_UNEVEN_SIDE_LOBES = 20  # power over the survey's median that side lobes may reach with uneven frequencies
+_BASIS_MARGIN_CELLS = 2  # by which the reduced space extends past the near delays
+_BASIS_PER_CELL = 1.25  # delays per cell that span that space
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The learnt model, in a reduced space in which all that is not a near path is white.
+    """The estimated profile, in a reduced space in which the noise and the far paths together are white.
 
     Attributes
     ----------
@@ -67,7 +79,7 @@ def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, nea
     count = round((near_ns[1] - near_ns[0]) / axis.resolution_ns * PATHS_PER_CELL)
     delays_ns = np.linspace(*near_ns, count, endpoint=False)
     paths = axis.paths(delays_ns)
-    noise_power = np.maximum(noise_power, _DEEPEST * survey.total.max())
+    noise_power = np.maximum(noise_power, _MIN_NOISE * survey.total.max())
     space: _Space
     if count < PATHS_PER_CELL * (len(noise_power) - 1):
         reduction = _reduction(survey, noise_power, near_ns)
@@ -80,8 +92,8 @@ def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, nea
     observed = reduced_sweeps.T @ reduced_sweeps.conj() / len(reduced_sweeps)
 
     power = np.interp(delays_ns, axis.delays_ns, survey.total, period=axis.range_ns) / (2 * PATHS_PER_CELL)
-    noise, least_noise = 1.0, min(1.0, _DEEPEST * float(np.trace(observed).real) / len(observed))
-    # Through its square root, or rounding would swamp the strong paths.
+    noise, least_noise = 1.0, min(1.0, _MIN_NOISE * float(np.trace(observed).real) / len(observed))
+    # The sample covariance enters through its Cholesky factor, or rounding would swamp the strong paths.
     root = np.linalg.cholesky(observed + 1e-14 * np.trace(observed) * np.eye(len(observed)))
     for step in range(_STEPS + 1):
         inverse = np.asarray(np.linalg.inv(space.covariance(power) + noise * np.eye(len(observed))), dtype=complex)
@@ -89,7 +101,7 @@ def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, nea
             break
         filtered = inverse @ root
         seen = filtered @ filtered.conj().T
-        power = power * np.clip(space.by_path(seen) / space.by_path(inverse), 1e-3, 1e3)
+        power = power * np.clip(space.by_path(seen) / space.by_path(inverse), *_UPDATE_LIMITS)
         noise = min(max(noise * float(np.trace(seen).real / np.trace(inverse).real), least_noise), 1.0)
     return Profile(delays_ns, power, paths, space.paths, reduced_sweeps, noise, inverse)
 
@@ -127,7 +139,7 @@ class _EvenSpace(_Space):
 
 
 def _reduction(survey: Survey, noise_power: Reals, near_ns: tuple[float, float]) -> Complexes:
-    """A matrix, shape (dimension, frequency), that keeps all that tells of the near paths, and whitens the rest."""
+    """A matrix, shape (dimension, frequency), that projects onto the near paths, and whitens noise and far paths."""
     from scipy.linalg import qr
 
     axis = survey.axis
@@ -135,14 +147,18 @@ def _reduction(survey: Survey, noise_power: Reals, near_ns: tuple[float, float])
     if axis.repeats:
         is_far = axis.after(axis.delays_ns, near_ns[0]) > near_ns[1] - near_ns[0]
     if not axis.is_even:
-        is_far &= survey.total > 20 * np.median(survey.total)  # the rest may be side lobes of the survey
+        is_far &= survey.total > _UNEVEN_SIDE_LOBES * np.median(
+            survey.total
+        )  # the rest may be side lobes of the survey
     power = np.where(is_far, survey.total, 0)
-    threshold = max(3 * survey.floor, float(np.sort(power)[-_MOST_FAR_PATHS:][0]))
-    scale = (noise_power * threshold / (3 * survey.floor))[:, None] ** -0.5
+    threshold = max(_FAR_ABOVE_FLOOR * survey.floor, float(np.sort(power)[-_MOST_FAR_PATHS:][0]))
+    scale = (noise_power * threshold / (_FAR_ABOVE_FLOOR * survey.floor))[:, None] ** -0.5
     far = scale * axis.paths(axis.delays_ns[power > threshold]) * np.sqrt(power[power > threshold])
 
-    margin_ns = 2 * axis.resolution_ns
-    spanning = scale * axis.paths(np.arange(near_ns[0] - margin_ns, near_ns[1] + margin_ns, axis.resolution_ns / 1.25))
+    margin_ns = _BASIS_MARGIN_CELLS * axis.resolution_ns
+    spanning = scale * axis.paths(
+        np.arange(near_ns[0] - margin_ns, near_ns[1] + margin_ns, axis.resolution_ns / _BASIS_PER_CELL)
+    )
     basis = qr(spanning, mode="economic", check_finite=False)[0]
     weighted = basis - far @ np.linalg.solve(far.conj().T @ far + np.eye(far.shape[1]), far.conj().T @ basis)
     values, vectors = np.linalg.eigh(basis.conj().T @ weighted)
