@@ -1,6 +1,8 @@
 """The delay axis of a sweep: resolution, alias-free range, and the windowed transform from frequency to delay.
 
-h(τ) = Σ_f w(f) S(f) exp(j 2π (f − f_min) τ),    with f in GHz and τ in ns
+With f in GHz, τ in ns and the window w, a sweep S transforms to
+
+    h(τ) = Σ_f w(f) S(f) exp(j 2π (f − f_min) τ)
 """
 
 from dataclasses import dataclass

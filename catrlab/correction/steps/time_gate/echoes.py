@@ -1,4 +1,4 @@
-"""The separate paths that lie outside a gate, and one that it has kept."""
+"""Listing the echoes and leakage outside a gate, and detecting an echo inside it."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,21 @@ from catrlab.correction.steps.time_gate.limits import geometric_limits_ns
 from catrlab.correction.steps.time_gate.survey import Survey
 from catrlab.patterns import Cut
 
-_MOST = 12
-_WEAKEST_DB = -60.0
-_RISE = 10.0
-_CLEAR = 1e3  # power of the peak, from the noise
-_WEAKEST_KEPT = 1e-4  # power, from the peak
-_NEAR_LOBES, _FAR_LOBES, _NEAR_CELLS = 1e-5, 1e-7, 8  # power that the survey's window spreads from a path
+# Chosen by judgement.
+_MAX_ECHOES = 12  # listed
+_WEAKEST_DB = -60.0  # level of a listed echo, relative to the wanted path
+_ABOVE_FLOOR = 3  # its least power over the survey's floor
+_NEAR_LOBES = 1e-5  # power of the window's side lobes near a path, relative to that path
+_NEAR_CELLS = 8  # how far those reach, in units of 1 / bandwidth
+_FAR_LOBES = 1e-7  # relative power of its side lobes beyond that
+_UNEVEN_SIDE_LOBES = 20  # power over the survey's median that side lobes may reach with uneven frequencies
+_SMOOTH_ABOVE_ANGLES = 100  # in a cut with more angles, an echo's power is averaged over three
+
+# Power ratios for detecting an echo inside the gate. Chosen by judgement.
+_RISE = 10.0  # of the echo to the dip before it
+_ABOVE_ERROR = 20  # of the echo to the gate's error variance plus the floor
+_WEAKEST_KEPT = 1e-4  # of the echo to the peak
+_MIN_PEAK_SNR = 1e3  # of the peak to the floor, below which no echo is looked for
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class Echo:
     delay_ns, later_ns
         Its delay, and how much that exceeds the wanted path's. Both may be short by whole alias-free ranges.
     level_db, angle_deg
-        Its highest level, from that of the wanted path, and the rotator's angle there.
+        Its highest level, relative to that of the wanted path, and the rotator's angle there.
     is_leakage
         Whether it bypasses the antenna. It then has no direction, and no extra path.
     """
@@ -60,20 +69,26 @@ def strongest_within(survey: Survey, limits_ns: tuple[float, float]) -> float:
 
 
 def find_echoes(survey: Survey, cut: Cut, limits_ns: tuple[float, float]) -> list[Echo]:
-    """The strongest first."""
+    """The separate paths outside the gate, the strongest first."""
     axis, total = survey.axis, survey.total
     samples_a_cell = len(total) * axis.resolution_ns / axis.range_ns
     nearby = maximum_filter1d(total, min(len(total), round(2 * _NEAR_CELLS * samples_a_cell)), mode="wrap")
-    spread = np.maximum(_NEAR_LOBES * nearby, _FAR_LOBES * total.max() if axis.is_even else 20 * np.median(total))
+    side_lobes = np.maximum(
+        _NEAR_LOBES * nearby, _FAR_LOBES * total.max() if axis.is_even else _UNEVEN_SIDE_LOBES * np.median(total)
+    )
     outside = axis.after(axis.delays_ns, limits_ns[0]) > limits_ns[1] - limits_ns[0]
-    found = np.flatnonzero(survey.peaks(total) & outside & (total > np.maximum(spread, 3 * survey.floor)))
+    found = np.flatnonzero(
+        survey.peaks(total) & outside & (total > np.maximum(side_lobes, _ABOVE_FLOOR * survey.floor))
+    )
     wanted_ns, first_ns = strongest_within(survey, limits_ns), axis.first_ns(limits_ns)
-    delays_ns = axis.delays_ns[found[np.argsort(-total[found])[:_MOST]]]
+    delays_ns = axis.delays_ns[found[np.argsort(-total[found])[:_MAX_ECHOES]]]
 
     angles_deg = cut.angles_at(len(axis.window) // 2)
     order = np.argsort(angles_deg)
     paths = axis.window[:, None] * axis.paths(np.append(wanted_ns, delays_ns)).conj()
-    power = uniform_filter1d(np.abs(cut.values @ paths)[order] ** 2, 1 + 2 * (len(order) > 100), axis=0)
+    power = uniform_filter1d(
+        np.abs(cut.values @ paths)[order] ** 2, 3 if len(order) > _SMOOTH_ABOVE_ANGLES else 1, axis=0
+    )
     levels_db = 10 * np.log10(np.maximum(power.max(axis=0), 1e-300))
     echoes = [
         Echo(
@@ -98,15 +113,15 @@ def kept_echo(gated: Gated, aperture_mm: float | None) -> Echo | None:
     power = np.abs(cut.values @ (axis.window[:, None] * axis.paths(delays_ns).conj())) ** 2
     beam, wanted = np.unravel_index(power.argmax(), power.shape)
     error = (gated.variance[0] @ axis.window)[:, None] + gated.survey.floor
-    is_real = power > 20 * error
-    stands_out = is_real & (power > _WEAKEST_KEPT * power.max())
+    is_significant = power > _ABOVE_ERROR * error
+    stands_out = is_significant & (power > _WEAKEST_KEPT * power.max())
     ends_ns = delays_ns[wanted:][~stands_out[beam, wanted:]]
     # Noise hides the antenna's offset, and uneven frequencies spread each path over all delays.
-    if not len(ends_ns) or power.max() < _CLEAR * gated.survey.floor or not axis.is_even:
+    if not len(ends_ns) or power.max() < _MIN_PEAK_SNR * gated.survey.floor or not axis.is_even:
         return None
     is_late = delays_ns > ends_ns[0] + geometric_limits_ns(cut, axis, aperture_mm)[1][:, None].clip(0)
     # Ringing only decays, while an echo rises again once the antenna's own response at that angle has fallen.
-    has_fallen = np.logical_or.accumulate((np.diff(power, prepend=0) < 0) & is_real, axis=1)
+    has_fallen = np.logical_or.accumulate((np.diff(power, prepend=0) < 0) & is_significant, axis=1)
     rises = power > _RISE * np.minimum.accumulate(np.where(has_fallen, power, np.inf), axis=1)
     late = power * (stands_out & is_late & rises)
     if not late.any():

@@ -1,4 +1,4 @@
-"""What the time gate tells its user: what it chose, what it removed or would remove, and what to distrust."""
+"""The time gate's notes and warnings: its limits, the paths that it removed or would remove, and signs of failure."""
 
 from dataclasses import replace
 
@@ -12,8 +12,15 @@ from catrlab.errors import CorrectionError
 from catrlab.messages import Message, Template
 from catrlab.patterns import CutSet
 
-_TROUBLESOME_DB = -40.0
-_LISTED = 3
+# Chosen by judgement.
+_TROUBLESOME_DB = -40.0  # level relative to the wanted path, above which aliased echoes earn a warning
+_EARLY_SHARE = 0.85  # of the alias-free range; an echo later than this appears just before the wanted path
+_FLOOR_OVER_NOISE = 5  # power of the survey's floor over the receiver's noise, above which echoes fill the range
+_STEADY_RATIO = 10  # steady over angle-dependent power, above which a path at 0 ns may hide leakage
+_CHANGING_RATIO = 4  # leakage's angle-dependent power over the kept path's, above which it may hide the wanted one
+_FULL_TURN_DEG = 300  # span above which a beam need only fall by 3 dB somewhere, and not at both ends
+_SMOOTHING_DIVISOR = 30  # the span over the width of the smoothing in that test
+_LISTED = 3  # echoes named in a note
 
 MISSES_PATH = Template(
     "gate-misses-path",
@@ -77,7 +84,7 @@ def what_a_gate_would_remove(measured: CutSet) -> str | None:
 
 
 def warnings(gated: Gated, aperture_mm: float | None, *, was_given: bool) -> list[Message]:
-    """About a channel that holds the wanted path."""
+    """The warnings for a channel that holds the wanted path. `was_given` is whether the user set the limits."""
     survey, (start_ns, stop_ns) = gated.survey, gated.limits_ns
     axis, wanted_ns, found = survey.axis, strongest_within(survey, gated.limits_ns), []
     is_outside = axis.after(survey.candidates_ns, start_ns) > stop_ns - start_ns
@@ -121,24 +128,26 @@ def _listed(echoes: list[Echo], corrected: CutSet) -> str:
 
 
 def _shows_a_beam(gated: Gated, delay_ns: float) -> bool:
-    """Whether a path falls well below its peak, and on both sides of it or round a full turn."""
+    """Whether a path's power falls by 3 dB from its peak: at both ends of the span, or anywhere on a full turn."""
     axis, angles_deg = gated.survey.axis, gated.sample.angles_at(0)
     values = gated.sample.values[np.argsort(angles_deg)] @ (axis.window * axis.paths(np.array([delay_ns]))[:, 0].conj())
-    power = uniform_filter1d(np.abs(values) ** 2, 1 + len(values) // 30)
-    return bool((power.min() if np.ptp(angles_deg) > 300 else power[[0, -1]].max()) < power.max() / 2)
+    power = uniform_filter1d(np.abs(values) ** 2, 1 + len(values) // _SMOOTHING_DIVISOR)
+    return bool((power.min() if np.ptp(angles_deg) > _FULL_TURN_DEG else power[[0, -1]].max()) < power.max() / 2)
 
 
 def _is_aliased(gated: Gated) -> bool:
-    """Nothing arrives before the direct path, and a room falls silent. Either, if not so, is an alias."""
+    """Whether echoes alias: one appears just before the direct path, or the floor lies well above the noise."""
     survey = gated.survey
     if not survey.axis.repeats:
         return False
     is_early = any(
-        not each.is_leakage and each.level_db > _TROUBLESOME_DB and each.later_ns > 0.85 * survey.axis.range_ns
+        not each.is_leakage and each.level_db > _TROUBLESOME_DB and each.later_ns > _EARLY_SHARE * survey.axis.range_ns
         for each in _echoes(gated)
     )
     is_loud = survey.floor > 10 ** (_TROUBLESOME_DB / 10) * survey.changing.max()
-    return is_early or bool(survey.axis.is_even and is_loud and survey.noise_power > 5 * gated.receiver_noise_power)
+    return is_early or bool(
+        survey.axis.is_even and is_loud and survey.noise_power > _FLOOR_OVER_NOISE * gated.receiver_noise_power
+    )
 
 
 def _may_lie_under_leakage(gated: Gated, wanted_ns: float) -> bool:
@@ -151,5 +160,5 @@ def _may_lie_under_leakage(gated: Gated, wanted_ns: float) -> bool:
 
     wanted = at(wanted_ns)
     if abs(axis.apart(axis.delays_ns, 0)[wanted]) < axis.resolution_ns:
-        return bool(survey.steady[wanted] > 10 * survey.changing[wanted])
-    return any(survey.changing[at(each)] > 4 * survey.changing[wanted] for each in survey.leakage_ns)
+        return bool(survey.steady[wanted] > _STEADY_RATIO * survey.changing[wanted])
+    return any(survey.changing[at(each)] > _CHANGING_RATIO * survey.changing[wanted] for each in survey.leakage_ns)
