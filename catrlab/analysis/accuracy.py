@@ -6,7 +6,7 @@ import numpy as np
 
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
-LEVEL_FLOOR_DB = -42.0  # below this, an error in dB measures the depth of a null
+LEVEL_FLOOR_DB = -42.0  # from the peak; below it, an error in dB shows only null depths. Chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,10 @@ class Accuracy:
 
 
 def accuracy(found: Complexes, true: Complexes, zone: Flags) -> Accuracy:
-    """Compare two patterns on the same angles, over the angles in `zone`."""
+    """Compare two patterns on the same angles, over the angles in `zone`.
+
+    The error is |g found - true|, where g = Σ found* true / Σ |found|² over the main beam, above -3 dB.
+    """
     true = true / np.abs(true).max()
     beam = np.abs(true) > 0.7
     gain = complex(np.vdot(found[beam], true[beam]) / np.vdot(found[beam], found[beam]))

@@ -10,10 +10,11 @@ from catrlab.correction.preparation.interpolation import Interpolated, finer
 from catrlab.correction.preparation.main_beam import is_full_turn
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
-_OVERLAP = 6  # samples by which a full turn runs on, so that the splines are sound at its seam
-_CUT_OFF_DB = 0.05
-_FLAT_DB = 1.0
-_JUST_BESIDE_DEG = 1e-6
+# All are chosen by judgement.
+_OVERLAP = 6  # samples by which a full turn is extended at each end, so that the splines hold across its seam
+_CUT_OFF_DB = 0.05  # a peak beyond the span must be this much above the end sample to count as cut off
+_FLAT_DB = 1.0  # a pattern that varies by less has no peak to cut off
+_JUST_BESIDE_DEG = 1e-6  # the step outside the span at which a limit is found to be unmeasured
 
 
 class Reading(NamedTuple):
@@ -39,7 +40,10 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BoundedCut:
-    """The angles ascend. With no `bound`, whatever rests on it is NaN. `holes_deg` are spans with no measurement."""
+    """Linear complex values at ascending angles, and the 95 % bound on the magnitude of their error.
+
+    With no `bound`, every figure that needs it is NaN. `holes_deg` are spans with no measurement.
+    """
 
     angles_deg: Reals
     values: Complexes
@@ -58,7 +62,7 @@ class BoundedCut:
 
     @cached_property
     def _samples(self) -> tuple[Reals, Any]:
-        """The angles, and the row of each."""
+        """The angles of the samples, extended past the seam of a full turn, and each one's index in `values`."""
         if not self.is_closed:
             return self.angles_deg, np.arange(len(self.angles_deg))
         count = int(np.sum(self.angles_deg < self.angles_deg[0] + 360 - self._step_deg / 2))
@@ -72,15 +76,15 @@ class BoundedCut:
 
     @cached_property
     def _span_deg(self) -> tuple[float, float]:
-        """Read-backs scatter about the planned ends, so an end sample stands for half a step beyond it."""
+        """The measured span. It extends half a step past each end sample, since read-back angles scatter."""
         first, last = float(self.angles_deg[0]), float(self.angles_deg[-1])
         return (first, first + 360) if self.is_closed else (first - self._step_deg / 2, last + self._step_deg / 2)
 
     @cached_property
     def fine_deg(self) -> Reals:
-        """Angles so close that no lobe's top falls between them."""
-        coarse = np.append(self.angles_deg[self.angles_deg < self._span_deg[1]], self._span_deg[1:] * self.is_closed)
-        return finer(coarse)
+        """A grid fine enough not to miss the top of a lobe."""
+        coarse = self.angles_deg[self.angles_deg < self._span_deg[1]]
+        return finer(np.append(coarse, self._span_deg[1]) if self.is_closed else coarse)
 
     def angles_between(self, first_deg: float, last_deg: float) -> Reals:
         """The fine angles on whichever turn lies between the two, and one just inside each unmeasured span."""
@@ -89,7 +93,7 @@ class BoundedCut:
         return np.sort(turns[(first_deg < turns) & (turns < last_deg)])
 
     def at(self, angles_deg: Reals) -> Reading:
-        """On any turn. Between samples the bound grows by the uncertainty of the interpolation."""
+        """The pattern at angles on any turn. Between samples, the interpolation's uncertainty adds to the bound."""
         (first_deg, last_deg), (known_deg, rows) = self._span_deg, self._samples
         own_deg = first_deg + (angles_deg - first_deg + 1e-9) % 360 - 1e-9
         is_missing = own_deg > last_deg + 1e-9
@@ -119,10 +123,11 @@ class BoundedCut:
         end, near, far = level_db[:3] if top == 0 else level_db[:-4:-1]
         bend = 2 * near - end - far
         slope = end - near - bend / 2
-        return bool(slope > 0 and slope**2 > 2 * bend * _CUT_OFF_DB)  # by the parabola through the last three
+        # The parabola through the last three levels peaks slope² / (2 bend) dB above the end sample.
+        return bool(slope > 0 and slope**2 > 2 * bend * _CUT_OFF_DB)
 
 
 def holes_deg(angles_deg: Reals, widest_deg: float) -> list[tuple[float, float]]:
-    """The gaps between ascending angles that are wider than can be bridged."""
+    """The gaps between ascending angles that are wider than `widest_deg`, and so cannot be interpolated."""
     wide = np.flatnonzero(np.diff(angles_deg) > widest_deg)
     return [(float(angles_deg[each]), float(angles_deg[each + 1])) for each in wide]

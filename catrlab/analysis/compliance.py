@@ -1,4 +1,8 @@
-"""Holding one pattern, with its error bound, against one limit."""
+"""Comparing one pattern, with its error bound, with one limit of a mask.
+
+With the field E and its 95 % bound b, the true level lies between 20 log10(|E| - b) and 20 log10(|E| + b) dB. That
+interval is widened by the uncertainty of the peak, or of the gain calibration, from which the limit counts.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -36,7 +40,10 @@ class Trouble(NamedTuple):
 
 @dataclass(frozen=True)
 class Held:
-    """`closest` has the least margin; `None` if no level could break the limit, or none was measured."""
+    """The outcome of one limit at one frequency.
+
+    `closest` is the point with the least margin; `None` if no level could break the limit, or none was measured.
+    """
 
     closest: LevelAtLimit | None
     troubles: dict[Cause, Trouble]
@@ -52,31 +59,34 @@ class Levels(NamedTuple):
         return Levels(self.level_db + by_db, self.low_db + by_db, self.high_db + by_db)
 
     def from_peak(self, peak: Peak, *, is_co: bool) -> "Levels":
-        """The peak has a bound too, and its error may go the other way. No pattern is above its own peak."""
+        """Relative to a peak, whose own error may have the opposite sign. Co-polar levels are limited to 0 dB."""
         levels = self.level_db - peak.level_db, self.low_db - peak.high_db, self.high_db - peak.low_db
         return Levels(*(np.minimum(each, 0 if is_co else np.inf) for each in levels))
 
     def widened(self, by_db: float) -> "Levels":
-        """By an independent uncertainty of the same confidence, so as the root of the sum of squares."""
+        """With an independent 95 % uncertainty added to each side, as a root sum of squares in dB."""
         below, above = (np.hypot(each - self.level_db, by_db) for each in (self.low_db, self.high_db))
         return Levels(self.level_db, self.level_db - below, self.level_db + above)
 
     def margins_db(self, limit: Limit, limit_db: Reals) -> tuple[Reals, Reals, Reals]:
-        """Of the level alone, of the bound's worse end, and of its better end."""
+        """The margins of the level alone, of the bound's worse end and of its better end."""
         if limit.side == "upper":
             return limit_db - self.level_db, limit_db - self.high_db, limit_db - self.low_db
         return self.level_db - limit_db, self.low_db - limit_db, self.high_db - limit_db
 
 
 class GainOffset(NamedTuple):
-    """What takes a level to dBi."""
+    """The calibration at one frequency: level in dB + `db` = gain in dBi, with its 95 % uncertainty."""
 
     db: float
     uncertainty_db: float
 
 
 def hold(cut: BoundedCut, limit: Limit, zero: Peak | GainOffset) -> Held:
-    """At the limit's corners, on both sides of its steps, and finely between. `zero` is what it counts from."""
+    """Check the pattern at the limit's corners, on both sides of its steps, and finely between.
+
+    `zero` is the peak for a limit in dB, or the calibration for one in dBi.
+    """
     angles_deg, limit_db = _along(cut, limit)
     values, bound, correctable = cut.at(angles_deg)
     own = Levels(*(to_db(np.maximum(np.abs(values) + each, 0)) for each in (0, -bound, bound)))
@@ -93,9 +103,9 @@ def hold(cut: BoundedCut, limit: Limit, zero: Peak | GainOffset) -> Held:
 
     is_measured, is_open = np.isfinite(values), (worst_db < 0) & (best_db >= 0)
     causes: dict[Cause, Flags] = {"outside": best_db < 0, "not measured": ~is_measured}
-    if not (causes["outside"] & is_held).any():  # every failure has an undecided fringe, which is no news
+    if not (causes["outside"] & is_held).any():  # the undecided angles beside a failure are not reported
         causes["no bound"] = is_measured & (np.isnan(worst_db) | np.isnan(best_db))
-        if (is_open & is_held & (own_worst_db < 0) & (own_best_db >= 0)).any():  # open even with an exact zero
+        if (is_open & is_held & (own_worst_db < 0) & (own_best_db >= 0)).any():  # even if `zero` were exact
             causes["not correctable"], causes["bound"] = is_open & ~correctable, is_open & correctable
         else:
             causes["peak" if isinstance(zero, Peak) else "calibration"] = is_open

@@ -8,12 +8,12 @@ from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, stronge
 from catrlab.correction.steps.time_gate.gate import gate_cuts
 from catrlab.patterns import Cut, CutSet, Reals, to_db, wrapped_deg
 
-_MOST_ANGLES, _MOST_DELAYS = 360, 600
+_MOST_ANGLES, _MOST_DELAYS = 360, 600  # rows and columns of the map. Chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
 class DelayMap:
-    """`level_db`, from the wanted path's peak, has the shape (angle, delay). `gate_ns` may be only a proposal."""
+    """`level_db`, from the wanted path's peak, has the shape (angle, delay). `gate_ns` was used, or is proposed."""
 
     angles_deg: Reals
     delays_ns: Reals
@@ -30,7 +30,7 @@ class DelayMap:
 
 
 def delay_map(frequencies_hz: Reals, cut: Cut, gate_ns: tuple[float, float] | None) -> DelayMap:
-    """With no gate, that which `auto` would choose. Raises `CorrectionError` where the cut cannot be gated."""
+    """With no `gate_ns`, it shows the gate that `auto` would choose. Raises `CorrectionError` if there can be none."""
     gated = gate_cuts(CutSet(frequencies_hz, (cut,)), gate_ns)
     axis, gate_ns = gated.survey.axis, gated.limits_ns
     echoes = find_echoes(gated.survey, cut, gate_ns)
@@ -43,7 +43,7 @@ def delay_map(frequencies_hz: Reals, cut: Cut, gate_ns: tuple[float, float] | No
     delays_ns = delays_ns[columns]
     peak = level[:, np.abs(delays_ns - strongest_within(gated.survey, gate_ns)).argmin()].max()
 
-    # Thinned by the highest of each group, so that no narrow echo drops out.
+    # Decimate by the maximum of each block, so that no narrow echo drops out.
     groups = [
         np.arange(0, size, -(-size // most))
         for size, most in zip(level.shape, (_MOST_ANGLES, _MOST_DELAYS), strict=True)

@@ -8,8 +8,9 @@ from catrlab.correction.methods.modal import largest_step_deg
 from catrlab.errors import ConfigError
 from catrlab.patterns import wavelength_mm
 
-_APERTURES_AHEAD = 5  # leaves only the directions within 12° of the line of sight unfiltered
-_WAVELENGTHS_AHEAD = 10  # a small antenna still has a few modes, and they must be few among all
+# The least offset of the antenna ahead of the rotation axis. Both are chosen by judgement.
+_APERTURES_AHEAD = 5  # apertures; leaves only the directions within asin(1/5) = 12° of the line of sight unfiltered
+_WAVELENGTHS_AHEAD = 10  # wavelengths; even a small antenna has a few modes, which must be a small share of all
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class OneCutAdvice:
 def advise_one_cut(
     low_hz: float, high_hz: float, aperture_mm: float, span_deg: float, offset_mm: float | None
 ) -> OneCutAdvice:
-    """For the given offset, or else for one that serves the modal filter well."""
+    """Advice for the given offset from the rotation axis, or else for one that suits the modal filter."""
     check_antenna(low_hz, high_hz, aperture_mm, span_deg)
     if offset_mm is None:
         least_mm = max(_APERTURES_AHEAD * aperture_mm, _WAVELENGTHS_AHEAD * wavelength_mm(low_hz))

@@ -9,11 +9,12 @@ from catrlab.correction import array_factor
 from catrlab.errors import ConfigError
 from catrlab.patterns import BEAM_FACTOR, Flags, Reals, wavelength_mm
 
-_STEPS_A_BEAMWIDTH = 8
-_GOOD_LOBE = 0.8  # of the uniform array factor; the joint fit resolves a source on such a lobe well
-_CANDIDATES = 400
-_ROUNDS = 6
-MAX_FRINGES = 200  # over the stage range; more only makes more lobes to avoid
+# All are chosen by judgement.
+_STEPS_A_BEAMWIDTH = 8  # angle steps in the half-power width
+_GOOD_LOBE = 0.8  # highest lobe of the uniform array factor, as a field ratio, on which the joint fit resolves a source
+_CANDIDATES = 400  # sets of positions in each round of the random search
+_ROUNDS = 6  # each halves the search's step
+MAX_FRINGES = 200  # periods of a stray wave's phase over the travel; more only makes more grating lobes to avoid
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ def advise(low_hz: float, high_hz: float, aperture_mm: float, travel_mm: float, 
         raise ConfigError("There must be 2 to 50 positions.")
     longest, shortest = wavelength_mm(low_hz), wavelength_mm(high_hz)
     beamwidth_deg = min(180.0, math.degrees(BEAM_FACTOR * shortest / aperture_mm))
-    # Fringes a mm, for a source at the end of the span at the highest frequency.
+    # The highest spatial frequency along the stage, sin α / λ in 1/mm: the end of the span at the top of the band.
     densest = math.sin(math.radians(min(90.0, span_deg + beamwidth_deg))) / shortest
     # A range beyond the aperture's size would only resolve angles inside the main beam.
     range_mm = min(travel_mm, max(aperture_mm, 4 * longest), MAX_FRINGES / densest)
@@ -72,7 +73,10 @@ def check_antenna(low_hz: float, high_hz: float, aperture_mm: float, span_deg: f
 
 
 def spread(count: int, length_mm: float, densest: float, shortest_mm: float) -> tuple[Reals, bool, float]:
-    """Positions over a length, whether they are even, and the highest lobe of their array factor in the span."""
+    """Positions over a length, whether they are even, and the highest lobe of their array factor in the span.
+
+    The array factor is |Σ exp(j 2π u x)| / count, for positions x in mm and u from 1 / length to `densest` in 1/mm.
+    """
     grain_mm = 10.0 ** math.floor(math.log10(min(shortest_mm / 5, length_mm / count / 10)))
     half_mm = math.floor(length_mm / 2 / grain_mm + 1e-9) * grain_mm
     fringes = np.arange(1 / length_mm, max(densest, 1.01 / length_mm), 1 / length_mm / 10)

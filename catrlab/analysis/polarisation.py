@@ -1,4 +1,4 @@
-"""What the two channels of a plane say together."""
+"""Cross-polar discrimination, circular components and axial ratio, from the two channels of a plane."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,9 @@ _LINEAR_DB = 100.0  # stands for the infinite axial ratio of a perfectly linear 
 
 @dataclass(frozen=True, eq=False)
 class Polarisation:
-    """Ludwig 3's components at the same angles, with exp(+jωt). Co, cross and the way out are right-handed.
+    """Ludwig 3's components at the same angles, with exp(+jωt). Co, cross and propagation are right-handed.
 
+    The circular components are R = (co + j cross) / √2 and L = (co - j cross) / √2.
     All but `discrimination_db` needs the phase between the two, which only a shared sweep gives.
     """
 
@@ -34,12 +35,15 @@ class Polarisation:
 
     @property
     def axial_ratio_db(self) -> Reals:
-        """The long axis of the field's ellipse over the short one."""
+        """The major axis of the polarisation ellipse over the minor one: 20 log10((|R| + |L|) / ||R| - |L||)."""
         right, left = np.abs(self.right), np.abs(self.left)
         return np.minimum(to_db(right + left) - to_db(right - left), _LINEAR_DB)
 
     def highest_axial_ratio_db(self, error: Reals) -> Reals:
-        """An error vector of this size changes neither axis by more than that. Infinite if the field may be linear."""
+        """The worst case for an error of this magnitude: 20 log10((major + error) / (minor - error)).
+
+        It is infinite if the field may be linear.
+        """
         right, left = np.abs(self.right), np.abs(self.left)
         long, short = (right + left) / np.sqrt(2) + error, np.abs(right - left) / np.sqrt(2) - error
         return np.where(short <= 0, np.inf, to_db(long) - to_db(short))

@@ -14,7 +14,7 @@ CHECKED_ARRAYS = ("raw", *schema.POINT_FIELDS, schema.ANGLE_BY_FREQUENCY)
 
 
 def checksum(rows: Iterable[NDArray[Any]]) -> int:
-    """Of one cut's rows in `CHECKED_ARRAYS`, as they are stored."""
+    """The checksum of one cut's rows in `CHECKED_ARRAYS`, as they are stored."""
     crc = 0
     for row in rows:
         crc = zlib.crc32(np.ascontiguousarray(row).tobytes(), crc)

@@ -1,6 +1,6 @@
-"""Changing values in a campaign file with the HDF5 library out of the way.
+"""Writing values into a campaign file at their byte offsets, without the HDF5 library.
 
-Values go straight to their places. Nothing is cached in this process, so a kill loses nothing, and a reader
+Values go straight to the file. Nothing is cached in this process, so a kill loses nothing, and a reader
 cannot disturb the run.
 """
 
@@ -56,7 +56,7 @@ class InPlaceFile:
         return self._arrays[name].shape[0]
 
     def put(self, name: str, index: tuple[int, ...], value: Any) -> None:
-        """`array[index] = value`, where `value` has the very shape of that place."""
+        """`array[index] = value`, where `value` has exactly the shape of that slice."""
         data = np.asarray(value, dtype=self._arrays[name].kind).tobytes()
         with self._plain_errors():
             if len(data) != self._seek(name, index):

@@ -10,7 +10,7 @@ GROUP = "loads"
 
 
 def write_load(part: h5py.Group, method: str, sequence: int, load: CutSet | None) -> None:
-    """In place of that of an earlier correction by this method. Shorter cuts are padded with NaN."""
+    """Store a load, in place of that of an earlier correction by this method. Shorter cuts are padded with NaN."""
     if method in part.get(GROUP, ()):
         del part[GROUP][method]
     if load is None:

@@ -40,7 +40,7 @@ def open_file(path: Path, *, allow_damage: bool = False) -> StoredFile:
 
 
 def damage_error(campaign: StoredPart) -> FileError:
-    """Names the damaged cuts, and the ways to go on."""
+    """The error that names the damaged cuts, and how to go on."""
     positions = [f"{campaign.header.positions_mm[cut]:g}" for cut in campaign.damaged]
     excluding = " ".join(f"--exclude {each}" for each in positions)
     cuts, them = ("cut", "it") if len(positions) == 1 else ("cuts", "them")
@@ -74,7 +74,7 @@ def _read_file(path: Path) -> StoredFile:
 
 
 def _read_header(file: h5py.File) -> schema.Header:
-    """Without the coordinates, which each part has of its own."""
+    """The header that all parts share. It lacks the coordinates, since each part has its own."""
     none = np.empty(0)
     parts = json.loads(file.attrs["parts"]) if "parts" in file.attrs else [Part()]
     return schema.Header(

@@ -1,4 +1,4 @@
-"""What a run stores, one at a time."""
+"""The records that a run stores one at a time: points, references and events."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from catrlab.patterns import Complexes
 
 DRIFT_REFERENCE = -1
-CHECKED_EVENT = "checked"  # marks a good check of the range: for a resume to read, and no news to people
+CHECKED_EVENT = "checked"  # marks a passed check of the set-up. A resume reads it, and the user is not shown it
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Event:
 
 
 def drift_references(references: Iterable[Reference]) -> dict[tuple[int, int], list[Reference]]:
-    """By cut and session."""
+    """The drift references, grouped by cut and session."""
     groups: dict[tuple[int, int], list[Reference]] = {}
     for each in references:
         if each.angle_index == DRIFT_REFERENCE:

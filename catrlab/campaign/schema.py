@@ -24,8 +24,8 @@ FORMAT = "catrlab-campaign"
 FORMAT_VERSION = 2
 NO_CHECKSUM = -1
 BY_HAND = "none"  # the driver of a roll or a feed that has no motor
-FIRST_LOG_ROWS = 128
-MESSAGE_BYTES = 480
+FIRST_LOG_ROWS = 128  # the room that a log starts with. Chosen by judgement
+MESSAGE_BYTES = 480  # the fixed width of an event's message in the file
 ANGLE_BY_FREQUENCY = "angle_by_frequency_deg"  # only where imported frequencies were measured at different angles
 
 # A correction has a grid and positions of its own, and xarray lets no group reuse its parent's names for those.
@@ -140,7 +140,7 @@ def lay_out(file: h5py.File, header: Header) -> None:
 
 
 def write_header(file: h5py.File, header: Header) -> None:
-    """What all parts share."""
+    """Write the attributes that all parts share."""
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, simulated=int(header.simulated))
     for name in TEXT_ATTRIBUTES:
         # HDF5 strings end at a NUL, and file names can hold bytes that are not Unicode.
@@ -155,7 +155,7 @@ def write_header(file: h5py.File, header: Header) -> None:
 
 
 def add_part(file: h5py.File, header: Header, part: Part) -> h5py.Group:
-    """Room for one plane and channel, on the coordinates of `header`."""
+    """Create the arrays of one plane and channel, on the coordinates of `header`."""
     group = file if len(header.parts) == 1 else file.create_group(header.group_of(part), track_order=True)
     group.attrs.update(plane_deg=float(part.plane_deg), channel=part.channel)
     add_axis(group, "position", header.positions_mm, "mm")
@@ -193,7 +193,7 @@ def add_array(
 
 
 def add_filled(group: h5py.Group, name: str, dimensions: tuple[str, ...], kind: str, blank: Any) -> h5py.Dataset:
-    """An array whose space is really taken on the disk, a block at a time so that memory stays flat."""
+    """Create an array and fill it on the disk, a block at a time so that the memory use stays constant."""
     shape = tuple(len(group[each]) for each in dimensions)
     dataset = group.create_dataset(name, shape, kind)
     for outer in np.ndindex(shape[:-2]):

@@ -47,7 +47,7 @@ def exclusive(path: Path) -> Iterator[None]:
 
 @contextmanager
 def exclusive_campaign(path: Path) -> Iterator[None]:
-    """The same for a file that must exist. It is looked at first, so that no lock is made beside anything else."""
+    """`exclusive` for an existing campaign. The file is checked first, so that no lock is made beside another file."""
     with reading(path):
         pass
     with exclusive(path):
@@ -77,7 +77,7 @@ def amending(path: Path) -> Iterator[h5py.File]:
 
 
 def _keep_if_measured(path: Path) -> None:
-    """Range time cannot be had back, so even --force only moves measured data aside."""
+    """Rename a file that holds measured points. They cost range time, so even --force does not delete them."""
     if not h5py.is_hdf5(path):
         return
     try:

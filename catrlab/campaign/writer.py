@@ -19,7 +19,7 @@ from catrlab.campaign.superseded import keep_withdrawn
 from catrlab.parts import Part
 from catrlab.patterns import Flags
 
-SYNC_INTERVAL_S = 2.0
+SYNC_INTERVAL_S = 2.0  # between flushes to the disk, and so about what a power cut loses. Chosen by judgement
 
 
 def create_campaign(path: Path, header: schema.Header, *, force: bool) -> None:
@@ -51,7 +51,7 @@ class CampaignWriter:
             raise
 
     def _take_over(self) -> None:
-        """Bring the file up to this format, and finish what the last session was killed in."""
+        """Upgrade the file to this format, and complete any write that a kill of the last session interrupted."""
         lacking = [part for part in self._done if self._name(part, "checksum") not in self._file]
         if lacking:
             with self._file.restructuring() as file:
@@ -94,7 +94,7 @@ class CampaignWriter:
         self._append("/", "events", *texts, event.time_s)
 
     def write_goals(self, goals: Mapping[Part, Goal]) -> None:
-        """All at once or not at all. A channel that shares a part's sweeps shares its goal."""
+        """Store the goals atomically. A channel that shares a part's sweeps shares its goal."""
         with self._file.restructuring() as file:
             for part, goal in goals.items():
                 attributes = {f"goal_{name}": value for name, value in goal._asdict().items()}

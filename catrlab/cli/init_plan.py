@@ -104,7 +104,7 @@ def _advise(
 
 
 def _say_offset(low_hz: float, high_hz: float, aperture_mm: float, span_deg: float, offset_mm: float | None) -> float:
-    """Returns the angle step that goes with it."""
+    """Print the advice, and return the angle step that goes with it."""
     from catrlab.analysis.one_cut_planner import advise_one_cut
 
     advice = advise_one_cut(low_hz, high_hz, aperture_mm, span_deg, offset_mm)

@@ -54,7 +54,7 @@ def _tell_dry_run(tried: Tried) -> None:
 
 
 def _say_time_against_goal(planned: Planned) -> None:
-    """Only the campaigns that beat every quicker one."""
+    """List the campaigns that were tried, but only those with a lower error than every quicker one."""
     say(f"{'Range time':>12}  {'Goal met':>8}  {'Error bound':>11}  Dry runs  Campaign")
     best_db = np.inf
     for each in planned.tried:
@@ -67,8 +67,7 @@ def _say_time_against_goal(planned: Planned) -> None:
             say(
                 f"{duration(each.candidate.duration_s):>12}  {met:>8}  {bound:>11}  {len(each.outcomes):>8}  "
                 f"{len(plan.positions_mm)} positions, {plan.settings.scan.mode}, {plan.sweep.if_bandwidth_hz:g} Hz"
-                + "  <- the plan"
-                * (each is planned.chosen)
+                + ("  <- the plan" if each is planned.chosen else "")
             )
 
 
@@ -83,7 +82,8 @@ def _say_plan(planned: Planned, chosen: Tried) -> None:
             "Positions": ", ".join(f"{x:.10g}" for x in plan.positions_mm) + " mm",
             "Cuts": f"{f'continuous at {speed:.3g}°/s' if speed else 'stepped'}, "
             f"{'back and forth' if scan.back_and_forth else 'all one way'}, every {scan.step_deg:.4g}°",
-            "IF bandwidth": f"{sweep.if_bandwidth_hz:g} Hz" + f", {sweep.averages} averages" * (sweep.averages > 1),
+            "IF bandwidth": f"{sweep.if_bandwidth_hz:g} Hz"
+            + (f", {sweep.averages} averages" if sweep.averages > 1 else ""),
             "Range time": f"{duration(duration_s)} (your config: {duration(planned.own_s)}, {compared})",
             "Correctable": f"{_correctable(plan)}\nyour config: {_correctable(planned.own)}",
             "True peak error": f"{chosen.error_db:.1f} dB {runs}, over the correctable angles",
@@ -96,4 +96,4 @@ def _correctable(plan: Plan) -> str:
     angles_deg = np.linspace(plan.angles_deg.min(), plan.angles_deg.max(), 2001)
     flags = correctable_with(plan, plan.positions_mm, angles_deg)
     runs = [f"{low:.3g}° to {high:.3g}°" for low, high in spans(angles_deg, flags)]
-    return f"{', '.join(runs[:8])}{' and more' * (len(runs) > 8)} ({flags.mean():.0%} of the span)"
+    return f"{', '.join(runs[:8])}{' and more' if len(runs) > 8 else ''} ({flags.mean():.0%} of the span)"

@@ -15,7 +15,7 @@ _POLL_S = 0.1
 
 
 def terminal_operator(*, is_trusted: bool) -> Operator:
-    """Whoever sits at the terminal. Without one, to resume is to say that the turn has been made."""
+    """The operator at the terminal. Without a terminal, a resume takes the turn as made."""
     return Operator(_ask if has_terminal() else None, has_turned=True, is_trusted=is_trusted)
 
 
@@ -39,7 +39,7 @@ def _ask(turn: Turn, stop: StopRequest) -> Answer:
 
 
 def _next_word(deadline_s: float, stop: StopRequest) -> str | None:
-    """`None` at the deadline. Ctrl-C and the end of the input both mean "stop"."""
+    """The typed line, or `None` at the deadline. Ctrl-C and the end of the input both mean "stop"."""
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def read() -> None:

@@ -12,9 +12,10 @@ from catrlab.views.page import floats, hundredths, spread_over
 from catrlab.workflows.results.pattern import PlaneResults, Results
 from catrlab.workflows.results.reference_pattern import ReferencePattern
 
-_MAX_VALUES = 1_500_000  # of the cuts; beyond it frequencies are thinned, to keep the page quick to open
-_MOST_STUDIES = 7
-_STUDIED_ANGLES = 3500  # times frequencies, for what needs a fit or a synthesis of its own
+# Limits that keep the page quick to write and to open. All are chosen by judgement.
+_MAX_VALUES = 1_500_000  # measured values; beyond it, only some frequencies are shown
+_MOST_STUDIES = 7  # frequencies with a diagnosis and an array synthesis, each of which needs a fit
+_STUDIED_ANGLES = 3500  # angles times frequencies of those
 
 
 def report_data(results: Results, reference: ReferencePattern | None) -> dict[str, Any]:
