@@ -14,7 +14,7 @@ from catrlab.acquisition.progress import Progress
 from catrlab.campaign.reader import StoredPart
 from catrlab.campaign.records import CHECKED_EVENT, Point, Reference
 from catrlab.campaign.writer import CampaignWriter
-from catrlab.messages import Template, reworded
+from catrlab.messages import Template
 from catrlab.parts import Part
 
 SETUP_CHECKED = Template("setup-checked", "The range is as it should be.")
@@ -118,7 +118,7 @@ class Recorder:
             self._writer.supersede([(cut, index) for cut in cuts for index in range(self.done.shape[1])], self._part)
         for position_mm in self._plan.positions_mm[cuts].tolist():
             news = CUT_REDONE(position_mm=position_mm)
-            self._event_log.log("redo", reworded(news, self.earlier.labelled(news)))
+            self._event_log.log("redo", self.earlier.labelled(news))
 
     def sync(self) -> None:
         self._writer.sync()

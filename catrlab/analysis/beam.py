@@ -17,14 +17,17 @@ Shape = Literal["one beam", "shaped", "difference", "several beams", "omnidirect
 Doubt = Literal["uncorrectable", "swamped", "coarse"]
 
 _HALF_POWER_DB = -10 * np.log10(2)
-_LOBE_PROMINENCE_DB = 1.0  # less than this is ripple or noise on a slope
-_MAIN_LOBE_DB = -4.0  # a lobe this high is a beam, and no side lobe
+# What counts as a lobe or a null. Levels are from the peak, and all are chosen by judgement.
+_LOBE_PROMINENCE_DB = 1.0  # a maximum that stands out less is ripple or noise on a slope
+_MAIN_LOBE_DB = -4.0  # a higher lobe is a beam, and not a side lobe
 _MAIN_LOBE_FOOT_DB = -6.0  # a dip that stays above this is ripple on one beam
-_SHALLOWEST_NULL_DB = -10.0
-_WIDEST_DIFFERENCE_DEG = 120.0  # between its two lobes; a dipole's are 180° apart
-_COARSE = 0.1  # an interpolation that is uncertain by this share of a level leaves it open by 1 dB
+_SHALLOWEST_NULL_DB = -10.0  # a dip between two beams must be deeper to be a null
+_WIDEST_DIFFERENCE_DEG = 120.0  # between the two lobes of a difference pattern; a dipole's are 180° apart
+_NEGATIVE_SIDE_WEIGHT = 1.3  # factor on a negative angle's distance from 0°, which breaks the tie of a symmetric pair
+# When a figure is marked as doubtful. All are chosen by judgement.
+_COARSE = 0.1  # interpolation uncertainty over the field there; it leaves the level open by about 1 dB
 _DEEPEST_JUDGED_DB = -40.0  # a lower figure is judged as if it were this high, since a null is never sampled finely
-_SWAMPED = 0.5  # a bound of this share of a level leaves it open by +3.5 and -6 dB
+_SWAMPED = 0.5  # error bound over the field there; it leaves the level open by +3.5 and -6 dB
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,19 @@ def in_one_piece(angles_deg: Reals, values: Complexes) -> tuple[Reals, Complexes
 
 
 def beam_figures(
-    angles_deg: Reals, values: Complexes, correctable: Flags | None = None, bound: Reals | None = None
+    angles_deg: Reals,
+    values: Complexes,
+    correctable: Flags | None = None,
+    bound: Reals | None = None,
+    *,
+    keep_turn: bool = False,
 ) -> BeamFigures:
-    """From one cut, in any order. The complex values are interpolated, so the figures fall between samples.
+    """The figures of one cut, in any order. The complex values are interpolated, so they may fall between samples.
 
     `correctable` and `bound` are a correction's, at the same angles; they decide which figures are in doubt.
+    With `keep_turn`, the angles must ascend with no jump, and the figures are given on their turn.
     """
-    curve = _Curve(*in_one_piece(angles_deg, values))
+    curve = _Curve(angles_deg, values) if keep_turn else _Curve(*in_one_piece(angles_deg, values))
     shape, readings = _read(curve)
     doubts: dict[str, list[Doubt]] = {}
     step_deg = float(np.ptp(curve.angles_deg)) / max(1, len(curve.angles_deg) - 1) * FINER
@@ -86,13 +95,13 @@ def beam_figures(
 
 
 def _off_boresight_deg(angle_deg: float) -> float:
-    """Leaning to the positive side, so that of a symmetric pair the same one is taken before and after correction."""
+    """The distance from 0°, biased so that the positive one of a symmetric pair wins before and after correction."""
     offset_deg = float(wrapped_deg(angle_deg))
-    return max(offset_deg, -1.3 * offset_deg)
+    return max(offset_deg, -_NEGATIVE_SIDE_WEIGHT * offset_deg)
 
 
 class _Curve:
-    """A cut, finely interpolated. A full turn runs on past its seam, and `turn` is the one about its peak."""
+    """A finely interpolated cut. A full turn is repeated past its ends, and `turn` flags the 360° about its peak."""
 
     def __init__(self, angles_deg: Reals, values: Complexes) -> None:
         self.is_closed = len(values) > 3 and is_full_turn(np.linspace(angles_deg[0], angles_deg[-1], len(values)))
@@ -133,7 +142,7 @@ class _Curve:
 
     @cached_property
     def high_lobes(self) -> list[slice]:
-        """In order. On a full turn, each comes round again."""
+        """The lobes above `_MAIN_LOBE_DB`, by ascending angle. On a full turn, each may appear more than once."""
         lobes, left_db = [], self.level_db.copy()
         while left_db.max() > _MAIN_LOBE_DB:
             lobes.append(lobe := lobe_around(self.level_db, int(left_db.argmax()), _MAIN_LOBE_FOOT_DB))
@@ -148,7 +157,7 @@ class _Curve:
         return [x for x in self.high_lobes if _is_on(self.peak, [x]) or (x in whole and self.turn[self.top(x)])]
 
     def half_power_edges_deg(self, lobe: slice) -> list[float]:
-        """The outermost crossings, of those that the span shows."""
+        """The outermost angles at which the lobe crosses half its peak power; fewer than two if the span ends first."""
         half_db = self.level_db[lobe].max() + _HALF_POWER_DB
         run = lobe_around(self.level_db, self.top(lobe), min(half_db, _MAIN_LOBE_FOOT_DB))
         first, last = run.start + np.flatnonzero(self.level_db[run] >= half_db)[[0, -1]]
@@ -159,7 +168,11 @@ class _Curve:
         ]
 
     def null_between(self, left: slice, right: slice) -> tuple[float, float]:
-        """Angle and depth. A null is sharper than any grid, so it is where the values pass closest to zero."""
+        """The angle in degrees and the depth in dB of the null between two lobes.
+
+        A null is sharper than any grid, so it is taken where the line between two complex samples, v + t Δv, passes
+        closest to zero: t = -Re(v Δv*) / |Δv|², limited to 0..1.
+        """
         gap = slice(left.stop - 1, right.start + 1)
         starts, steps = self.values[gap][:-1], np.diff(self.values[gap])
         shares = np.clip(-(starts * steps.conj()).real / np.maximum(np.abs(steps) ** 2, 1e-300), 0, 1)
@@ -220,7 +233,7 @@ def _beam(curve: _Curve, lobe: slice) -> dict[str, _Reading]:
     edges_deg = tuple(curve.half_power_edges_deg(lobe))
     if len(edges_deg) < 2:
         top_deg = float(curve.angles_deg[curve.top(lobe)])
-        return {"pointing_deg": _Reading(top_deg, (top_deg,), 0.0)}
+        return {"pointing_deg": _Reading(curve.on_the_cut(top_deg), (top_deg,), 0.0)}
     return {
         "pointing_deg": _Reading(curve.on_the_cut(sum(edges_deg) / 2), edges_deg, _HALF_POWER_DB),
         "half_power_width_deg": _Reading(edges_deg[1] - edges_deg[0], edges_deg, _HALF_POWER_DB),
@@ -228,7 +241,7 @@ def _beam(curve: _Curve, lobe: slice) -> dict[str, _Reading]:
 
 
 def _null(curve: _Curve, main: list[slice]) -> dict[str, _Reading]:
-    """Of the deepest points between two beams, that nearest to 0°."""
+    """The figures of the null that is nearest to 0°, of those between two beams."""
     between = (curve.null_between(left, right) for left, right in pairwise(main))
     nulls = [each for each in between if each[1] < _SHALLOWEST_NULL_DB]
     if not nulls:

@@ -10,20 +10,23 @@ from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.interference import running_maximum, smoothed, spread_power, stray_power
 from catrlab.correction.methods.joint import cheapest_fit, fit_models
 from catrlab.correction.options import Options
+from catrlab.correction.preparation.angles import unwrapped
 from catrlab.correction.preparation.gridded import OneFrequency
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared, prepare
 from catrlab.patterns import BEAM_FACTOR, Complexes, Reals, middle_of, to_db, wrapped_deg
 
-_ABOVE_NOISE = 20.0
-_ABOVE_SIDE_LOBES = 4.0
-_WEAKEST = 1e-3  # power, from the strongest source
-_MAX_SOURCES = 12
+# What a peak of the stray power must exceed to be listed as a source. Power ratios, chosen by judgement.
+_ABOVE_NOISE = 20.0  # over the noise
+_ABOVE_SIDE_LOBES = 4.0  # over what stronger sources bring in through the side lobes
+_WEAKEST = 1e-3  # from the strongest source
+_HIGHEST_SIDE_LOBE = 10**-1.7  # -17 dB, the most that a side lobe is taken to bring in
+_MAX_SOURCES = 12  # in the list. Chosen by judgement
 
 
 @dataclass(frozen=True)
 class StraySource:
-    """The rotator angle at which the antenna looks at it, and its field from that of the wanted wave."""
+    """The rotator angle at which the antenna points at a stray source, and its level from the wanted wave."""
 
     angle_deg: float
     level_db: float
@@ -31,7 +34,7 @@ class StraySource:
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """One frequency. The quiet-zone field needs the joint fit; where that is not possible it is empty.
+    """The range at one frequency. The quiet-zone field needs the joint fit, and is empty where that fails.
 
     Attributes
     ----------
@@ -79,7 +82,7 @@ def diagnose(cuts: OneFrequency, handedness: int, distance_mm: float | None = No
         ]
         return Diagnosis(data.frequency_hz, data.angles_deg, reflectivity_db, tuple(sources))
 
-    # The aperture sweeps over more than the stage's travel, but sees little with its dim edges.
+    # The zone is the travel plus half the aperture, D = BEAM_FACTOR λ / beamwidth, whose tapered edges see little.
     aperture_mm = BEAM_FACTOR * data.wavelength_mm / np.radians(data.beam.width_deg)
     half_mm = (np.ptp(data.positions_mm) + aperture_mm / 2) / 2
     fit = next((each for each in fits if isinstance(each.state.field, PointSources)), fits[0])
@@ -95,14 +98,17 @@ def diagnose(cuts: OneFrequency, handedness: int, distance_mm: float | None = No
 
 
 def _peaks(data: Prepared, power: Reals) -> list[int]:
-    """Where the main beam looks at a source, strongest first, and not just a side lobe at a stronger one."""
+    """The indices of the angles at which the main beam points at a source, strongest first.
+
+    A peak that a side lobe picks up from a stronger source is left out.
+    """
     from scipy.signal import find_peaks
 
     floor = max(_ABOVE_NOISE * data.noise_power, _WEAKEST * power.max())
     candidates = find_peaks(10 * np.log10(np.append(0, np.append(power, 0)) + 1e-30), prominence=1.0)[0] - 1
     side_lobes = running_maximum(data, np.abs(data.average) ** 2, 1.0)
     side_lobes[np.abs(data.directions_deg) < 1.5 * data.beam.width_deg] = 0
-    side_lobes = np.minimum(side_lobes, 10**-1.7)
+    side_lobes = np.minimum(side_lobes, _HIGHEST_SIDE_LOBE)
     kept: list[int] = []
     for at in sorted(candidates[power[candidates] > floor], key=lambda index: -power[index]):
         apart_deg = data.angles_deg[at] - data.angles_deg[kept]
@@ -113,7 +119,7 @@ def _peaks(data: Prepared, power: Reals) -> list[int]:
 
 
 def _sources(data: Prepared, fit: Fit, directions_deg: Reals, waves: Complexes) -> tuple[StraySource, ...]:
-    """A near source spreads over several directions of the fit; its level is that of their sum."""
+    """The fit's stray sources. A near one spreads over several plane waves, so its level is the rms of their sum."""
     if isinstance(fit.state.field, PointSources):
         powers = np.mean(np.abs(waves) ** 2, axis=0)
         peaks_deg = directions_deg[powers > max(data.noise_power, _WEAKEST * powers.max(initial=0))]
@@ -125,5 +131,6 @@ def _sources(data: Prepared, fit: Fit, directions_deg: Reals, waves: Complexes) 
         members = (apart_deg.argmin(axis=1) == index) & (apart_deg[:, index] < 3 * data.beam.width_deg)
         if members.any():
             level = np.sqrt(np.mean(np.abs(waves[:, members].sum(axis=1)) ** 2))
-            sources.append(StraySource(float(peak_deg + data.beam.centre_deg), float(to_db(level))))
+            angle_deg = unwrapped(peak_deg + data.beam.centre_deg, float(data.angles_deg.mean()) - 180)
+            sources.append(StraySource(float(angle_deg), float(to_db(level))))
     return tuple(sorted(sources, key=lambda source: -source.level_db))

@@ -13,8 +13,8 @@ from catrlab.campaign.checksums import CHECKED_ARRAYS, checksum
 from catrlab.campaign.loads import write_load
 from catrlab.campaign.storage import amending, creating, exclusive
 from catrlab.campaign.stored import StoredPart
+from catrlab.campaign.warning_codes import write_warning_codes
 from catrlab.errors import FileError
-from catrlab.messages import code_of, fields_of
 from catrlab.parts import Part
 from catrlab.patterns import MAX_VALUES, Correction, CutSet, Kind, NamedArray, Reals
 from catrlab.version import __version__
@@ -90,11 +90,11 @@ def _add_correction(stored: h5py.Group, campaign: StoredPart, correction: Correc
         sequence=sequence,
         **campaign.revision._asdict(),
         last_session=last_session,
-        warning_codes=json.dumps([(code_of(each), fields_of(each)) for each in correction.warnings]),
         software_version=__version__,
         created_utc=schema.utc_now(),
         **{name: json.dumps(getattr(correction, name)) for name in ("parameters", "notes", "warnings")},
     )
+    write_warning_codes(group, correction.warnings)
     axes = schema.CORRECTION_AXES
     schema.add_axis(group, axes["position"], correction.positions_mm, "mm")
     schema.add_axis(group, axes["angle"], correction.angles_deg, "deg")
@@ -116,7 +116,7 @@ def _arrays(correction: Correction) -> dict[str, NamedArray]:
 
 
 def store_calibration(path: Path, frequencies_hz: Reals, made: calibration.Calibration) -> None:
-    """In place of an earlier one. Hold `exclusive` around it."""
+    """Store a gain calibration in place of any earlier one. Hold `exclusive` around it."""
     with amending(path) as file:
         if calibration.GROUP in file:
             del file[calibration.GROUP]
@@ -126,6 +126,7 @@ def store_calibration(path: Path, frequencies_hz: Reals, made: calibration.Calib
             created_utc=schema.utc_now(),
             **{name: json.dumps(getattr(made, name)) for name in calibration.ATTRIBUTES},
         )
+        write_warning_codes(group, made.warnings)
         schema.add_axis(group, "frequency", frequencies_hz, "Hz")
         for name, description in calibration.ARRAYS.items():
             schema.add_array(group, name, ("frequency",), getattr(made, name), description)

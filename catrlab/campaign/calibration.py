@@ -10,7 +10,9 @@ import numpy as np
 from catrlab.campaign.checksums import checksum
 from catrlab.campaign.opening import reading
 from catrlab.campaign.stored import StoredPart
+from catrlab.campaign.warning_codes import read_warnings
 from catrlab.errors import FileError
+from catrlab.messages import Template
 from catrlab.patterns import Correction, Reals
 
 Patterns = Mapping[StoredPart, Correction | None]  # None stands for the measured cuts
@@ -22,6 +24,17 @@ ARRAYS = {
     "standard_bound_db": "95 % bound on the standard's corrected peak; NaN where it has none",
     "table_uncertainty_db": "From the standard's table; 0 where it gives none",
 }
+
+OUT_OF_DATE = Template(
+    "calibration-out-of-date",
+    "The gain calibration was made for earlier data or another correction, so there is no dBi. Calibrate again with "
+    "`catrlab gain {path} --standard {standard} --standard-gain {table}`.",
+)
+FOR_OTHER_METHOD = Template(
+    "calibration-for-other-method",
+    "The gain calibration was made for the {method} correction, so there is no dBi. Use --method {method}, or "
+    "calibrate again with `catrlab gain {path} --standard {standard} --standard-gain {table}`.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +54,12 @@ class Calibration:
 
     @property
     def uncertainty_db(self) -> Reals:
-        """Of `offset_db`."""
+        """The 95 % uncertainty of `offset_db`: √(standard_bound_db² + table_uncertainty_db²)."""
         return np.hypot(self.standard_bound_db, self.table_uncertainty_db)
 
     @property
     def table_name(self) -> str:
-        """Without its folder, whichever system wrote the path."""
+        """The gain table's file name, from a Windows or a POSIX path."""
         return PureWindowsPath(self.table).name
 
     def suits(self, patterns: Patterns) -> bool:
@@ -57,7 +70,7 @@ ATTRIBUTES = [each.name for each in fields(Calibration) if each.name not in ARRA
 
 
 def fingerprints(patterns: Patterns) -> dict[str, int]:
-    """Other data or another correction can change the level, and changes the fingerprint."""
+    """A checksum of each part's pattern. New data or another correction can change the level, and so changes it."""
     return {
         each.header.group_of(each.part): checksum([each.raw[each.done] if made is None else made.pattern])
         for each, made in patterns.items()
@@ -65,14 +78,15 @@ def fingerprints(patterns: Patterns) -> dict[str, int]:
 
 
 def stored_calibration(path: Path) -> Calibration | None:
-    """Whether or not it still holds."""
+    """The stored calibration, even if it is out of date."""
     with reading(path) as file:
         if GROUP not in file:
             return None
         group = file[GROUP]
         return Calibration(
             **{name: group[name][()] for name in ARRAYS},
-            **{name: json.loads(group.attrs[name]) for name in ATTRIBUTES},
+            **{name: json.loads(group.attrs[name]) for name in ATTRIBUTES if name != "warnings"},
+            warnings=list(read_warnings(group)),
         )
 
 
@@ -83,17 +97,13 @@ def calibration_for(patterns: Patterns) -> tuple[Calibration | None, list[str]]:
     if found is None or found.suits(patterns):
         return found, []
     is_other_method = found.method != (correction.method if correction else "raw")
+    files = {"path": str(campaign.path), "standard": found.standard, "table": found.table}
     if is_other_method and found.method in campaign.methods:
-        made_for, choose = f"the {found.method} correction", f"Use --method {found.method}, or calibrate"
-    else:
-        made_for, choose = "earlier data or another correction", "Calibrate"
-    return None, [
-        f"The gain calibration was made for {made_for}, so there is no dBi. {choose} again with "
-        f"`catrlab gain {campaign.path} --standard {found.standard} --standard-gain {found.table}`."
-    ]
+        return None, [FOR_OTHER_METHOD(method=found.method, **files)]
+    return None, [OUT_OF_DATE(**files)]
 
 
 def not_calibrated(needed_by: str, path: Path, stale: list[str]) -> FileError:
-    """`stale` is what `calibration_for` said."""
+    """The error for an output that needs dBi. `stale` holds the warnings of `calibration_for`."""
     advice = " ".join(stale) or f"{path} is not calibrated: `catrlab gain` does that."
     return FileError(f"{needed_by} needs the gain in dBi. {advice}")

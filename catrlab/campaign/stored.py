@@ -1,7 +1,7 @@
 """A campaign as it was read: the whole file, and each of its planes and channels."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,18 +14,14 @@ from catrlab.campaign import schema
 from catrlab.campaign.loads import read_load
 from catrlab.campaign.opening import reading
 from catrlab.campaign.records import CHECKED_EVENT, Event, Reference
+from catrlab.campaign.warning_codes import read_warnings
 from catrlab.errors import FileError
 from catrlab.messages import Message, reworded
 from catrlab.parts import Part, Plane, channels_of, planes_of
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Flags, NamedArray, index_of_position
 from catrlab.tolerances import SAME_PLANE_DEG
-from catrlab.wording import quoted
+from catrlab.wording import grouped_by_part, quoted
 
-# Versions 0.1 and 0.2 stored no codes. These are their sentences, never to be reworded, whose codes are acted on.
-_UNCODED_WARNINGS = {
-    "The data cannot decide the handedness, and with the wrong one the nulls land on the mirror side. Give "
-    "--handedness as found in another campaign on this range.": "handedness-undecided"
-}
 _NOT_DETAILS = (*schema.CORRECTION_AXES.values(), "pattern", "correctable", "error_bound")
 
 
@@ -74,16 +70,16 @@ class StoredPart:
 
     @property
     def name(self) -> str:
-        """For messages."""
+        """The path, and the plane and channel where the campaign has several."""
         return f"{self.path} ({self.part_label})" if self.part_label else str(self.path)
 
-    def labelled(self, sentence: str) -> str:
+    def labelled(self, sentence: str) -> Message:
         """The sentence, with the plane and channel in front where the campaign has several."""
-        return reworded(sentence, f"{self.part_label.capitalize()}: {sentence}") if self.part_label else sentence
+        return reworded(sentence, f"{self.part_label.capitalize()}: {sentence}" if self.part_label else sentence)
 
     @property
     def news(self) -> list[Event]:
-        """The events that people are shown."""
+        """The events that the user is shown: all but the marks of passed set-up checks."""
         return [each for each in self.events if each.kind != CHECKED_EVENT]
 
     @property
@@ -135,7 +131,7 @@ class StoredPart:
         return index_of_position(self.header.positions_mm, position_mm)
 
     def without(self, cuts: Collection[int]) -> Self:
-        """As it would be with these cuts withdrawn."""
+        """A copy in which these cuts count as not measured."""
         done = self.done.copy()
         done[list(cuts)] = False
         return replace(self, done=done)
@@ -227,6 +223,10 @@ class StoredFile:
         """One for each plane that ended early, as its goal was met."""
         return [each.labelled(each.stop_reason) for each in self._swept if each.stop_reason]
 
+    def grouped(self, messages: Mapping[Part, Iterable[str]]) -> list[str]:
+        """Each message once, led by the planes and channels that it is about."""
+        return grouped_by_part(messages, self.parts)
+
     @property
     def methods(self) -> list[str]:
         """The corrections that every part has, newest last."""
@@ -242,7 +242,8 @@ class StoredFile:
         ]
         if not found:
             asked = [f"plane {plane_deg:g}°"] if plane_deg is not None else []
-            asked += [f"channel '{channel}'"] * (channel is not None)
+            if channel is not None:
+                asked.append(f"channel '{channel}'")
             planes = ", ".join(f"{each:g}°" for each in planes_of(self.parts))
             raise FileError(
                 f"{self.path} has no {' with '.join(asked)}. Its planes: {planes}. "
@@ -285,14 +286,6 @@ def _read_correction(group: h5py.Group, method: str) -> Correction:
         error_bound=group["error_bound"][()] if "error_bound" in group else None,
         parameters=json.loads(group.attrs["parameters"]),
         notes=tuple(json.loads(group.attrs["notes"])),
-        warnings=_read_warnings(group),
+        warnings=read_warnings(group),
         details=details,
     )
-
-
-def _read_warnings(group: h5py.Group) -> tuple[Message, ...]:
-    sentences = json.loads(group.attrs["warnings"])
-    if "warning_codes" in group.attrs:
-        pairs = zip(sentences, json.loads(group.attrs["warning_codes"]), strict=True)
-        return tuple(Message(sentence, code, fields) for sentence, (code, fields) in pairs)
-    return tuple(Message(each, _UNCODED_WARNINGS.get(each, "")) for each in sentences)

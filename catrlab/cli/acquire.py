@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrlab.cli.correct import say_corrections
-from catrlab.cli.probe_results import say_zone
+from catrlab.cli.show.corrections import say_corrections
+from catrlab.cli.show.kinds import SHOWN, shown_for
+from catrlab.cli.show.request import Request
 from catrlab.cli.terminal import CampaignFile, ConfigFile, DryRun, Force, Output, Transcript, numbers, say, tell
 from catrlab.clocks import duration
 from catrlab.errors import CatrlabError
 
 if TYPE_CHECKING:
     from catrlab.acquisition.events import Listener
-    from catrlab.patterns import Correction
+    from catrlab.patterns import Correction, ScanName
     from catrlab.workflows.run import SessionOptions
-
-_NO_LIVE_PROBE = "The live page shows patterns, and this is a probe scan. `catrlab plot` draws it while it runs."
 
 Pace = Annotated[
     float | None, typer.Option(help="Slow a dry run down: 1 is real time, and the default of 0 never waits.")
@@ -52,18 +51,24 @@ def _session(
         yield SessionOptions(listeners, pace, transcript, force, effort, operator)
 
 
+def _check_live(scan_name: "ScanName") -> None:
+    if reason := SHOWN[scan_name].no_live_page:
+        raise CatrlabError(reason)
+
+
 def _say_result(path: Path, correction: "Correction | None") -> None:
     from catrlab.campaign.reader import open_file
+    from catrlab.wording import simulated_suffix
 
     stored = open_file(path)
-    simulated, elapsed = ", simulated" * stored.first.header.simulated, duration(stored.first.elapsed_s)
+    simulated, elapsed = simulated_suffix(stored.first.header.simulated), duration(stored.first.elapsed_s)
     say(f"{path}: complete, {stored.points_done} points in {elapsed} of range time{simulated}.")
     for reason in stored.stop_reasons:
         say(reason)
     if correction is not None:
         say_corrections(stored, correction.method)
-    if stored.first.header.kind == "probe":
-        say_zone(stored.first, {}, None)
+    request = Request(stored)
+    shown_for(request).summary(request)
 
 
 def run(
@@ -86,13 +91,11 @@ def run(
     from catrlab.workflows.run import run_campaign
 
     loaded = for_load(load_config(config)) if load else load_config(config)
-    if live and loaded.settings.probe.mounted:
-        raise CatrlabError(_NO_LIVE_PROBE)
+    if live:
+        _check_live(loaded.settings.scan_name)
     with _session(pace, live, live_port, transcript, force) as options:
         correction = run_campaign(loaded, output, options, dry_run=dry_run)
     _say_result(output, correction)
-    if loaded.settings.antenna.load:
-        say(f"Subtract this leakage with: catrlab correct FILE.h5 --leakage {output}")
 
 
 def probe(
@@ -162,8 +165,8 @@ def resume(
     addresses = {} if addresses_from is None else load_config(addresses_from).settings.addresses
     given = {"analyzer": analyzer_resource, "stage": stage_port, "rotator": rotator_port}
     addresses.update({role: address for role, address in given.items() if address})
-    if live and open_file(file, allow_damage=True).first.header.kind == "probe":
-        raise CatrlabError(_NO_LIVE_PROBE)
+    if live:
+        _check_live(open_file(file, allow_damage=True).first.header.scan_name)
     again = Redo(numbers("--redo", redo), plane_deg, channel)
     with _session(pace, live, live_port, transcript, force, trust_turn=trust_turn) as options:
         correction = resume_campaign(

@@ -61,8 +61,10 @@ def check(
 
 
 def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
+    from catrlab.wording import counted
+
     speed, positions = facts["scan_speed_deg_per_s"], facts["positions"]
-    grid = f"{positions} position{'s' * (positions > 1)}, {facts['angles']} angles"
+    grid = f"{counted(positions, 'position')}, {facts['angles']} angles"
     times = f", for each of {len(facts['order'])} set-ups" if len(facts["order"]) > 1 else ""
     pauses = facts["pauses_for_turning"]
     return {
@@ -81,7 +83,7 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
         or ("needs a sweep of more frequencies" if positions == 1 else ""),
         "File size": f"{facts['file_size_bytes'] / 1e6:.1f} MB before correction",
         "Range time": f"about {duration(facts['estimated_duration_s'])}"
-        + (f", and {pauses} pause{'s' * (pauses > 1)} for turning by hand" if pauses else ""),
+        + (f", and {counted(pauses, 'pause')} for turning by hand" if pauses else ""),
     }
 
 

@@ -1,16 +1,13 @@
 """`correct`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import OnlyPlane, complain, numbers, say, warn
+from catrlab.cli.show.corrections import say_corrections
+from catrlab.cli.terminal import OnlyPlane, complain, numbers
 from catrlab.errors import CatrlabError
-
-if TYPE_CHECKING:
-    from catrlab.campaign.reader import StoredFile
-    from catrlab.workflows.results.pattern import Results
 
 
 def correct(
@@ -94,36 +91,3 @@ def correct(
                 say_corrections(open_file(path, allow_damage=True), outcome.method, plane_deg)
     if failed:
         raise typer.Exit(1)
-
-
-def say_corrections(stored: "StoredFile", method: str, plane_deg: float | None = None) -> None:
-    from catrlab.correction.array_factor import spans
-    from catrlab.workflows.results.pattern import load_results
-    from catrlab.workflows.results.provenance import correction_warnings, made_from
-
-    for campaign in stored.matching(plane_deg):
-        if method not in campaign.methods:
-            continue
-        results = load_results(stored, campaign, method)
-        correction, index = results.correction, results.frequency_index(None)
-        assert correction is not None
-        say(f"{campaign.name}: corrected by {method}, from {made_from(correction)}.")
-        for note in correction.notes:
-            say(note)
-        correctable = spans(correction.angles_deg, correction.correctable[:, index])
-        listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in correctable[:8]) + " ..." * (len(correctable) > 8)
-        say(f"Correctable: {listed or 'nowhere'}.")
-        say_beam_figures(results, index)
-    for warning in correction_warnings(stored, method, plane_deg):
-        warn(f"{stored.path}: {warning}")
-
-
-def say_beam_figures(results: "Results", index: int) -> None:
-    from catrlab.correction.messages import bound_scope
-
-    table, title = results.figure_table(index), f"At {results.campaign.header.frequencies_hz[index] / 1e9:.9g} GHz"
-    say(f"{title:<24}" + "".join(f"{name:>17}" for name in table.columns))
-    for label, *values, marks in table.rows:
-        say((f"  {label:<22}" + "".join(f"{value:>17}" for value in values) + f" {marks}").rstrip())
-    for line in filter(None, (*table.footnotes, bound_scope(results.correction))):
-        say(line)

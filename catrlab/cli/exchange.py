@@ -5,28 +5,21 @@ from typing import Annotated
 
 import typer
 
-from catrlab.cli.terminal import CampaignFile, Decimal, Force, OnlyPlane, Output, numbers, one_of, say, warn
-from catrlab.errors import CatrlabError
+from catrlab.cli.terminal import (
+    CampaignFile,
+    Decimal,
+    Force,
+    OnlyPlane,
+    Output,
+    conditions,
+    numbers,
+    one_of,
+    pairs,
+    say,
+    warn_of,
+)
 
 Repeated = list[str] | None
-
-
-def _pairs(option: str, texts: Repeated, example: str) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts or ()]
-    if not all(name and value for name, _, value in pairs):
-        raise CatrlabError(f"{option} takes a name and a value, as in {option} {example}.")
-    return {name.strip().lower(): value.strip() for name, _, value in pairs}
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return text
-
-
-def conditions(option: str, texts: Repeated, example: str = "phi=90") -> dict[str, float | str]:
-    return {name: _number_or_text(value) for name, value in _pairs(option, texts, example).items()}
 
 
 def import_(
@@ -86,8 +79,8 @@ def import_(
     options = ImportOptions(
         positions_mm=numbers("--positions-mm", positions_mm),
         frequencies_ghz=numbers("--frequency-ghz", frequency_ghz),
-        columns=_pairs("--column", column, "angle=2"),
-        units=_pairs("--unit", unit, "frequency=GHz"),
+        columns=pairs("--column", column, "angle=2"),
+        units=pairs("--unit", unit, "frequency=GHz"),
         where=conditions("--where", where),
         decimal=decimal,
         pattern=pattern,
@@ -100,8 +93,7 @@ def import_(
     )
     imported = import_files(inputs, output, options, force=force)
     say("\n".join([*imported.understood, f"Wrote {output}."]))
-    for warning in imported.warnings:
-        warn(warning)
+    warn_of(imported.warnings)
 
 
 def export(
@@ -124,9 +116,10 @@ def export(
     ] = False,
     force: Force = False,
 ) -> None:
-    """Write a pattern as .csv, GRASP .cut or MATLAB .mat."""
+    """Write a pattern or a load's leakage as .csv, GRASP .cut or MATLAB .mat, or a probe scan as .csv."""
     from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
+    from catrlab.wording import simulated_suffix
     from catrlab.workflows.export import export_campaign, export_over_frequency, export_polarisation
     from catrlab.workflows.results.antenna_test import load_antenna_test
 
@@ -142,8 +135,7 @@ def export(
     else:
         exported = export_campaign(parts, output, method, force=force, in_dbi=dbi)
     for path in exported.paths:
-        say(f"Wrote {path} ({exported.method}{', simulated' * parts[0].header.simulated}).")
+        say(f"Wrote {path} ({exported.method}{simulated_suffix(parts[0].header.simulated)}).")
     for note in exported.notes:
         say(note)
-    for warning in exported.warnings:
-        warn(warning)
+    warn_of(exported.warnings)

@@ -1,18 +1,17 @@
 """`gain` and `verify`."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from catrlab.cli.terminal import AsJson, CampaignFile, Decimal, say, warn
+from catrlab.cli.terminal import AsJson, CampaignFile, Decimal, say, say_table, warn_of
 
 Method = Annotated[str | None, typer.Option(help="Which correction; by default the newest.")]
 
 _EXIT_STATUS = {"pass": 0, "fail": 3, "undecided": 4}  # 1 is an error, and 2 wrong usage
-_MOST_ROWS = 21
+_MOST_ROWS = 21  # frequencies in the table of gains. Chosen by judgement
 _GAIN_COLUMNS = {
     "gain_dbi": ("Gain", "{:.2f} dBi"),
     "gain_uncertainty_db": ("Uncertainty", "±{:.2f} dB"),
@@ -41,6 +40,7 @@ def gain(
 ) -> None:
     """Calibrate a campaign to dBi, by substitution."""
     from catrlab.cli.progress import shown_effort
+    from catrlab.wording import simulated_suffix
     from catrlab.workflows.gain import calibrate, gain_facts
 
     with shown_effort() as effort:
@@ -48,18 +48,26 @@ def gain(
     if as_json:
         say(json.dumps(facts, indent=2))
     else:
-        say(f"{file}: calibrated ({facts['method']}{', simulated' * facts['simulated']}).")
+        say(f"{file}: calibrated ({facts['method']}{simulated_suffix(facts['simulated'])}).")
         count = len(facts["frequencies_ghz"])
         shown = sorted({round(row * (count - 1) / (_MOST_ROWS - 1)) for row in range(_MOST_ROWS)})
-        _say_table(["Frequency", *(title for title, _ in _GAIN_COLUMNS.values())], [_gain_row(facts, i) for i in shown])
+        rows = [_gain_row(facts, index) for index in shown]
+        say_table(list(rows[0]), [list(row.values()) for row in rows])
+        if len(facts["planes"]) > 1:
+            say("Each row is that of the plane with the highest peak. `--json` gives every plane.")
         if len(shown) < count:
             say(f"These are {len(shown)} of {count} frequencies. `catrlab export --over-frequency` gives them all.")
     _end(facts, as_json=as_json)
 
 
-def _gain_row(facts: dict[str, Any], index: int) -> list[str]:
-    values = ((facts[name][index], form) for name, (_, form) in _GAIN_COLUMNS.items())
-    return [f"{facts['frequencies_ghz'][index]:.9g} GHz", *("unknown" if v is None else f.format(v) for v, f in values)]
+def _gain_row(facts: dict[str, Any], index: int) -> dict[str, str]:
+    """The cells at one frequency, by the title of their column."""
+    row = {"Frequency": f"{facts['frequencies_ghz'][index]:.9g} GHz"}
+    if len(facts["planes"]) > 1:
+        row["Plane"] = f"{facts['plane_deg'][index]:zg}°"
+    for name, (title, form) in _GAIN_COLUMNS.items():
+        row[title] = "unknown" if facts[name][index] is None else form.format(facts[name][index])
+    return row
 
 
 def verify(
@@ -84,9 +92,10 @@ def verify(
     from catrlab.campaign.reader import open_file
     from catrlab.cli.progress import shown_effort
     from catrlab.formats.table.mask_table import read_mask
+    from catrlab.wording import simulated_suffix
     from catrlab.workflows import verify
     from catrlab.workflows.results.antenna_test import load_antenna_test
-    from catrlab.workflows.results.verdict_text import COLUMNS, check_rows, verdict_facts
+    from catrlab.workflows.results.verdict_text import COLUMNS, finding_lines, summary_rows, verdict_facts
 
     limits = read_mask(mask, decimal)
     with shown_effort() as effort:
@@ -95,24 +104,18 @@ def verify(
     if as_json:
         say(json.dumps(facts, indent=2))
     else:
-        say(f"Verdict: {facts['verdict']} ({facts['method']}{', simulated' * facts['simulated']}). {facts['summary']}")
-        _say_table(COLUMNS, check_rows(verdict))
-        for finding in facts["findings"]:
-            say(finding["text"])
+        origin = facts["method"] + simulated_suffix(facts["simulated"])
+        say(f"Verdict: {facts['verdict']} ({origin}). {facts['summary']}")
+        say_table(COLUMNS, summary_rows(verdict))
+        for line in finding_lines(verdict):
+            say(line)
         for remedy in dict.fromkeys(filter(None, (each["remedy"] for each in facts["findings"]))):
             say(remedy)
     _end(facts, as_json=as_json)
     raise typer.Exit(_EXIT_STATUS[verdict.outcome])
 
 
-def _say_table(titles: Sequence[str], rows: list[list[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(titles, *rows, strict=True)]
-    for row in (titles, *rows):
-        say("  " + "  ".join(f"{cell:<{width}}" for cell, width in zip(row, widths, strict=True)).rstrip())
-
-
 def _end(facts: dict[str, Any], *, as_json: bool) -> None:
     for note in () if as_json else filter(None, (*facts["notes"], facts["error_bound_note"])):
         say(note)
-    for warning in facts["warnings"]:
-        warn(warning)
+    warn_of(facts["warnings"])

@@ -5,23 +5,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from catrlab.cli.correct import say_beam_figures
-from catrlab.cli.probe_results import ZoneLimit, say_zone, zone_limits
-from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, Plane, say, say_rows
+from catrlab.cli.show.kinds import shown_for
+from catrlab.cli.show.request import Request
+from catrlab.cli.terminal import AsJson, CampaignFile, Frequency, Plane, ZoneLimit, say, say_rows
 from catrlab.clocks import duration
 from catrlab.parts import Part
 
 if TYPE_CHECKING:
-    from catrlab.workflows.results.pattern import Results
+    from catrlab.campaign.reader import StoredFile
 
 _STATUS = "{status}, {points_done} of {points_total} points"
+_DRIFT = "up to {drift_phase_deg:.1f}° and {drift_amplitude_db:.2f} dB in a {within}"
 
 
 def info(
     file: CampaignFile,
     as_json: AsJson = False,
     diagnose: Annotated[
-        bool, typer.Option("--diagnose", help="Add beam figures, stray sources and quiet-zone ripple.")
+        bool, typer.Option("--diagnose", help="Add a plane's beam figures, notes, warnings and stray sources.")
     ] = False,
     frequency_ghz: Frequency = None,
     plane_deg: Plane = None,
@@ -32,56 +33,44 @@ def info(
     from catrlab.workflows.info import describe
 
     stored = open_file(file, allow_damage=not diagnose)
-    campaign = stored.select(plane_deg)
-    limits = zone_limits(campaign, limit)
-    facts = describe(stored, limits, frequency_ghz)
-    if not as_json:
-        say_rows(_rows({**facts, "error_bound_note": None} if diagnose else facts))  # the beam figures bring their own
-    if facts["quiet_zone"] and not as_json:
-        say_zone(campaign, limits, frequency_ghz)
-    if diagnose and facts["kind"] != "probe":
-        from catrlab.cli.progress import shown_effort
-        from catrlab.workflows.results.pattern import load_results
-
-        with shown_effort() as effort:
-            results = load_results(stored, campaign, None, effort)
-        index = results.frequency_index(frequency_ghz)
-        facts.update(results.summary(index))
-        if not as_json:
-            _say_diagnosis(results, index, facts["diagnosis"])
+    stored.select(plane_deg)  # refuses a plane that the campaign lacks
+    request = Request(stored, frequency_ghz, plane_deg, limit=limit, diagnose=diagnose)
+    shown = shown_for(request)
+    facts = describe(stored, request.zone_limits, frequency_ghz)
     if as_json:
-        say(json.dumps(facts, indent=2))
+        say(json.dumps(facts | shown.diagnosis(request) if diagnose else facts, indent=2))
+    else:
+        say_rows(_rows(stored, {**facts, "error_bound_note": None} if diagnose else facts))  # the figures bring theirs
+        shown.summary(request)
     if damaged := [each for each in stored.parts.values() if each.damaged]:
         raise damage_error(damaged[0])
 
 
-def _rows(facts: dict[str, Any]) -> dict[str, str]:
+def _rows(stored: "StoredFile", facts: dict[str, Any]) -> dict[str, str]:
     from catrlab.wording import listed
-    from catrlab.workflows.results.provenance import positions_in_words
+    from catrlab.workflows.info import shown_angles
+    from catrlab.workflows.results.kinds import result_kind
 
-    parts = facts["parts"] if len(facts["parts"]) > 1 else []
-    is_probe = facts["kind"] == "probe"
+    kind = result_kind(stored.first.header)
     events = [f"{duration(e['time_s'])}, {e['kind']}: {e['message']}" for e in facts["events"]]
+    origin = f"{facts['origin']} (simulated)" if facts["simulated"] else facts["origin"]
     return {
         "Title": facts["title"],
-        "Kind": "probe scan of the quiet zone, at {:g}°".format(*facts["span_deg"]) * is_probe,
+        "Kind": kind.title,
         "Status": _STATUS.format(**facts),
         "Goal": facts["stop_reason"] or ("" if facts["goal_db"] is None else f"{facts['goal_db']:g} dB"),
-        **{str(Part(each["plane_deg"], each["channel"])).capitalize(): _part_row(each) for each in parts},
-        "Origin": f"{facts['origin']}{' (simulated)' * facts['simulated']}, {facts['created_utc']}",
+        "Planes": ", ".join(f"{each:zg}°" for each in facts["planes_deg"]) if len(facts["planes_deg"]) > 1 else "",
+        "Parts": _parts_row(facts["parts"], has_corrections=not kind.title),
+        "Origin": f"{origin}, {facts['created_utc']}",
         "Operator": facts["operator"],
         "Notes": facts["notes"],
-        "Positions": positions_in_words(facts["kind"], facts["positions_mm"]),
-        "Angles": "{}, from {:g}° to {:g}°".format(facts["angles"], *facts["span_deg"]) * (not is_probe),
+        "Positions": kind.positions_in_words(facts["positions_mm"]),
+        "Angles": shown_angles(stored),
         "Frequencies": f"{listed(facts['frequencies_ghz'])} GHz",
         "Range time": duration(facts["elapsed_s"]) if facts["elapsed_s"] else "",
         **{role.capitalize(): each["identity"] for role, each in facts["instruments"].items()},
-        "Drift": "up to {drift_phase_deg:.1f}° and {drift_amplitude_db:.2f} dB in a {}".format(
-            "session" if is_probe else "cut", **facts
-        )
-        if "drift_phase_deg" in facts
-        else "",
-        "Corrections": ", ".join(facts["corrections"]) or "none" * (not is_probe),
+        "Drift": _DRIFT.format(within=kind.drift_within, **facts) if "drift_phase_deg" in facts else "",
+        "Corrections": "" if kind.title else ", ".join(facts["corrections"]) or "none",
         "Gain": _gain_row(facts["gain_calibration"]) if facts["gain_calibration"] else "",
         "Error bound": facts["error_bound_note"] or "",
         "Last events" if len(events) > 5 else "Events": "\n".join(events[-5:]),
@@ -94,24 +83,14 @@ def _gain_row(facts: dict[str, Any]) -> str:
     return "calibrated for {method}, with {standard} and {table}".format(**facts)
 
 
-def _part_row(facts: dict[str, Any]) -> str:
-    return f"{_STATUS.format(**facts)}; corrections: {', '.join(facts['corrections']) or 'none'}"
+def _parts_row(parts: list[dict[str, Any]], *, has_corrections: bool) -> str:
+    """A line for each state that some planes and channels are in; empty for a campaign of one part."""
+    from catrlab.wording import grouped_by_part
 
-
-def _say_diagnosis(results: "Results", index: int, found: dict[str, Any] | None) -> None:
-    say_beam_figures(results, index)
-    if results.plane.delay_map and results.plane.delay_map.echoes:
-        say("Echoes in the sweep, by angle, level, delay and extra path:")
-        for echo in results.plane.delay_map.echoes:
-            say("  {:>9}  {:>9}  {:>10}  {:>8}".format(*echo.words()).rstrip())
-    if found is None:
-        say(f"No diagnosis of the range. {results.plane.why_no_diagnosis}")
-        return
-    say(
-        "Stray sources, at the angle where the antenna looks at them:"
-        + " none above the noise" * (not found["sources"])
-    )
-    for source in found["sources"]:
-        say("  {angle_deg:8.2f}°  {level_db:6.1f} dB".format(**source))
-    if found["ripple_db"] is not None:
-        say("Quiet-zone ripple: {ripple_db:.2f} dB and {ripple_deg:.1f}° peak to peak.".format(**found))
+    states = {}
+    for each in parts:
+        state = _STATUS.format(**each)
+        if has_corrections:
+            state += f"; corrections: {', '.join(each['corrections']) or 'none'}"
+        states[Part(each["plane_deg"], each["channel"])] = [state]
+    return "\n".join(grouped_by_part(states, states)) if len(states) > 1 else ""

@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +19,8 @@ from catrlab.clocks import duration
 from catrlab.workflows.correct import workers
 
 _QUIET_KINDS = ("start", "complete", "stop", "error", ASKED)  # the command itself reports these
-_LINES_APART_S = 2.0, 15.0  # a log gets a line for each tenth, but within these limits
+# A log gets a line for each tenth of the work, but no more and no less often than this. Chosen by judgement.
+_SOONEST_S, _LATEST_S = 2.0, 15.0
 
 
 def _bar(title: str, *, transient: bool = False) -> Progress:
@@ -34,9 +36,10 @@ def progress_listener() -> Iterator[Listener]:
     bar = _bar("Measuring")
     task = bar.add_task("", total=None, visible=False)
     total = tenth = 0
+    told_s = time.monotonic()
 
     def listen(update: Update) -> None:
-        nonlocal total, tenth
+        nonlocal total, tenth, told_s
         match update:
             case Started(campaign, left_s):
                 total, done = campaign.points_total, campaign.points_done
@@ -45,8 +48,8 @@ def progress_listener() -> Iterator[Listener]:
                 tell(f"Measuring {total - done} points: about {duration(left_s)} of range time.")
             case Measured(points_done=done, left_s=left_s):
                 bar.update(task, completed=done, description=f"{duration(left_s)} left")
-                if bar.disable and 10 * done // total > tenth:
-                    tenth = 10 * done // total
+                if bar.disable and 10 * done // total > tenth and time.monotonic() - told_s > _SOONEST_S:
+                    tenth, told_s = 10 * done // total, time.monotonic()
                     tell(f"{done} of {total} points, {duration(left_s)} left")
             case Event(kind="complete") if not bar.disable:
                 bar.stop()  # the correction has a bar of its own
@@ -84,21 +87,31 @@ def shown_effort(jobs: int | None = None) -> Iterator[workers.Effort]:
                     bar.stop()
 
     with workers.Workers(jobs) as executor:
-        yield workers.Effort(executor, _in_lines if bar.disable else on_the_bar)
+        yield workers.Effort(executor, _ProgressLines().watch if bar.disable else on_the_bar)
 
 
-@contextmanager
-def _in_lines(path: Path, total: int) -> Iterator[workers.Progress]:
-    began_s = told_s = time.monotonic()
-    tenth = 0
+class _ProgressLines:
+    """The progress of corrections in a log. A file is announced once, however many planes it has."""
 
-    def progress(done: int, total: int) -> None:
-        nonlocal told_s, tenth
-        now_s, (soonest_s, latest_s) = time.monotonic(), _LINES_APART_S
-        if done == total > 1 or now_s - told_s > (soonest_s if 10 * done // total > tenth else latest_s):
-            told_s, tenth = now_s, 10 * done // total
-            left = f", about {duration((now_s - began_s) * (total / done - 1))} left" if 0 < done < total else ""
-            tell(f"{path}: {done} of {total} frequencies{left}")
+    def __init__(self) -> None:
+        self._begun: Counter[Path] = Counter()
+        self._told_s: dict[Path, float] = {}
 
-    tell(f"Correcting {path} at {total} {'frequency' if total == 1 else 'frequencies'}.")
-    yield progress
+    @contextmanager
+    def watch(self, path: Path, total: int) -> Iterator[workers.Progress]:
+        self._begun[path] += 1
+        began_s, number, tenth = time.monotonic(), self._begun[path], 0
+        name = str(path) if number == 1 else f"{path}, correction {number}"
+
+        def progress(done: int, total: int) -> None:
+            nonlocal tenth
+            now_s, is_due = time.monotonic(), number == 1 and 10 * done // total > tenth
+            if now_s - self._told_s[path] > (_SOONEST_S if is_due else _LATEST_S):
+                self._told_s[path], tenth = now_s, 10 * done // total
+                left = f", about {duration((now_s - began_s) * (total / done - 1))} left" if 0 < done < total else ""
+                tell(f"{name}: {done} of {total} frequencies{left}")
+
+        if number == 1:
+            self._told_s[path] = began_s
+            tell(f"Correcting {path} at {total} {'frequency' if total == 1 else 'frequencies'}.")
+        yield progress

@@ -1,8 +1,8 @@
-"""What all commands share: where words go, and the common options."""
+"""What all commands share: printing to standard output and standard error, and the common options."""
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -22,10 +22,16 @@ Plane = Annotated[float | None, typer.Option(help="Which plane; by default the f
 OnlyPlane = Annotated[float | None, typer.Option(help="Only this plane; by default all.")]
 Channel = Annotated[str | None, typer.Option(metavar="co|cross", help="Which channel; by default co.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
+ZoneLimit = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE", help="For a probe scan: taper_db, ripple_db, ripple_deg, tilt_deg or zone_mm. Repeatable."
+    ),
+]
 
 
 def _safe(text: str) -> str:
-    """Text from files and instruments must not steer the terminal."""
+    """Replace control characters, so that text from files and instruments cannot control the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
@@ -41,6 +47,11 @@ def tell(text: str) -> None:
 
 def warn(text: str) -> None:
     tell(f"Warning: {text}")
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        warn(warning)
 
 
 def complain(error: CatrlabError) -> None:
@@ -59,8 +70,14 @@ def say_rows(rows: dict[str, str]) -> None:
             say(f"{label:<{width}}  {value}".replace("\n", "\n" + " " * (width + 2)))
 
 
+def say_table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(titles, *rows, strict=True)]
+    for row in (titles, *rows):
+        say("  " + "  ".join(f"{cell:<{width}}" for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
 def has_terminal() -> bool:
-    """Whether somebody can be asked."""
+    """Whether there is a terminal at which to prompt the operator."""
     return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
 
 
@@ -73,6 +90,26 @@ def one_of(options: dict[str, object]) -> None:
     given = given_options(options)
     if len(given) > 1:
         raise CatrlabError(f"{' and '.join(given)} do not go together. Leave one out.")
+
+
+def pairs(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """The names and values of a repeated NAME=VALUE option."""
+    parted = [text.partition("=") for text in texts or ()]
+    if not all(name and value for name, _, value in parted):
+        raise CatrlabError(f"{option} takes a name and a value, as in {option} {example}.")
+    return {name.strip().lower(): value.strip() for name, _, value in parted}
+
+
+def conditions(option: str, texts: list[str] | None, example: str = "phi=90") -> dict[str, float | str]:
+    """`pairs`, with the values that are numbers as floats."""
+    return {name: _number_or_text(value) for name, value in pairs(option, texts, example).items()}
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text
 
 
 def numbers(option: str, texts: list[str] | None) -> list[float]:

@@ -44,9 +44,10 @@ _PANELS = {
     "xpd_at_least_db": ("XPD on the peak, at least (dB)", 2.0),
     "axial_ratio_db": ("Axial ratio on the peak (dB)", 1.0),
 }
+# These and the least ranges above are chosen by judgement.
 LINEAR_DB = 40.0  # an axial ratio beyond this says no more than the XPD does
-_PANEL_IN, _MAP_IN = 1.85, 1.9
-_MOST_MARKERS, _MOST_MAPS = 25, 8
+_PANEL_IN, _MAP_IN = 1.85, 1.9  # the height of a row, in inches
+_MOST_MARKERS, _MOST_MAPS = 25, 8  # frequencies that are drawn with markers, and maps in a figure
 
 
 def curves_figure(planes: Mapping[float, Columns]) -> Figure:
@@ -104,7 +105,7 @@ def _grid(figure: Any, count: int) -> list[Any]:
 
 
 def _style(colour: str, count: int) -> dict[str, Any]:
-    return {"color": colour, "marker": "o" * (count <= _MOST_MARKERS), "markersize": 3}
+    return {"color": colour, "marker": "o" if count <= _MOST_MARKERS else "", "markersize": 3}
 
 
 def _panels(planes: Mapping[float, Columns]) -> list[str]:
@@ -128,7 +129,7 @@ def _draw_curves(figure: Any, planes: Mapping[float, Columns]) -> list[Any]:
                     axes.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0, label=label)
         (label, least), (low, high) = _PANELS[name], axes.get_ylim()
         spare = max(0, least - (high - low)) / 2
-        axes.set(title=label, ylim=(low - spare, high + spare), xlabel=_FREQUENCY * (axes in grid[-2:]))
+        axes.set(title=label, ylim=(low - spare, high + spare), xlabel=_FREQUENCY if axes in grid[-2:] else "")
         axes.title.set_fontsize(9)
         axes.ticklabel_format(useOffset=False, style="plain")
     return grid
@@ -165,6 +166,9 @@ def _draw_maps(figure: Any, test: AntennaTest) -> None:
             angles_deg, test.frequencies_ghz[order], level_db, vmin=floor_db, vmax=0, rasterized=True
         )
         axes.set_title(test.results[part].campaign.part_label.capitalize(), fontsize=9)
-        axes.set(xlabel="Rotation angle (°)" * (axes in grid[-2:]), ylabel=_FREQUENCY * (axes in grid[::2]))
+        if axes in grid[-2:]:
+            axes.set_xlabel("Rotation angle (°)")
+        if axes in grid[::2]:
+            axes.set_ylabel(_FREQUENCY)
         axes.ticklabel_format(useOffset=False)
     figure.colorbar(mesh, ax=grid, label="From the peak (dB)", aspect=15 * _rows(len(parts)), pad=0.02)

@@ -36,8 +36,13 @@ def new_figure(height_in: float) -> Figure:
     return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
 
 
+def position_colour(number: int, count: int) -> Any:
+    """The colour of one of `count` cuts, in the order of their positions."""
+    return mpl.colormaps["viridis"](0.9 * number / max(1, count - 1))
+
+
 def add_legend(figure: Figure, named: Sequence[Any], note: str | None = None) -> None:
-    """Below the figure, with each label of the axes in `named` once."""
+    """Add a legend below the figure, with each label of the axes in `named` once."""
     found = {label: each for axes in named for each, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     count, is_long = len(found), len("".join(found)) > 65
     legend = figure.legend(
@@ -59,14 +64,14 @@ def save(figure: Figure, path: Path, *, force: bool) -> None:
 
 @contextmanager
 def lettered(campaign: StoredPart, other_text: str = "") -> Iterator[Lettering]:
-    """Our style, in fonts that have the characters of the campaign's title."""
+    """Draw in `STYLE`, with fonts that have the characters of the campaign's title and of `other_text`."""
     lettering = lettering_for(_title_of(campaign) + other_text)
     with mpl.rc_context({**STYLE, **lettering.style}):
         yield lettering
 
 
 def add_title(figure: Figure, lettering: Lettering, campaign: StoredPart, *remarks: str) -> None:
-    ending = "  |  ".join(filter(None, (*remarks, "simulated" * campaign.header.simulated)))
+    ending = "  |  ".join(filter(None, (*remarks, "simulated" if campaign.header.simulated else "")))
     figure.suptitle(lettering.title(_title_of(campaign), ending, 0.94 * 72 * WIDTH_IN, 10), fontsize=10)
 
 

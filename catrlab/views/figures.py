@@ -22,13 +22,14 @@ from catrlab.views.drawing import (
     add_title,
     lettered,
     new_figure,
+    position_colour,
     save,
 )
 from catrlab.views.level_axes import LevelAxes, fan_within, lowest_limit_db
 from catrlab.workflows.results.pattern import Results
 from catrlab.workflows.results.reference_pattern import ReferencePattern
 
-_DIFFERENCE_FLOOR_DB = -50.0  # below it, a difference in dB shows the depth of nulls
+_DIFFERENCE_FLOOR_DB = -50.0  # from the peak; below it a difference shows only null depths. Chosen by judgement
 
 
 def level_floor_db(level_db: Reals, lowest_limit_db: float = 0.0) -> float:
@@ -66,7 +67,9 @@ def plot_pattern(
 
     with lettered(results.campaign, reference.name if reference else "") as lettering:
         is_fan = polar and np.ptp(angles_deg) <= 190
-        heights_in = [4.9 if is_fan else 5.6 if polar else 4.2, *[1.5] * (matched is not None)]
+        heights_in = [4.9 if is_fan else 5.6 if polar else 4.2]
+        if matched is not None:
+            heights_in.append(1.5)
         figure = new_figure(sum(heights_in))
         grid = figure.add_gridspec(len(heights_in), height_ratios=heights_in)
         frame = figure.add_subplot(grid[0], polar=polar and not is_fan)
@@ -75,7 +78,7 @@ def plot_pattern(
         if correction is None:
             cuts = results.measured.cuts
             for number, cut in enumerate(cuts):
-                colour = mpl.colormaps["viridis"](0.9 * number / max(1, len(cuts) - 1))
+                colour = position_colour(number, len(cuts))
                 axes.line(*results.curve(cut, index), cut.label, color=colour, linewidth=0.9)
         else:
             _draw_correction(axes, results, correction, index)
@@ -111,7 +114,7 @@ def _draw_correction(axes: LevelAxes, results: Results, correction: Correction, 
 
 
 def level_difference_db(values: Complexes, reference: Reals) -> Reals:
-    """Measured less reference; NaN where the reference is too weak for that to mean much."""
+    """The measured level less the reference's, in dB; NaN where the reference is below the floor."""
     with np.errstate(invalid="ignore"):
         is_strong = to_db(reference / np.nanmax(reference)) > _DIFFERENCE_FLOOR_DB
     return np.where(is_strong, to_db(values) - to_db(reference), np.nan)

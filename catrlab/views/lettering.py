@@ -10,10 +10,19 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 from matplotlib.textpath import text_to_path
 
+from catrlab.messages import Template
+
 _USUAL_FAMILY = "DejaVu Sans"
 _STAND_IN = "□"
+# For the layout, chosen by judgement.
 _MOST_TITLE_LINES = 3
 _MOST_LABEL_CHARACTERS = 32
+
+MISSING_CHARACTERS = Template(
+    "missing-characters",
+    "No font on this machine has the characters '{characters}', so the figure shows boxes for them. "
+    "Install one that has, such as Noto Sans CJK for Chinese, Japanese and Korean.",
+)
 
 
 @dataclass(frozen=True)
@@ -30,22 +39,18 @@ class Lettering:
 
     @property
     def warnings(self) -> list[str]:
-        warning = (
-            f"No font on this machine has the characters '{self.missing[:20]}', so the figure shows boxes for them. "
-            "Install one that has, such as Noto Sans CJK for Chinese, Japanese and Korean."
-        )
-        return [warning] if self.missing else []
+        return [MISSING_CHARACTERS(characters=self.missing[:20])] if self.missing else []
 
     def drawable(self, text: str) -> str:
         return "".join(_STAND_IN if each in self.missing else each for each in _on_one_line(text))
 
     def label(self, text: str) -> str:
-        """Short enough for a legend. The end stays, as it may say "simulated"."""
+        """The text, shortened in the middle for a legend. The end stays, as it may say "simulated"."""
         text = self.drawable(text)
         return text if len(text) <= _MOST_LABEL_CHARACTERS else f"{text[:12]}…{text[13 - _MOST_LABEL_CHARACTERS :]}"
 
     def title(self, text: str, ending: str, width_pt: float, size_pt: float) -> str:
-        """The text, wrapped and if need be shortened, and then `ending`, which is never either."""
+        """The text, wrapped and if need be shortened, followed by `ending` whole on one line."""
         font = font_manager.FontProperties(family=list(self.families), size=size_pt)
 
         def fits(line: str) -> bool:
@@ -61,11 +66,13 @@ class Lettering:
             count = blank if count < len(rest) and blank > 0 else count
             lines.append(rest[:count])
             rest = rest[count:].lstrip()
-        return "\n".join(lines) + "…" * bool(rest) + f"\n{ending}"
+        if rest:
+            lines[-1] += "…"
+        return "\n".join([*lines, ending])
 
 
 def lettering_for(text: str) -> Lettering:
-    """Matplotlib's own font, and for what that lacks the machine's."""
+    """The fonts for a text: Matplotlib's own, and the machine's for the characters that it lacks."""
     families: list[str] = []
     missing = set(_on_one_line(text))
     for family in _families():
@@ -97,6 +104,6 @@ def _families() -> Iterator[str]:
 
 
 def _on_one_line(text: str) -> str:
-    """With no control characters, which no font draws."""
+    """The text on one line and without control characters, which no font draws."""
     words = unicodedata.normalize("NFC", text).split()
     return "".join(each for each in " ".join(words) if unicodedata.category(each)[0] != "C")

@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from catrlab.correction.array_factor import spans
+from catrlab.correction.preparation.angles import unwrapped
 from catrlab.masks import Limit
 from catrlab.patterns import Complexes, Flags, Reals, to_db
 
 _GREY = "#e6e8eb"
-_WIDEST_SPREAD_DEG = 160
+# Chosen by judgement.
+_WIDEST_SPREAD_DEG = 160  # polar axes stretch a narrow span up to this
+_MARK_SLACK_DEG = 10  # a full turn may begin this far past an angle mark, which then keeps its number
 
 
 def _spread(span_deg: float) -> int:
@@ -20,7 +23,7 @@ def _spread(span_deg: float) -> int:
 
 
 def fan_within(frame: Any, span_deg: float) -> Any:
-    """Polar axes for a sector. Matplotlib draws one in a square, so that is let overhang the frame."""
+    """Polar axes for a sector. Matplotlib draws a sector within a square, which therefore overhangs the frame."""
     frame.set_axis_off()
     spread = _spread(span_deg)
     if spread > 1:
@@ -38,7 +41,7 @@ def _zero_db(limit: Limit, peak_db: float, offset_db: float | None) -> float:
 
 
 def lowest_limit_db(limits: Sequence[Limit], peak_db: float, offset_db: float | None) -> float:
-    """From the peak."""
+    """The lowest level of any limit, in dB from the peak."""
     lowest_db = (np.nanmin(each.levels_db) + _zero_db(each, peak_db, offset_db) - peak_db for each in limits)
     return float(min(lowest_db, default=0.0))
 
@@ -75,16 +78,22 @@ class LevelAxes:
             axes.set_xticks(self._scale * np.array(ticks), [f"{each:z.6g}°".replace("-", "−") for each in ticks])
         else:
             axes.set_rlabel_position(255)  # to the side, clear of a beam at 0° or 180°
-            marks = range(0, 360, 30)
-            axes.set_thetagrids(marks, [f"{(mark - 360 * (mark > 180) if low < -90 else mark)}°" for mark in marks])
+            marks = np.arange(0.0, 360, 30)
+            labels = unwrapped(marks, low - _MARK_SLACK_DEG)
+            axes.set_thetagrids(marks, [f"{180 if each == -180 else each:zg}°".replace("-", "−") for each in labels])
         axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         highest = max(each for each in axes.get_yticks() if each <= self._top_db + (3 if in_dbi else 0))
         unit = " dBi" if in_dbi else " dB"
-        axes.yaxis.set_major_formatter(lambda level, _: f"{level:zg}".replace("-", "−") + unit * int(level == highest))
+        axes.yaxis.set_major_formatter(
+            lambda level, _: f"{level:zg}".replace("-", "−") + (unit if level == highest else "")
+        )
 
     def _level(self, values: Complexes | Reals) -> Reals:
         # Clipped, since polar axes would draw a level below the floor on the far side of the centre.
-        return np.maximum(to_db(values) - self._peak_db + self._top_db, self._floor_db - (self._scale == 1))
+        return np.maximum(
+            to_db(values) - self._peak_db + self._top_db,
+            self._floor_db if self.axes.name == "polar" else self._floor_db - 1,
+        )
 
     def line(self, angles_deg: Reals, values: Complexes | Reals, label: str | None, **style: Any) -> None:
         self.axes.plot(self._scale * angles_deg, self._level(values), label=label, **style)
@@ -107,7 +116,7 @@ class LevelAxes:
             self.axes.fill_between(edge, *self.axes.get_ylim(), color=_GREY, linewidth=0, zorder=0, label=label)
 
     def limit(self, limit: Limit, label: str, colour: str) -> None:
-        """On whichever turn the axes show. A lower limit is dashed."""
+        """Draw a limit on the turn that the axes show. A lower limit is dashed."""
         zero_db, (low, high) = _zero_db(limit, self._peak_db, self._offset_db), self._span_deg
         style = {"color": colour, "linewidth": 1.3, "zorder": 3, "linestyle": "-" if limit.side == "upper" else "--"}
         for corners_deg, corners_db in limit.stretches():
@@ -118,6 +127,6 @@ class LevelAxes:
                 levels_db = np.append(corners_db, np.interp(between, corners_deg, corners_db)) + zero_db
                 rows = [row for row in np.argsort(angles_deg, kind="stable") if low <= angles_deg[row] <= high]
                 if rows:
-                    marker = ("v" if limit.side == "upper" else "^") * (len(corners_deg) == 1)
+                    marker = {"upper": "v", "lower": "^"}[limit.side] if len(corners_deg) == 1 else ""
                     named = f"{label}, lower" if limit.side == "lower" else label
                     self.line(angles_deg[rows], 10 ** (levels_db[rows] / 20), named, marker=marker, **style)

@@ -15,9 +15,11 @@ from catrlab.campaign.schema import Header
 from catrlab.clocks import duration
 from catrlab.correction.array_factor import spans
 from catrlab.correction.messages import bound_scope
+from catrlab.correction.preparation.angles import unwrapped
 from catrlab.parts import Part
 from catrlab.patterns import Correction, to_db
 from catrlab.views.page import floats, hundredths, spread_over
+from catrlab.wording import grouped_by_part
 
 _MAX_FINAL_VALUES = 1_500_000  # measured values in the last snapshot, which bounds its size. Chosen by judgement
 _STATUSES = {
@@ -39,6 +41,7 @@ class LiveState:
         self._references: dict[Part, list[Reference]] = {}
         self._messages: deque[Event] = deque(maxlen=30)
         self._corrections: dict[Part, Correction] = {}
+        self._warnings: dict[Part, tuple[str, ...]] = {}  # of the final correction
         self._bounds_db: dict[Part, dict[int, float]] = {}  # by the number of cuts
         self._progress: dict[str, Any] = {
             "status": "Connecting",
@@ -89,11 +92,8 @@ class LiveState:
                     self._progress["goal_db"] = goal_db
                 case Corrected(correction, part):
                     self._corrections[part] = correction
-                    label = f"{part}: ".capitalize() if len(self._values) > 1 else ""
+                    self._warnings[part] = correction.warnings
                     self._progress.update(status="Complete", cut=-1)
-                    self._messages.extend(
-                        Event(self._progress["elapsed_s"], "", "warning", label + text) for text in correction.warnings
-                    )
 
     def end(self, problem: str | None) -> None:
         """Mark the end of the run. `problem` is the error that ended it, if any."""
@@ -114,6 +114,8 @@ class LiveState:
                 list(self._messages),
                 self.has_ended,
             )
+            warnings = grouped_by_part(self._warnings, list(self._values))
+        messages += [Event(progress["elapsed_s"], "", "warning", each) for each in warnings]
         state = {
             **progress,
             "ended": has_ended,
@@ -172,14 +174,16 @@ class LiveState:
         # While a run goes on, only a few frequencies are corrected.
         if correction is not None and self._header.frequencies_hz[index] in correction.frequencies_hz:
             index = correction.frequencies_hz.tolist().index(self._header.frequencies_hz[index])
+            # The cuts are drawn at the planned angles, so the correction goes on their turn.
+            planned_deg = self._header.angles_deg
+            angles_deg = unwrapped(correction.angles_deg, (planned_deg.min() + planned_deg.max()) / 2 - 180 - 1e-6)
+            rows, bound = np.argsort(angles_deg, kind="stable"), correction.error_bound
             curves["corrected"] = {
                 "method": correction.method,
-                "angles": floats(correction.angles_deg),
-                "level": hundredths(to_db(correction.pattern[:, index])),
+                "angles": floats(angles_deg[rows]),
+                "level": hundredths(to_db(correction.pattern[rows, index])),
                 "bound_scope": bound_scope(correction),
-                "bound": None
-                if correction.error_bound is None
-                else hundredths(to_db(correction.error_bound[:, index])),
-                "blind": spans(correction.angles_deg, ~correction.correctable[:, index]),
+                "bound": None if bound is None else hundredths(to_db(bound[rows, index])),
+                "blind": spans(angles_deg[rows], ~correction.correctable[rows, index]),
             }
         return curves

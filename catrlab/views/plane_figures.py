@@ -56,11 +56,11 @@ def plane_figure(test: AntennaTest, plane_deg: float, index: int, checks: list[C
 
 
 def _plane_words(test: AntennaTest, plane_deg: float) -> str:
-    return f"Plane {plane_deg:zg}°, " * (test.header.parts != (Part(),))
+    return "" if test.header.parts == (Part(),) else f"Plane {plane_deg:zg}°, "
 
 
 def _mark(frame: Any, span_deg: tuple[float, float], *, is_outside: bool) -> None:
-    """With an edge, so that even one angle shows."""
+    """Shade a span that fails or is undecided. It has an edge, so that even a single angle shows."""
     colour, label = (_RED, "Outside") if is_outside else (AMBER, "Undecided")
     for turn_deg in (-360, 0, 360):
         frame.axvspan(*np.add(span_deg, turn_deg), color=colour, alpha=0.3, linewidth=0.8, zorder=1, label=label)
@@ -88,7 +88,7 @@ def polarisation_figure(test: AntennaTest, plane_deg: float, index: int, note: s
 
 
 def plot_polarisation(test: AntennaTest, plane_deg: float, index: int, path: Path, *, force: bool) -> list[str]:
-    """Returns warnings."""
+    """Write the figure, and return warnings."""
     with lettered(test.stored.first) as lettering:
         figure = polarisation_figure(test, plane_deg, index, test.polarisation_note)
         add_title(figure, lettering, test.stored.first, test.method)

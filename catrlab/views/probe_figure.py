@@ -10,12 +10,13 @@ from catrlab.patterns import Reals
 from catrlab.views.drawing import BLUE, GREEN, ORANGE, add_legend, add_title, lettered, new_figure, save
 from catrlab.workflows.results.probe_scan import Zone
 
-_FLOOR_DB = -70.0
+# For the layout, chosen by judgement.
+_FLOOR_DB = -70.0  # of the spectrum, from the wanted wave
 _NUMBERED_SOURCES = 9
 
 
 def plot_zone(zone: Zone, path: Path, *, force: bool) -> list[str]:
-    """Returns warnings."""
+    """Write the figure, and return warnings."""
     with lettered(zone.scan.campaign) as lettering:
         figure = draw_zone(zone)
         add_title(figure, lettering, zone.scan.campaign, "probe scan", f"{zone.frequency_hz / 1e9:.9g} GHz")
@@ -38,9 +39,10 @@ def draw_zone(zone: Zone) -> Figure:
 
 def _draw_trace(axes: Any, zone: Zone, values: Reals, trend: Reals, limit: float, words: list[str]) -> None:
     axes.plot(zone.positions_mm, values, color=BLUE, label="Measured")
-    axes.plot(zone.positions_mm, trend, color="black", linewidth=0.8, linestyle=(0, (4, 2)), label="Taper or tilt")
-    # The ripple is taken from peak to peak, so the band lies evenly about its extremes.
+    # The ripple is half the peak-to-peak deviation, and no figure depends on the trend's offset. So the trend is drawn
+    # midway between the extremes, where the trace leaves the band about it exactly if the limit is exceeded.
     middle = trend + ((values - trend).max() + (values - trend).min()) / 2
+    axes.plot(zone.positions_mm, middle, color="black", linewidth=0.8, linestyle=(0, (4, 2)), label="Taper or tilt")
     axes.fill_between(
         zone.positions_mm, middle - limit, middle + limit, color=GREEN, alpha=0.18, linewidth=0, label="Ripple limit"
     )

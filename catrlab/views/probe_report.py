@@ -4,14 +4,13 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from catrlab.clocks import duration
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import render, save_page, spread_over
 from catrlab.views.probe_figure import draw_zone
-from catrlab.views.report import setup_rows
+from catrlab.views.report import page_values
 from catrlab.workflows.results.probe_scan import ProbeScan
 
-_MOST_DRAWN = 5  # frequencies
+_MOST_DRAWN = 5  # frequencies that get a figure. Chosen by judgement
 
 
 def write_probe_report(scan: ProbeScan, path: Path, *, force: bool) -> None:
@@ -19,11 +18,8 @@ def write_probe_report(scan: ProbeScan, path: Path, *, force: bool) -> None:
     drawn = [zones[index] for index in spread_over(len(zones), _MOST_DRAWN)]
     page = render(
         "probe.html",
-        title=campaign.header.title or campaign.path.name,
-        header=campaign.header,
+        **page_values(campaign),
         scan=scan,
         drawn=[(zone, Markup(inline_svg(draw_zone, zone))) for zone in drawn],
-        setup=setup_rows(campaign),
-        events=[(duration(each.time_s), each) for each in campaign.news],
     )
     save_page(page, path, force=force)

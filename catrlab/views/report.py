@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 from pathlib import Path
+from typing import Any
 
 from catrlab.campaign.reader import StoredPart
 from catrlab.clocks import duration
@@ -11,11 +12,12 @@ from catrlab.views.page import render, save_page
 from catrlab.views.report_data import report_data
 from catrlab.views.summary import Summary
 from catrlab.wording import listed
+from catrlab.workflows.results.kinds import result_kind
 from catrlab.workflows.results.pattern import Results
-from catrlab.workflows.results.provenance import positions_in_words
+from catrlab.workflows.results.provenance import angles_in_words, points_in_words
 from catrlab.workflows.results.reference_pattern import ReferencePattern
 
-_MAX_EVENTS = 300
+_MAX_EVENTS = 300  # the last ones are shown. Chosen by judgement
 _ROLES = {"analyzer": "Analyser"}
 
 
@@ -27,15 +29,18 @@ def write_report(
     *,
     force: bool = False,
 ) -> None:
-    """`results` is the part whose range and correction are shown in detail."""
+    """Write the report of a pattern. `results` is the part whose range and correction are shown in detail."""
     check_output(path, force=force)
-    campaign, header = results.campaign, results.campaign.header
-    events = campaign.news
+    campaign = results.campaign
+    values = page_values(campaign, results.lowest_deg)
+    if summary:
+        values["setup"] |= summary.setup
     page = render(
         "report.html",
-        title=header.title or campaign.path.name,
+        **values,
         campaign=campaign,
-        header=header,
+        # A summary that leads the page has given this part's warnings and the scope of its bound.
+        is_summed_up=bool(summary and summary.leads and campaign.part in summary.test.results),
         correction=results.correction,
         bound_scope=bound_scope(results.correction),
         reason=results.reason,
@@ -45,27 +50,33 @@ def write_report(
         is_cross=results.is_cross,
         record=results.plane.record,
         summary=summary,
-        setup=setup_rows(campaign) | (summary.setup if summary else {}),
-        events=[(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
-        events_left_out=max(0, len(events) - _MAX_EVENTS),
     )
     save_page(page, path, force=force)
 
 
-def setup_rows(campaign: StoredPart) -> dict[str, str]:
+def page_values(campaign: StoredPart, lowest_deg: float | None = None) -> dict[str, Any]:
+    """The title, set-up and events that every report has. `lowest_deg` begins the turn of a pattern's figures."""
+    events = campaign.news
+    return {
+        "title": campaign.header.title or campaign.path.name,
+        "header": campaign.header,
+        "setup": _setup_rows(campaign, lowest_deg),
+        "events": [(duration(each.time_s), each) for each in events[-_MAX_EVENTS:]],
+        "events_left_out": max(0, len(events) - _MAX_EVENTS),
+    }
+
+
+def _setup_rows(campaign: StoredPart, lowest_deg: float | None) -> dict[str, str]:
     header = campaign.header
     rows = {
         "File": f"{campaign.path.name} ({header.origin}, catrlab {header.software_version})",
         "Begun": header.created_utc,
         "Operator": header.operator,
         "Notes": header.notes,
-        "Positions": positions_in_words(header.kind, header.positions_mm.tolist(), 15),
-        "Angles": f"{len(header.angles_deg)}, from {header.angles_deg.min():g}° to {header.angles_deg.max():g}°"
-        if len(header.angles_deg) > 1
-        else f"{header.angles_deg[0]:g}°",
+        "Positions": result_kind(header).positions_in_words(header.positions_mm.tolist(), 15),
+        "Angles": angles_in_words(header.angles_deg, lowest_deg),
         "Frequencies": f"{listed(header.frequencies_hz / 1e9)} GHz",
-        "Points": f"{campaign.points_done} of {campaign.points_total}"
-        + ", as the goal was met" * bool(campaign.stop_reason),
+        "Points": points_in_words(campaign, is_goal_met=bool(campaign.stop_reason)),
         "Range time": duration(campaign.elapsed_s) if campaign.elapsed_s else "",
     }
     for role, instrument in header.instruments.items():

@@ -15,12 +15,15 @@ from catrlab.views.band_figures import LINEAR_DB, curves_figure, maps_figure, ma
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import spread_over
 from catrlab.views.plane_figures import plane_figure, polarisation_figure
+from catrlab.wording import listed
 from catrlab.workflows.results.antenna_test import AntennaTest
-from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency
-from catrlab.workflows.results.verdict_text import COLUMNS, check_rows, verdict_facts
+from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency, highest_gain_planes
+from catrlab.workflows.results.provenance import points_in_words
+from catrlab.workflows.results.verdict_text import COLUMNS, check_rows, finding_lines, verdict_facts
 from catrlab.workflows.verify import Verdict
 
-_MOST_PATTERNS = 12
+# For the layout, chosen by judgement.
+_MOST_PATTERNS = 12  # figures of patterns, besides those that decide the verdict
 _MOST_TABLE_FREQUENCIES = 11
 _TABLE = {
     "frequency_ghz": ("Frequency (GHz)", "{:.9g}"),
@@ -35,17 +38,18 @@ _TABLE = {
     "axial_ratio_db": ("Axial ratio (dB)", "{:z.2f}"),
 }
 _BOUND_OF = {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}
-_SWAMPED_DB = 6.0
+_SWAMPED_DB = 6.0  # a figure that its error bound leaves open by this much is marked. Chosen by judgement
 
 
 @dataclass
 class Summary:
-    """Unless it `leads`, the report is about one pattern, and takes only the figures over frequency from it."""
+    """If it `leads`, the report begins with it. Otherwise the report takes only its figures over frequency."""
 
     test: AntennaTest
     leads: bool
     is_part_chosen: bool
     verdict: dict[str, Any] | None = None
+    gain_note: str = ""
     titles: list[str] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
     figures: dict[str, list[Markup]] = field(default_factory=dict)
@@ -53,31 +57,39 @@ class Summary:
 
 
 def summarise(test: AntennaTest, verdict: Verdict | None, *, is_part_chosen: bool) -> Summary:
-    """It leads where there is a verdict or a gain, or several parts of which none was chosen."""
+    """The summary leads the report if there is a verdict, a gain, or several parts of which none was chosen."""
     leads = bool(verdict or test.calibration or (len(test.header.parts) > 1 and not is_part_chosen))
     summary, has_band = Summary(test, leads, is_part_chosen), len(test.frequencies_ghz) > 1
     drawings: dict[str, list[tuple[Any, ...]]] = {}
     if verdict:
-        summary.verdict = {**verdict_facts(verdict), "columns": COLUMNS, "rows": check_rows(verdict)}
+        summary.verdict = {
+            **verdict_facts(verdict),
+            "columns": COLUMNS,
+            "rows": check_rows(verdict),
+            "lines": finding_lines(verdict),
+        }
         if has_band and any(np.isfinite(each.margins_db).any() for each in verdict.checks):
             drawings["margins"] = [(margins_figure, test, verdict.checks)]
     if test.planes_deg and (leads or has_band):
         planes = figures_over_frequency(test)
         summary.titles, summary.rows = _table(test, planes)
-        drawings["band"] = [(curves_figure, planes), (maps_figure, test)] * has_band
+        if test.calibration and len(planes) > 1:
+            summary.gain_note = _gain_note(test, planes)
+        if has_band:
+            drawings["band"] = [(curves_figure, planes), (maps_figure, test)]
     if leads:
         checks, middle = verdict.checks if verdict else [], len(test.frequencies_ghz) // 2
         drawings["patterns"] = [(plane_figure, test, *each, checks) for each in _shown(test, verdict)]
         both = [each for each in test.planes_deg if Part(each, "cross") in test.results and test.header.same_sweep]
         drawings["polarisation"] = [(polarisation_figure, test, each, middle) for each in both[:_MOST_PATTERNS]]
         summary.setup = _setup_rows(test)
-    # No text of the user's is in them.
+    # The figures hold none of the user's text, so they need no escaping.
     summary.figures = {name: [Markup(inline_svg(*each)) for each in some] for name, some in drawings.items()}
     return summary
 
 
 def _shown(test: AntennaTest, verdict: Verdict | None) -> list[tuple[float, int]]:
-    """Planes and frequencies: the band's ends and middle if there is room, and where each verdict was decided."""
+    """The planes and frequencies to draw: the band's middle, its ends if there is room, and each deciding one."""
     order = test.frequencies_ghz.argsort().tolist()
     most = 3 if 3 * len(test.planes_deg) <= _MOST_PATTERNS else 0
     usual = [order[each] for each in (spread_over(len(order), most) if most else [len(order) // 2])]
@@ -88,6 +100,15 @@ def _shown(test: AntennaTest, verdict: Verdict | None) -> list[tuple[float, int]
             shown.add((check.part.plane_deg, check.closest[0]))
     shown = {each for each in shown if each[0] in test.planes_deg}
     return sorted(shown, key=lambda each: (order.index(each[1]), each[0]))
+
+
+def _gain_note(test: AntennaTest, planes: dict[float, Columns]) -> str:
+    """Which plane gives the antenna's gain at each frequency, as in `catrlab gain`."""
+    best_deg = np.array(highest_gain_planes(planes))
+    where = "; ".join(
+        f"plane {each:zg}° at {listed(test.frequencies_ghz[best_deg == each], 5)} GHz" for each in np.unique(best_deg)
+    )
+    return f"Each row has its own plane's gain and uncertainty. The antenna's are those of the highest peak: {where}."
 
 
 def _table(test: AntennaTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
@@ -118,14 +139,13 @@ def _cell(columns: Columns, name: str, index: int) -> str:
 
 
 def _setup_rows(test: AntennaTest) -> dict[str, str]:
-    """In place of those of one part, or beside them."""
+    """The set-up rows of the whole campaign, which replace or add to those of one part."""
     stored, parts = test.stored, test.header.parts
     channels = " and ".join(f"{each}-polar" for each in channels_of(parts))
     rows = {
-        "Points": f"{stored.points_done} of {stored.points_total}"
-        + ", as the goal was met" * bool(stored.stop_reasons),
+        "Points": points_in_words(stored, is_goal_met=bool(stored.stop_reasons)),
         "Planes": ", ".join(f"{each:zg}°" for each in planes_of(parts)),
-        "Channels": channels.capitalize() + ", in the same sweeps" * test.header.same_sweep,
+        "Channels": channels.capitalize() + (", in the same sweeps" if test.header.same_sweep else ""),
         "Correction": test.method,
     }
     return rows | ({"Gain table": test.calibration.table_name} if test.calibration else {})

@@ -1,4 +1,10 @@
-"""Gain by substitution: the standard antenna shows what level a known gain gives on this range."""
+"""Gain by substitution: the standard antenna shows what level a known gain gives on this range.
+
+At each frequency, with P the corrected co-polar peaks in dB on the analyser's scale and b their 95 % bounds in dB:
+
+    G = G_standard + P_antenna - P_standard     (dBi)
+    U = √(b_antenna² + b_standard² + U_table²)  (dB)
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,23 +23,70 @@ from catrlab.correction.messages import HANDEDNESS_UNDECIDED, UNUSED_OPTIONS
 from catrlab.correction.record import Record
 from catrlab.errors import FileError
 from catrlab.formats.table.gain_table import read_gain_table
+from catrlab.messages import Template, reworded
 from catrlab.patterns import Correction, Reals
 from catrlab.tolerances import SAME_FREQUENCY
-from catrlab.wording import listed
+from catrlab.wording import counted, listed
 from catrlab.workflows.correct.recipe import Choices, stored_choices
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.antenna_test import AntennaTest, how_to_bound, load_antenna_test
-from catrlab.workflows.results.over_frequency import figures_over_frequency, json_number
+from catrlab.workflows.results.over_frequency import figures_over_frequency, highest_gain_planes, json_number
 
 _SCOPE = (
     "The gain's uncertainty is the root of the sum of squares of the two antennas' 95 % error bounds{table}. "
     "It leaves out {no_table}mismatch, and any change of level between the two campaigns, such as drift, a remade "
     "connector or another distance from the source."
 )
-_UNBOUNDED = "has no error bound, so the gain's uncertainty is not known."
 _ALLOWANCE = (
     "The stage cannot see a stray signal that arrives close to the beam, so the bound on a peak allows for one as "
     "strong as the strongest seen elsewhere. If the range has none there, the true error is far smaller than stated."
+)
+_TWO_RECEIVERS = "The cross-polar gain also leaves out any difference between the two receivers."
+_PLANE_KEYS = {
+    "gain_dbi": "gain_dbi",
+    "gain_uncertainty_db": "gain_uncertainty_db",
+    "antenna_bound_db": "peak_bound_db",
+}
+_LEAST_SPAN_BEAMWIDTHS = 2  # from the standard's peak to each end of its span. Chosen by judgement
+
+ANTENNA_UNBOUNDED = Template(
+    "gain-antenna-unbounded",
+    "The antenna's pattern has no error bound, so the gain's uncertainty is not known. {remedy}",
+)
+OWN_STANDARD = Template("gain-own-standard", "The campaign is its own standard, so its gain only repeats the table.")
+SETTINGS_NOT_COMPARED = Template(
+    "gain-settings-not-compared",
+    lambda imported: (
+        f"The analyser settings were not compared, since an import has none ({', '.join(imported)}). The gain "
+        "holds only if both antennas were measured with the same set-up, and neither file was normalised."
+    ),
+)
+STANDARD_SIMULATED = Template("gain-standard-simulated", "The standard is simulated.")
+LEVELS_UNRELATED = Template(
+    "gain-simulated-levels",
+    "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
+    "configs the same isotropic_db under [simulation].",
+)
+# These are about the standard, and are led by its name.
+STANDARD_UNCORRECTED = Template(
+    "gain-standard-uncorrected", "Not corrected, so stray signals stay in its peak. {reason}"
+)
+STANDARD_HANDEDNESS = Template(
+    "gain-standard-handedness",
+    "The antenna's campaign has the other handedness, so correct it with --handedness {handedness}.",
+)
+STANDARD_UNBOUNDED = Template(
+    "gain-standard-unbounded", "It has no error bound, so the gain's uncertainty is not known. {remedy}"
+)
+STANDARD_LACKS_STEP = Template(
+    "gain-standard-lacks-step",
+    "It was not corrected with {step}, as the antenna was, so what that removed may still be in its peak. Run "
+    "`catrlab correct {path} {option}`, and calibrate again.",
+)
+STANDARD_SPAN_NARROW = Template(
+    "gain-standard-narrow-span",
+    "Its span ends within two beamwidths of its peak, where the correction can mistake a stray signal for "
+    "part of the beam. Measure it over a wider span.",
 )
 
 
@@ -45,7 +98,7 @@ def calibrate(
     effort: Effort = ALONE,
     decimal: str | None = None,
 ) -> AntennaTest:
-    """Store the calibration, and the correction that it is made for if that is new. The standard is left alone."""
+    """Store the calibration, and the antenna's correction if that is new. The standard's file is not changed."""
     table = read_gain_table(table_path, decimal)
     with exclusive_campaign(path):
         stored, standard_file = open_file(path), open_file(standard_path)
@@ -61,11 +114,16 @@ def calibrate(
         reference = load_antenna_test(standard_file, None, effort, standard.part.plane_deg, choices)
         peak_db, bound_db = _peaks(reference, standard)
         if antennas is None or antennas.error_bound is None:
-            doubts.append(f"The antenna's pattern {_UNBOUNDED} {how_to_bound(antenna)}")
+            doubts.append(ANTENNA_UNBOUNDED(remedy=how_to_bound(antenna)))
 
         stated = {"table": "", "no_table": "that of the standard's table, which gives none. It also leaves out "}
         if table_db is not None:
             stated = {"table": " and the uncertainty in the standard's table", "no_table": ""}
+        notes = [_standard_note(reference, standard), _SCOPE.format(**stated)]
+        if any(map(_allows_for_unseen, (antennas, *reference.patterns.values()))):
+            notes.append(_ALLOWANCE)
+        if antenna.header.same_sweep:
+            notes.append(_TWO_RECEIVERS)
         calibration = Calibration(
             offset_db=gain_dbi - peak_db[order],
             standard_gain_dbi=gain_dbi,
@@ -75,12 +133,7 @@ def calibrate(
             table=str(table_path),
             method=test.method,
             made_for=fingerprints(test.patterns),
-            notes=[
-                _standard_note(reference, standard),
-                _SCOPE.format(**stated),
-                *[_ALLOWANCE] * any(map(_allows_for_unseen, (antennas, *reference.patterns.values()))),
-                *_second_receiver(antenna),
-            ],
+            notes=notes,
             warnings=[*table.warnings, *doubts, *_standard_warnings(reference, standard, antennas)],
         )
         if new := {each: made for each, made in test.patterns.items() if made and made.method not in each.methods}:
@@ -90,17 +143,17 @@ def calibrate(
 
 
 def gain_facts(test: AntennaTest) -> dict[str, Any]:
-    """JSON values. The keys are part of the command line's contract."""
+    """JSON values. The keys are part of the command line's contract.
+
+    At each frequency the gain and its uncertainty are those of `plane_deg`. `planes` has those of every plane.
+    """
     calibration, planes = test.require_calibration("This"), figures_over_frequency(test)
-    best = np.array([each["gain_dbi"] for each in planes.values()]).argmax(axis=0)
-
-    def highest(name: str) -> Reals:
-        return np.array([[*planes.values()][plane][name][index] for index, plane in enumerate(best)])
-
+    best_deg = highest_gain_planes(planes)
     arrays = {
-        "gain_dbi": highest("gain_dbi"),
-        "gain_uncertainty_db": highest("gain_uncertainty_db"),
-        "antenna_bound_db": highest("peak_bound_db"),
+        **{
+            key: [planes[plane_deg][column][index] for index, plane_deg in enumerate(best_deg)]
+            for key, column in _PLANE_KEYS.items()
+        },
         **{name: getattr(calibration, name) for name in ("standard_bound_db", "table_uncertainty_db")},
         **{name: getattr(calibration, name) for name in ("standard_gain_dbi", "offset_db")},
     }
@@ -109,6 +162,11 @@ def gain_facts(test: AntennaTest) -> dict[str, Any]:
         "simulated": test.header.simulated,
         "frequencies_ghz": test.frequencies_ghz.tolist(),
         **{name: [*map(json_number, values)] for name, values in arrays.items()},
+        "plane_deg": best_deg,
+        "planes": [
+            {"plane_deg": plane_deg, **{key: [*map(json_number, each[column])] for key, column in _PLANE_KEYS.items()}}
+            for plane_deg, each in planes.items()
+        ],
         "notes": calibration.notes,
         "error_bound_note": test.bound_note,
         "warnings": test.warnings,
@@ -127,16 +185,13 @@ def _matching_frequencies(antenna: StoredPart, standard: StoredPart) -> list[int
 
 
 def _compare_set_ups(antenna: StoredPart, standard: StoredPart) -> list[str]:
-    """Refuse what is known to differ. Returns warnings of what cannot be known."""
+    """Refuse two campaigns whose analyser or settings differ. Returns warnings where they cannot be compared."""
     both = antenna, standard
     if antenna.path.samefile(standard.path):
-        return ["The campaign is its own standard, so its gain only repeats the table."]
+        return [OWN_STANDARD()]
     if imported := [each.path.name for each in both if "analyzer" not in each.header.instruments]:
-        return [
-            f"The analyser settings were not compared, since an import has none ({', '.join(imported)}). The gain "
-            "holds only if both antennas were measured with the same set-up, and neither file was normalised.",
-            *["The standard is simulated."] * standard.header.simulated,
-        ]
+        warning = SETTINGS_NOT_COMPARED(imported=imported)
+        return [warning, STANDARD_SIMULATED()] if standard.header.simulated else [warning]
     if antenna.header.simulated != standard.header.simulated:
         simulated, measured = both if antenna.header.simulated else both[::-1]
         raise FileError(f"{simulated.path} is simulated, and {measured.path} is measured. Their levels share nothing.")
@@ -157,7 +212,10 @@ def _compare_set_ups(antenna: StoredPart, standard: StoredPart) -> list[str]:
 
 
 def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
-    """For a standard with no correction yet: it stood in the same range, though its delay may be another."""
+    """Settings for a standard that has no correction yet: the antenna's source distance, and a gate if it had one.
+
+    The gate's limits are found anew, since the standard's delay may differ.
+    """
     if antennas is None:
         return {}
     record = Record.of(antennas)
@@ -170,11 +228,7 @@ def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
 
 def _rehearsal_warnings(both: tuple[StoredPart, StoredPart]) -> list[str]:
     levels_db = {each.header.config.get("simulation", {}).get("isotropic_db") for each in both}
-    warning = (
-        "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
-        "configs the same isotropic_db under [simulation]."
-    )
-    return [warning] * (None in levels_db or len(levels_db) > 1)
+    return [LEVELS_UNRELATED()] if None in levels_db or len(levels_db) > 1 else []
 
 
 def _peaks(reference: AntennaTest, standard: StoredPart) -> tuple[Reals, Reals]:
@@ -194,7 +248,7 @@ def _peaks(reference: AntennaTest, standard: StoredPart) -> tuple[Reals, Reals]:
 def _standard_note(reference: AntennaTest, standard: StoredPart) -> str:
     made = reference.results[standard.part].correction
     count = len(made.positions_mm) if made else 0
-    how = f"corrected by {made.method} from {count} position{'s' * (count > 1)}" if made else "as measured"
+    how = f"corrected by {made.method} from {counted(count, 'position')}" if made else "as measured"
     if Record.of(made).is_gated:
         how += " with a time gate"
     name = f"'{standard.header.title}' in {standard.path.name}" if standard.header.title else standard.path.name
@@ -204,33 +258,23 @@ def _standard_note(reference: AntennaTest, standard: StoredPart) -> str:
 def _standard_warnings(reference: AntennaTest, standard: StoredPart, antennas: Correction | None) -> list[str]:
     results = reference.results[standard.part]
     made = results.correction
-    found = list(made.warnings) if made else [f"Not corrected, so stray signals stay in its peak. {results.reason}"]
+    found = list(made.warnings) if made else [STANDARD_UNCORRECTED(reason=results.reason)]
     own, other = Record.of(made), Record.of(antennas)
-    found = [each for each in found if not UNUSED_OPTIONS.made(each)]  # it may have been given the antenna's
-    # A wide beam often cannot tell the handedness, but that belongs to the range, and the antenna may have.
+    found = [each for each in found if not UNUSED_OPTIONS.made(each)]  # it may have got the antenna's options
+    # A wide beam often cannot decide the handedness. That is a property of the range, so the antenna's holds too.
     if other.handedness_certain and own.handedness == other.handedness:
         found = [each for each in found if not HANDEDNESS_UNDECIDED.made(each)]
     elif other.handedness_certain and own.handedness_certain is False:
-        found.append(
-            f"The antenna's campaign has the other handedness, so correct it with --handedness {other.handedness}."
-        )
+        found.append(STANDARD_HANDEDNESS(handedness=other.handedness))
     if made is None or made.error_bound is None:
-        found.append(f"It {_UNBOUNDED} {how_to_bound(standard, is_standard=True)}")
-    found += [
-        f"It was not corrected with {tool}, as the antenna was, so what that removed may still be in its peak. Run "
-        f"`catrlab correct {standard.path} {option}`, and calibrate again."
-        for tool, option, is_lacking in (
-            ("a time gate", "--gate auto", other.is_gated and not own.is_gated),
-            ("a load", "--leakage LOAD.h5", other.has_load and not own.has_load),
-        )
-        if is_lacking
-    ]
+        found.append(STANDARD_UNBOUNDED(remedy=how_to_bound(standard, is_standard=True)))
+    if other.is_gated and not own.is_gated:
+        found.append(STANDARD_LACKS_STEP(step="a time gate", path=str(standard.path), option="--gate auto"))
+    if other.has_load and not own.has_load:
+        found.append(STANDARD_LACKS_STEP(step="a load", path=str(standard.path), option="--leakage LOAD.h5"))
     if made is not None and len(made.positions_mm) > 1 and _has_narrow_span(reference, standard):
-        found.append(
-            "Its span ends within two beamwidths of its peak, where the correction can mistake a stray signal for "
-            "part of the beam. Measure it over a wider span."
-        )
-    return [f"The standard: {each}" for each in found]
+        found.append(STANDARD_SPAN_NARROW())
+    return [reworded(each, f"The standard: {each}") for each in found]
 
 
 def _allows_for_unseen(made: Correction | None) -> bool:
@@ -240,9 +284,5 @@ def _allows_for_unseen(made: Correction | None) -> bool:
 def _has_narrow_span(reference: AntennaTest, standard: StoredPart) -> bool:
     cut = reference.cut(standard.part, int(reference.frequencies_ghz.argmin()))
     width_deg = beam_figures(cut.angles_deg, cut.values).half_power_width_deg or np.inf
-    return not cut.is_closed and bool(np.abs(cut.angles_deg[[0, -1]] - cut.peak.angle_deg).min() < 2 * width_deg)
-
-
-def _second_receiver(antenna: StoredPart) -> list[str]:
-    note = "The cross-polar gain also leaves out any difference between the two receivers."
-    return [note] * antenna.header.same_sweep
+    to_end_deg = np.abs(cut.angles_deg[[0, -1]] - cut.peak.angle_deg).min()
+    return not cut.is_closed and bool(to_end_deg < _LEAST_SPAN_BEAMWIDTHS * width_deg)

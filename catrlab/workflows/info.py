@@ -1,31 +1,28 @@
-"""A campaign in a few facts."""
+"""`info`: the status, the coordinates and the set-up of a campaign."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from catrlab.campaign.calibration import stored_calibration
 from catrlab.campaign.reader import StoredFile, StoredPart
-from catrlab.config.probe_table import LEAST_POINTS
-from catrlab.correction.messages import bound_scope
 from catrlab.correction.steps.drift import largest_drift
-from catrlab.errors import CorrectionError
 from catrlab.parts import channels_of, planes_of
 from catrlab.workflows.correct.stored_cuts import drift_runs
-from catrlab.workflows.results.probe_scan import load_scan
+from catrlab.workflows.results.kinds import Limits, result_kind
+from catrlab.workflows.results.pattern import load_results
+from catrlab.workflows.results.provenance import angles_in_words
 
 
-def describe(
-    stored: StoredFile, limits: Mapping[str, float | str] | None = None, frequency_ghz: float | None = None
-) -> dict[str, Any]:
+def describe(stored: StoredFile, limits: Limits = None, frequency_ghz: float | None = None) -> dict[str, Any]:
     """JSON values. The keys are part of the command line's contract. The coordinates are the first part's.
 
-    `limits` and `frequency_ghz` are for a probe scan.
+    `limits` are for a probe scan, and `frequency_ghz` is for a probe scan or a load.
     """
     campaign, header = stored.first, stored.first.header
     return {
         **_progress(stored, stored, stored.parts.values()),
         "kind": header.kind,
-        "is_load": header.scan_name == "load",
+        "is_load": False,
         "goal_db": campaign.goal and campaign.goal.db,
         "stop_reason": " ".join(stored.stop_reasons) or None,
         "simulated": header.simulated,
@@ -45,22 +42,21 @@ def describe(
         "channels": channels_of(header.parts),
         "same_sweep": header.same_sweep,
         "parts": [{**part._asdict(), **_progress(stored, each, [each])} for part, each in stored.parts.items()],
-        "error_bound_note": bound_scope(campaign.correction("auto")) if "auto" in campaign.methods else None,
+        "error_bound_note": None,
         "gain_calibration": _calibration(stored),
-        "quiet_zone": _quiet_zone(campaign, limits, frequency_ghz),
+        "quiet_zone": None,
+        "leakage": None,
         "events": [vars(event) for event in campaign.news],
+        **result_kind(header).facts(stored, limits, frequency_ghz),
     }
 
 
-def _quiet_zone(
-    campaign: StoredPart, limits: Mapping[str, float | str] | None, frequency_ghz: float | None
-) -> dict[str, Any] | None:
-    if campaign.header.kind != "probe" or campaign.points_done < LEAST_POINTS:
-        return None
-    try:
-        return load_scan(campaign, limits).zone_at(frequency_ghz).summary()
-    except CorrectionError as error:
-        return {"problem": str(error)}
+def shown_angles(stored: StoredFile) -> str:
+    """The first part's angles in words, on the turn of its newest correction, or else of its measured cuts."""
+    first, lowest_deg = stored.first, None
+    if first.points_done and not result_kind(first.header).title:
+        lowest_deg = load_results(stored, first, next(reversed(first.methods), "raw")).lowest_deg
+    return angles_in_words(first.header.angles_deg, lowest_deg)
 
 
 def _calibration(stored: StoredFile) -> dict[str, Any] | None:

@@ -21,7 +21,7 @@ from catrlab.campaign.storage import exclusive
 from catrlab.config.reading import Config, parse_config
 from catrlab.errors import CatrlabError, ConfigError, CorrectionError, FileError, OneCutError
 from catrlab.files.outputs import check_output
-from catrlab.messages import Template, reworded
+from catrlab.messages import Template
 from catrlab.patterns import Correction
 from catrlab.wording import quoted
 from catrlab.workflows.correct.workers import ALONE, Effort
@@ -91,8 +91,7 @@ def resume_campaign(
         campaign, has_work = stored.first, bool(redo.cuts(stored) or goals_db) or not stored.is_complete
         for each in stored.parts.values():
             for position_mm in header.positions_mm[list(each.damaged)].tolist():
-                news = CUT_DAMAGED(position_mm=position_mm)
-                event_log.log("warning", reworded(news, each.labelled(news)))
+                event_log.log("warning", each.labelled(CUT_DAMAGED(position_mm=position_mm)))
         if has_work:
             pace, start_s = options.pace or 0.0, campaign.elapsed_s
             rig = build_rig(config, event_log.log, stop, wiring, dry_run=dry_run, pace=pace, start_s=start_s)

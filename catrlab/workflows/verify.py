@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from catrlab.analysis.compliance import Cause, Held, LevelAtLimit, Trouble, hold
+from catrlab.analysis.turn import Turn
 from catrlab.masks import Limit, Mask
 from catrlab.parts import Part
 from catrlab.patterns import Reals
@@ -43,7 +45,7 @@ class Check:
 
     @property
     def margins_db(self) -> Reals:
-        """By frequency, with the bound."""
+        """The least margin at each frequency, with the error bound included."""
         return np.array([each.closest.margin_db if each.closest else np.nan for each in self.held])
 
     @property
@@ -53,7 +55,7 @@ class Check:
             if each.cause == "outside" and each.worst:
                 return each.worst_index, each.worst
         points = [(index, each.closest) for index, each in enumerate(self.held) if each.closest]
-        return min(points, key=lambda item: _badness(item[1]), default=None)
+        return min(points, key=lambda item: ranking_margin_db(item[1]), default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,12 @@ class Verdict:
     mask: Mask
     checks: list[Check]
 
+    @cached_property
+    def turn(self) -> Turn:
+        """The turn on which angles are shown: the pattern's. The checks hold the mask's angles, which may differ."""
+        pattern_deg = next(iter(self.test.results.values())).pattern(0)[0]
+        return Turn.showing(pattern_deg, np.concatenate([each.angles_deg for each in self.mask.limits]))
+
     @property
     def outcome(self) -> Outcome:
         outcomes = {each.outcome for each in self.checks}
@@ -69,15 +77,16 @@ class Verdict:
 
     @property
     def deciding(self) -> Check | None:
-        """Of the checks with the verdict's outcome, that with the least margin."""
+        """The check that decides the verdict: of those with its outcome, the one with the least margin."""
         found = {
-            each: _badness(each.closest[1]) for each in self.checks if each.outcome == self.outcome and each.closest
+            each: ranking_margin_db(each.closest[1])
+            for each in self.checks
+            if each.outcome == self.outcome and each.closest
         }
         return min(found, key=lambda each: found[each], default=None)
 
 
 def verify(test: AntennaTest, mask: Mask) -> Verdict:
-    test.stored.first.require_pattern()
     if any(each.is_dbi for each in mask.limits):
         test.require_calibration(f"The mask {mask.name}")
     pairs = [(part, limit) for limit in mask.limits for part in _parts_under(test, limit)]
@@ -99,7 +108,7 @@ def verify(test: AntennaTest, mask: Mask) -> Verdict:
 
 
 def _parts_under(test: AntennaTest, limit: Limit) -> list[Part]:
-    """Whether they were measured or not."""
+    """The parts that a limit applies to, whether or not they were measured."""
     planned = dict.fromkeys(Part(part.plane_deg, limit.channel) for part in test.header.parts)
     return [*filter(limit.holds_in, planned)] or [Part(limit.plane_deg or 0.0, limit.channel)]
 
@@ -118,20 +127,24 @@ def _findings(held: list[Held]) -> list[Finding]:
         by_cause = {cause: by_cause[cause] for cause in ("outside", "not measured") if cause in by_cause}
     findings = []
     for cause, troubles in by_cause.items():
-        badness = {i: t.worst.plain_margin_db if cause == "outside" else _badness(t.worst) for i, t in troubles.items()}
-        index = min(badness, key=lambda each: badness[each])
+        margins_db = {
+            index: each.worst.plain_margin_db if cause == "outside" else ranking_margin_db(each.worst)
+            for index, each in troubles.items()
+        }
+        index = min(margins_db, key=lambda each: margins_db[each])
         spans_deg = merged([span for trouble in troubles.values() for span in trouble.spans_deg])
         worst = None if cause == "not measured" else troubles[index].worst
         findings.append(Finding(cause, spans_deg, list(troubles), index, worst))
     return findings
 
 
-def _badness(point: LevelAtLimit) -> float:
+def ranking_margin_db(point: LevelAtLimit) -> float:
+    """The margin in dB that ranks points: with the error bound, or without where there is none."""
     return point.plain_margin_db if math.isnan(point.margin_db) else point.margin_db
 
 
 def merged(spans_deg: list[tuple[float, float]], gap_deg: float = 0.0) -> list[tuple[float, float]]:
-    """In order, with those joined that are at most `gap_deg` apart."""
+    """The spans in ascending order, joined where they are at most `gap_deg` apart."""
     joined: list[tuple[float, float]] = []
     for first, last in sorted(spans_deg):
         if joined and first <= joined[-1][1] + gap_deg:

@@ -98,7 +98,7 @@ def test_a_shared_sweep_counts_once_and_only_with_both_channels(campaign):
 
 def test_an_unfinished_plane_holds_back_no_other(campaign):
     path = measure(open_campaign(campaign), PARTS, same_sweep=False, stop_after=2)
-    assert "Plane 90°, co-polar: It is unfinished" in ok("correct", path, "--method", "uniform").err
+    assert "Plane 90°, both channels: It is unfinished" in ok("correct", path, "--method", "uniform").err
     assert "left out" in ok("export", path, "-o", "p.csv").err
     facts = json.loads(ok("info", path, "--json").out)
     assert (facts["status"], facts["planes_deg"], facts["channels"]) == ("incomplete", [0, 90], ["co", "cross"])

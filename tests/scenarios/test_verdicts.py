@@ -118,7 +118,7 @@ def test_every_frequency_plane_and_channel_counts():
     (finding,) = found["findings"]
     assert (finding["plane_deg"], finding["channel"], finding["frequencies_ghz"]) == (90, "cross", [11])
     assert finding["level_db"] == pytest.approx(-23.98, abs=0.01)
-    assert "It sets none for plane 0°, cross-polar" in " ".join(verdict("c.h5", lobes_below(-10))["notes"])
+    assert "It sets none for both planes, cross-polar." in " ".join(verdict("c.h5", lobes_below(-10))["notes"])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from catrlab.acquisition.scanning.repeat_points import PointRepeater
 from catrlab.campaign.records import Point
 from catrlab.correction.steps.drift import WEAKEST_REFERENCE_DB
 from catrlab.errors import AcquisitionError
-from catrlab.messages import Message, Template, reworded
+from catrlab.messages import Message, Template
 from catrlab.parts import Part
 from catrlab.patterns import Complexes, to_db
 
@@ -108,7 +108,7 @@ class SignalLossMonitor:
         """Once for each code."""
         if message.code not in self._warned:
             self._warned.add(message.code)
-            self._log("warning", reworded(message, self._recorder.earlier.labelled(message)))
+            self._log("warning", self._recorder.earlier.labelled(message))
 
     def verify_signal(self) -> None:
         """If a loss is suspected, measure the strongest point again, and raise if it has collapsed too."""

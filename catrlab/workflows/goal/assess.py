@@ -1,4 +1,4 @@
-"""Holding a plane's stored cuts against its error goal. It is slow to import, so only what needs it does."""
+"""Comparing the error bound of a plane's cuts with its goal. This module is slow to import, so import it late."""
 
 from catrlab.campaign.reader import StoredPart
 from catrlab.correction.options import Recipe

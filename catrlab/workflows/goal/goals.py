@@ -1,4 +1,4 @@
-"""Which error goals a session has to pursue, and what became of them."""
+"""The error goal of each plane at the start of a run or a resume, and whether it was met at the end."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from catrlab.config.reading import parse_config
 from catrlab.config.settings import Settings, check_goal_db
 from catrlab.errors import ConfigError, CorrectionError
 from catrlab.parts import Part
+from catrlab.workflows.goal import messages
 
 
 def goals_at_start(plan: Plan) -> dict[Part, float]:
@@ -24,7 +25,7 @@ def goals_at_start(plan: Plan) -> dict[Part, float]:
 
 
 def in_stored_order(settings: Settings, header: Header) -> Settings:
-    """For a resume: the order of the positions was chosen once, and stands in the file."""
+    """The settings for a resume, with the positions in the order that the first session chose and stored."""
     if settings.scan.goal_db is None:
         return settings
     scan = settings.scan.model_copy(update={"positions_mm": header.positions_mm.tolist(), "goal_db": None})
@@ -34,7 +35,7 @@ def in_stored_order(settings: Settings, header: Header) -> Settings:
 def goals_at_resume(
     path: Path, redo: Redo, new_goal_db: float | None, event_log: EventLog
 ) -> tuple[StoredFile, dict[Part, float]]:
-    """The campaign, and the goals that need the range. One that the stored cuts meet already is settled here."""
+    """The campaign, and the goals that need more cuts. A goal that the stored cuts meet is marked as met here."""
     stored = open_file(path, allow_damage=True)
     header = stored.first.header
     settings = parse_config(header.config_text, f"the config in {path}").settings
@@ -61,7 +62,7 @@ def goals_at_resume(
 
 
 def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: EventLog) -> bool:
-    """Whether the stored cuts meet the goal, as when a run was killed before its verdict. The file then says so."""
+    """Whether the stored cuts meet the goal, as after a kill during their assessment. If so, store that."""
     from catrlab.correction.stopping_rule import FEWEST_CUTS
     from catrlab.workflows.goal.assess import assess
 
@@ -71,9 +72,9 @@ def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: Event
     try:
         verdict = assess(stored.plane(co.part.plane_deg), goal_db)
     except CorrectionError as error:
-        event_log.log("warning", co.labelled(f"The stored cuts could not be held against the goal. {error}"))
+        event_log.log("warning", co.labelled(messages.STORED_NOT_ASSESSED(reason=str(error))))
         return False
-    event_log.log(GOAL_EVENT, co.labelled(str(verdict)))
+    event_log.log(GOAL_EVENT, co.labelled(messages.assessed(verdict)))
     if verdict.is_met:
         writer = CampaignWriter(co.path, int(co.points["session"].max()))
         try:
@@ -85,7 +86,9 @@ def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: Event
 
 
 def tell_outcome(stored: StoredFile, event_log: EventLog, new_goal_db: float | None = None) -> None:
-    """By the stored correction, which may hold a cut more than the verdict on which the run stopped."""
+    """Log whether the stored correction meets the goal. It may have one cut more than that which stopped the run."""
+    met: dict[Part, list[str]] = {}
+    missed: dict[Part, list[str]] = {}
     for co in stored.matching(channel="co"):
         if co.goal is None or "auto" not in co.methods:
             continue
@@ -93,12 +96,13 @@ def tell_outcome(stored: StoredFile, event_log: EventLog, new_goal_db: float | N
 
         bound_db = largest_bound_db(stored.plane(co.part.plane_deg).map(lambda each: each.correction("auto")))
         goal_db = co.goal.db if new_goal_db is None else new_goal_db
-        which = "the cuts that were measured" if co.stop_reason else f"all {len(co.done)} positions"
-        found = f"With {which}, the error bound is {bound_db:.1f} dB"
-        if bound_db > goal_db:
-            advice = "`catrlab plan --config` shows what can be reached."
-            if co.stop_reason:
-                advice = f"`catrlab resume --goal-db {goal_db - 1:g}` measures more."
-            event_log.log("warning", co.labelled(f"{found}, so the goal of {goal_db:g} dB is not met. {advice}"))
+        figures = {"bound_db": float(bound_db), "goal_db": float(goal_db)}
+        if bound_db > goal_db and co.stop_reason:
+            missed[co.part] = [messages.MISSED_AFTER_STOP(**figures)]
+        elif bound_db > goal_db:
+            missed[co.part] = [messages.MISSED_AT_END(positions=len(co.done), **figures)]
         elif not co.stop_reason:
-            event_log.log(GOAL_EVENT, co.labelled(f"{found}, which meets the goal of {goal_db:g} dB."))
+            met[co.part] = [messages.MET_AT_END(positions=len(co.done), **figures)]
+    for kind, outcomes in ((GOAL_EVENT, met), ("warning", missed)):
+        for message in stored.grouped(outcomes):
+            event_log.log(kind, message)

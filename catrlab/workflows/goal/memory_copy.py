@@ -9,7 +9,7 @@ from catrlab.parts import Part, Plane
 
 
 class MemoryCopy:
-    """A listener."""
+    """A listener to the sequencer that applies each point and reference to its own copy of the campaign."""
 
     def __init__(self) -> None:
         self._parts: dict[Part, StoredPart] = {}
@@ -33,7 +33,7 @@ class MemoryCopy:
                 self._parts[part] = replace(self._parts[part], references=(*self._parts[part].references, reference))
 
     def plane(self, part: Part) -> Plane[StoredPart]:
-        """The channels with their whole cuts as they are now. Their values no longer change, so they are shared."""
+        """A snapshot of a plane's complete cuts. Their values no longer change, so the arrays are not copied."""
         co, *cross = (
             replace(each, done=each.done & each.done.all(axis=1, keepdims=True), damaged=())
             for each in self._swept_with(part)

@@ -11,6 +11,7 @@ from catrlab.campaign.reader import StoredPart
 from catrlab.config.reading import Config
 from catrlab.errors import CatrlabError
 from catrlab.parts import Part, Plane
+from catrlab.workflows.goal import messages
 from catrlab.workflows.goal.memory_copy import MemoryCopy
 from catrlab.workflows.goal.side_process import SideProcess
 
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
 
 
 class GoalMonitor:
-    """If the cuts come faster than their corrections, it goes on with the newest.
+    """Assesses the cuts so far against the goal. If cuts come faster than their corrections, it skips to the newest.
 
-    Where time is only simulated the run waits for each verdict, which then takes no range time and is repeatable.
+    In simulated time the run waits for each assessment, which then takes no range time and is repeatable.
     """
 
     def __init__(self, goals_db: Mapping[Part, float], event_log: EventLog, config: Config, *, dry_run: bool) -> None:
@@ -50,30 +51,28 @@ class GoalMonitor:
     def _advance(self) -> None:
         if self._under_way is not None and self._under_way[1].done():
             (plane, future), self._under_way = self._under_way, None
-            self._hear(plane, future.result)
+            self._report(plane, future.result)
         if self._under_way is None and self._waiting is not None:
             plane, self._waiting = self._waiting, None
             goal_db = self.goals_db[plane.co.part]
             if plane.co.part in self._reasons:
                 return
             if self._process is None:
-                self._hear(plane, lambda: _assess(plane, goal_db))
+                self._report(plane, lambda: _assess(plane, goal_db))
             else:
                 self._under_way = plane, self._process.submit(_assess, plane, goal_db)
 
-    def _hear(self, plane: Plane[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
+    def _report(self, plane: Plane[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
         first = plane.co
         try:
             verdict = result()
         except Exception as error:  # noqa: BLE001 - the run then takes more cuts, and loses nothing
             reason = str(error) if isinstance(error, CatrlabError) else repr(error)
-            self._event_log.log(
-                "warning", first.labelled(f"The cuts so far could not be held against the goal. {reason}")
-            )
+            self._event_log.log("warning", first.labelled(messages.NOT_ASSESSED(reason=reason)))
             return
         if verdict.is_met:
             self._reasons[first.part] = str(verdict)
-        self._event_log.log(GOAL_EVENT, first.labelled(str(verdict)))
+        self._event_log.log(GOAL_EVENT, first.labelled(messages.assessed(verdict)))
         for each, correction in plane.paired(verdict.corrections):
             self._event_log.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
 

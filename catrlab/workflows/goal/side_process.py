@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 
 class SideProcess:
-    """Does one call at a time. It starts with the first, and ends when it is closed or its parent dies."""
+    """A worker that runs one call at a time. It starts with the first, and ends on `close` or with its parent."""
 
     def __init__(self) -> None:
         self._courier = ThreadPoolExecutor(1)
@@ -31,7 +31,7 @@ class SideProcess:
         return self._courier.submit(_call, self._process, work, arguments)
 
     def close(self) -> None:
-        """Work under way is dropped."""
+        """End the process, and drop any call that is under way."""
         self._end()
         self._courier.shutdown(cancel_futures=True)
 

@@ -13,19 +13,26 @@ from catrlab.campaign.schema import Header
 from catrlab.correction.messages import bound_scope
 from catrlab.correction.steps.time_gate.delays import FEWEST_FREQUENCIES
 from catrlab.errors import FileError
+from catrlab.messages import Template
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Reals
 from catrlab.workflows.correct.recipe import Choices
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.pattern import Results, load_results
 
-_WIDEST_GAP_STEPS = 2.5
-_WIDEST_GAP_BEAMWIDTHS = 0.9  # about λ/D, the coarsest step that still fixes a complex pattern
+# A gap between measured angles is a hole if it is wider than both of these.
+_WIDEST_GAP_STEPS = 2.5  # angle steps, so that one missing sample is bridged. Chosen by judgement
+_WIDEST_GAP_BEAMWIDTHS = 0.9  # beamwidths. Derived: about λ/D, the coarsest step that still fixes a complex pattern
+
+LEFT_OUT = Template("part-left-out", "It is unfinished and not corrected, so it is left out.")
 
 
 @dataclass(frozen=True, eq=False)
 class AntennaTest:
-    """`results` lacks the `unfinished` parts. `stale` says why a stored calibration is not used."""
+    """The results of a whole campaign, or of one plane.
+
+    `results` lacks the `unfinished` parts. `stale` holds the warning if a stored calibration no longer applies.
+    """
 
     stored: StoredFile
     results: dict[Part, Results]
@@ -45,7 +52,7 @@ class AntennaTest:
 
     @property
     def planes_deg(self) -> list[float]:
-        """Those that have a co-polar pattern."""
+        """The planes that have a co-polar pattern."""
         return planes_of(part for part in self.results if part.channel == "co")
 
     @property
@@ -74,13 +81,9 @@ class AntennaTest:
 
     @property
     def warnings(self) -> list[str]:
-        """Of every correction, and of the calibration."""
-        found = [
-            each.campaign.labelled(text)
-            for each in self.results.values()
-            for text in (each.correction.warnings if each.correction else [f"Not corrected. {each.reason}"])
-        ]
-        found += [f"{str(part).capitalize()} is unfinished, so it is left out." for part in self.unfinished]
+        """The warnings of every correction and of the calibration, each once."""
+        by_part = {part: each.warnings for part, each in self.results.items()}
+        found = self.stored.grouped(by_part | {part: [LEFT_OUT()] for part in self.unfinished})
         return [*found, *self.stale, *(self.calibration.warnings if self.calibration else ())]
 
     def require_calibration(self, needed_by: str, part: Part | None = None) -> Calibration:
@@ -113,7 +116,7 @@ class AntennaTest:
         return self._cuts[part, index]
 
     def _holes(self, part: Part) -> tuple[tuple[float, float], ...]:
-        """A correction's grid is even, so it also runs through the angles that an imported cut lacks."""
+        """The spans that an imported cut lacks. A correction's even grid runs through them, so it hides them."""
         if part not in self._holes_deg:
             results, top = self.results[part], int(self.frequencies_ghz.argmax())
             grid_deg, cuts = results.pattern(top)[0], [results.central_cut]
@@ -134,15 +137,16 @@ def load_antenna_test(
     plane_deg: float | None = None,
     choices: Choices | None = None,
 ) -> AntennaTest:
-    """Every plane, or one. By default it takes the newest correction that they all have.
+    """Load every plane, or one, by default with the newest correction that they all have.
 
     `choices` apply where a correction has to be made.
     """
+    stored.first.require_pattern()
     method = method or (next(reversed(stored.methods), None) if plane_deg is None else None)
     found: dict[Part, Results] = {}
     for plane in stored.planes_matching(plane_deg):
         channels = [each for each in plane if each.points_done]
-        # Where the run has not got far enough yet, it holds back nothing that came before.
+        # Leave out a part that is unfinished and uncorrected, unless there would be nothing else to show.
         while channels and not (channels[-1].is_complete or channels[-1].methods):
             if not found and (len(channels) == 1 or channels[-1].header.same_sweep):
                 break

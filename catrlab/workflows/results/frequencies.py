@@ -8,7 +8,7 @@ from catrlab.wording import listed
 
 
 def frequency_index(campaign: StoredPart, frequency_ghz: float | None) -> int:
-    """The nearest frequency, or the middle one."""
+    """The index of the nearest frequency, which must be within 1 %, or with None of the middle one."""
     frequencies_ghz = campaign.header.frequencies_hz / 1e9
     if frequency_ghz is None:
         return len(frequencies_ghz) // 2

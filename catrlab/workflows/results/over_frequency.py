@@ -22,8 +22,7 @@ def json_number(value: float) -> float | None:
 
 
 def figures_over_frequency(test: AntennaTest) -> dict[float, Columns]:
-    """By plane."""
-    test.stored.first.require_pattern()
+    """The columns of `export --over-frequency`, for each plane."""
     test.require_plane(next(iter(test.planes_deg or [test.stored.first.part.plane_deg])))
     planes = {}
     for plane_deg in test.planes_deg:
@@ -35,9 +34,15 @@ def figures_over_frequency(test: AntennaTest) -> dict[float, Columns]:
     return planes
 
 
+def highest_gain_planes(planes: dict[float, Columns]) -> list[float]:
+    """At each frequency, the plane with the highest peak. Its gain and its uncertainty are the antenna's."""
+    planes_deg = list(planes)
+    return [planes_deg[row] for row in np.argmax([each["gain_dbi"] for each in planes.values()], axis=0)]
+
+
 def _co_polar(test: AntennaTest, plane_deg: float, index: int) -> dict[str, float | None]:
     cut = test.cut(Part(plane_deg, "co"), index)
-    peak, beam = cut.peak, beam_figures(cut.angles_deg, cut.values)
+    peak, beam = cut.peak, beam_figures(cut.angles_deg, cut.values, keep_turn=True)
     figures = {"frequency_ghz": test.frequencies_ghz[index], "peak_db": peak.level_db, "peak_bound_db": peak.bound_db}
     if offset := test.offset(index):
         figures["gain_dbi"] = peak.level_db + offset.db
@@ -68,7 +73,7 @@ def _cross_polar(test: AntennaTest, plane_deg: float, index: int) -> dict[str, f
 
 
 def polarisation_over_angle(test: AntennaTest, plane_deg: float, index: int) -> Columns:
-    """At the co-polar channel's angles. Levels are on the scale of the measured ones."""
+    """The columns of `export --polarisation`, at the co-polar angles. Levels are on the measured scale."""
     if not {Part(plane_deg, "co"), Part(plane_deg, "cross")} <= set(test.results):
         raise FileError(
             f"The polarisation needs both channels, and {test.stored.path} lacks one in plane {plane_deg:g}°."

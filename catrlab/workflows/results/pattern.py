@@ -1,10 +1,11 @@
 """A plane with its correction, and each of its channels, ready to be shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from catrlab.analysis.beam import BeamFigures, beam_figures, in_one_piece
+from catrlab.analysis.beam import BeamFigures, beam_figures
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
 from catrlab.analysis.delay_map import DelayMap, delay_map
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
@@ -12,12 +13,13 @@ from catrlab.campaign.reader import StoredFile, StoredPart, empty_error
 from catrlab.correction.messages import bound_scope
 from catrlab.correction.options import METHODS, Recipe, check_choice
 from catrlab.correction.pipeline import Cleaned, apply_method, apply_steps
-from catrlab.correction.preparation.angles import in_order, unwrapped
+from catrlab.correction.preparation.angles import in_order, lowest_angle_deg, unwrapped
 from catrlab.correction.record import Record
 from catrlab.correction.steps.exclusion import excluded_indices
 from catrlab.correction.steps.history import DriftRun
 from catrlab.correction.steps.step import Load
 from catrlab.errors import CorrectionError, FileError
+from catrlab.messages import Template
 from catrlab.parts import Plane
 from catrlab.patterns import Complexes, Correction, Cut, CutSet, Reals, middle_of, to_db
 from catrlab.workflows.correct.correct import correct_plane, naming
@@ -27,7 +29,7 @@ from catrlab.workflows.correct.stored_cuts import drift_runs, plane_cuts
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.frequencies import frequency_index
 
-_OF_A_LOAD = "It was measured with a load, so this is the range's leakage and no antenna's pattern."
+NOT_CORRECTED = Template("not-corrected", "Not corrected. {reason}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ class PlaneResults:
 
     @cached_property
     def _loads(self) -> Plane[Load] | FileError | None:
-        """The error is that of a correction by version 0.2 whose load has gone."""
+        """The load that was subtracted, or the error if a correction by release 0.2 names a file that has gone."""
         try:
             return kept_loads(self.file, self.parts.co_only(), self.recipe.method, self.record)
         except FileError as error:
@@ -64,14 +66,14 @@ class PlaneResults:
 
     @cached_property
     def cleaned(self) -> Cleaned:
-        """The co-polar cuts as the method saw them."""
+        """The co-polar cuts after the correction's steps, as they went into its method."""
         if isinstance(self._loads, FileError):
             raise self._loads
         return apply_steps(plane_cuts(self.parts.co_only(), self._loads), self.recipe).co
 
     @property
     def why_no_diagnosis(self) -> str:
-        """Empty if the correction used the stage, and the cuts that it saw can be made again for a closer study."""
+        """Empty if the range can be diagnosed: the method compared positions, and its input can be rebuilt."""
         if not self.record.compares_positions:
             return self.reason or "It needs a method that compares positions."
         if isinstance(self._loads, FileError):
@@ -96,11 +98,9 @@ class PlaneResults:
 
     @cached_property
     def delay_map(self) -> DelayMap | None:
-        """Of the co-polar central cut as measured, with the gate that was used; None where it cannot be gated."""
+        """The co-polar central cut against delay, as measured, with the gate used; None if it cannot be gated."""
         co, gate_ns = self.channels.co, self.record.gate_ns
-        cut = co.central_cut
-        if self.corrections is not None:
-            cut = replace(cut, angles_deg=unwrapped(cut.angles_deg, co.lowest_deg))
+        cut = replace(co.central_cut, angles_deg=unwrapped(co.central_cut.angles_deg, co.lowest_deg))
         try:
             return delay_map(co.campaign.header.frequencies_hz, cut, (gate_ns[0], gate_ns[1]) if gate_ns else None)
         except CorrectionError:
@@ -116,7 +116,7 @@ class Results:
 
     @property
     def is_cross(self) -> bool:
-        """Whether its levels count from another channel's peak."""
+        """Whether it is the cross-polar channel of a pair, whose levels are given from the co-polar peak."""
         return self.campaign is self.plane.parts.cross
 
     @property
@@ -127,6 +127,10 @@ class Results:
     def reason(self) -> str:
         """Why there is no correction."""
         return self.plane.reason
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self.correction.warnings if self.correction else [NOT_CORRECTED(reason=self.reason)]
 
     @cached_property
     def measured(self) -> CutSet:
@@ -151,15 +155,16 @@ class Results:
         return frequency_index(self.campaign, frequency_ghz)
 
     def curve(self, cut: Cut, index: int) -> tuple[Reals, Complexes]:
-        """A cut in one piece, on the same turn as the corrected pattern."""
-        if self.correction is None:
-            return in_one_piece(cut.angles_at(index), cut.values[:, index])
+        """A cut at one frequency, in ascending order on the turn of the pattern."""
         return in_order(cut.angles_at(index), cut.values[:, index], self.lowest_deg)
 
-    @property
+    @cached_property
     def lowest_deg(self) -> float:
-        """Where the turn begins on which the pattern is shown."""
-        return float(self.pattern(0)[0].mean()) - 180 - 1e-6
+        """Where the turn begins on which all angles are shown, in every cut and at every frequency."""
+        if self.correction is not None:
+            return float(self.correction.angles_deg.mean()) - 180 - 1e-6
+        cut, middle = self.plane.channels.co.central_cut, self.frequency_index(None)
+        return lowest_angle_deg(cut.angles_at(middle), cut.values[:, middle])
 
     def pattern(self, index: int) -> tuple[Reals, Complexes]:
         """The corrected pattern, or without one the central cut."""
@@ -172,17 +177,23 @@ class Results:
         return float(to_db(self.plane.channels.co.pattern(index)[1]).max())
 
     def figure_table(self, index: int) -> FigureTable:
-        """`beam_figures` as people read them."""
+        """`beam_figures` as a table of text."""
         figures = self.beam_figures(index)
         return cross_polar_table(figures, self.peak_db(index)) if self.is_cross else beam_table(figures)
 
     def beam_figures(self, index: int) -> dict[str, BeamFigures]:
         """Under "uncorrected", and "corrected" where there is a correction."""
-        figures = {"uncorrected": beam_figures(*self.curve(self.central_cut, index))}
-        if (correction := self.correction) is not None:
-            bound = None if correction.error_bound is None else correction.error_bound[:, index]
-            figures["corrected"] = beam_figures(*self.pattern(index), correction.correctable[:, index], bound)
+        figures = {"uncorrected": beam_figures(*self.curve(self.central_cut, index), keep_turn=True)}
+        if self.correction is not None:
+            figures["corrected"] = self.pattern_figures(index)
         return figures
+
+    def pattern_figures(self, index: int) -> BeamFigures:
+        """The beam figures of `pattern`."""
+        made = self.correction
+        correctable = None if made is None else made.correctable[:, index]
+        bound = None if made is None or made.error_bound is None else made.error_bound[:, index]
+        return beam_figures(*self.pattern(index), correctable, bound, keep_turn=True)
 
     def summary(self, index: int) -> dict[str, Any]:
         """Beam figures and diagnosis as JSON values. A diagnosis needs several positions, and echoes a sweep."""
@@ -208,7 +219,8 @@ class Results:
 def load_results(
     stored: StoredFile, part: StoredPart, method: str | None, effort: Effort = ALONE, choices: Choices | None = None
 ) -> Results:
-    """With a stored correction, by default the newest. Failing that, one is made with `choices`, and not stored."""
+    """A part with a stored correction, by default the newest. Failing that, one is made with `choices`, in memory."""
+    part.require_pattern()
     if not part.points_done:
         raise empty_error(part)
     parts = stored.plane(part.part.plane_deg)
@@ -222,11 +234,9 @@ def load_results(
 def _corrections(
     parts: Plane[StoredPart], method: str | None, effort: Effort, choices: Choices
 ) -> tuple[Plane[Correction] | None, str]:
-    """Or the reason why there are none."""
+    """The corrections, or None and the reason why there are none."""
     if method is not None:
         check_choice("method", method, ("raw", *METHODS))
-    if method in (None, "raw") and parts.co.header.scan_name == "load":
-        return None, _OF_A_LOAD
     if method == "raw":
         return None, "The measured cuts were asked for."
     stored = method or next(reversed(parts.of("cross").methods), None)

@@ -26,10 +26,11 @@ FIGURE_NAMES = {
     "ripple_deg": "Phase ripple",
     "tilt_deg": "Phase tilt",
 }
-_NOTABLE_PHASE_ONLY_DEG = 0.5
-_NOTABLE_RESIDUAL_DB = -45.0
-_PAST_THE_EDGE_DB = 4.0
-_SPECTRUM_POINTS = 8  # in each cell of the scan's resolution
+# When to add a remark. All are chosen by judgement, and none changes a figure.
+_NOTABLE_PHASE_ONLY_DEG = 0.5  # ± ripple in the phase alone
+_NOTABLE_RESIDUAL_DB = -45.0  # rms field that the fitted sources leave, from the wanted wave
+_PAST_THE_EDGE_DB = 4.0  # amplitude taper that suggests a scan past the edge of the quiet zone
+_SPECTRUM_POINTS = 8  # points drawn in each resolution cell, λ / L, of the spectrum. Chosen by judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class ProbeScan:
 
     @cached_property
     def zones(self) -> list["Zone"]:
-        """The part that is judged, at each frequency."""
+        """At each frequency, the stretch of the scan that `zone_mm` selects about its middle."""
         from_middle_mm = np.abs(self.positions_mm - self.positions_mm[[0, -1]].mean())
         within = from_middle_mm <= (self.limits.zone_mm or np.inf) / 2 + 1e-6
         if within.sum() < LEAST_POINTS:
@@ -55,7 +56,7 @@ class ProbeScan:
         return [Zone(self, frequency_hz, self.positions_mm[within], field) for frequency_hz, field in fields]
 
     def zone_at(self, frequency_ghz: float | None) -> "Zone":
-        """At the nearest frequency, or the middle one."""
+        """The zone at the nearest frequency, or at the middle one."""
         return self.zones[frequency_index(self.campaign, frequency_ghz)]
 
     @property
@@ -64,13 +65,14 @@ class ProbeScan:
 
     @property
     def verdict(self) -> str:
-        """On all frequencies, as a sentence."""
+        """A sentence that says whether the limits are met at all frequencies."""
         what = "The quiet zone" if self.campaign.is_complete else "The part that is scanned so far"
         names = [words.lower() for name, words in FIGURE_NAMES.items() if any(name in z.exceeded for z in self.zones)]
         count, failed = len(self.zones), len(self.exceeded_at_ghz)
         if not names:
-            return f"{what} meets all its limits{f' at all {count} frequencies' * (count > 1)}."
-        where = f" at {failed} of the {count} frequencies" * (count > 1)
+            where = f" at all {count} frequencies" if count > 1 else ""
+            return f"{what} meets all its limits{where}."
+        where = f" at {failed} of the {count} frequencies" if count > 1 else ""
         return f"{what} exceeds {'a limit' if len(names) == 1 else 'limits'}{where}: {', '.join(names)}."
 
 
@@ -93,6 +95,7 @@ class Zone:
 
     @property
     def resolution_deg(self) -> float:
+        """asin(λ / L), for a scan of length L."""
         return float(np.degrees(np.arcsin(min(1.0, self.wavelength_mm / self.length_mm))))
 
     @cached_property
@@ -113,7 +116,7 @@ class Zone:
     def spectrum(self, *, without_phase_only: bool = False) -> tuple[Reals, Reals]:
         """Directions in degrees and levels in dB, both from the wanted wave."""
         fit, sines = self.fit, sines_for(self.positions_mm, self.wavelength_mm, _SPECTRUM_POINTS)
-        field = self.field * np.exp(-1j * fit.phase_only_rad * without_phase_only)
+        field = self.field * np.exp(-1j * fit.phase_only_rad) if without_phase_only else self.field
         levels = spectrum(self.positions_mm, field / fit.wanted, self.wavelength_mm, sines)
         return np.degrees(np.arcsin(sines) - np.arcsin(fit.wanted_sine)), to_db(levels)
 
@@ -122,23 +125,24 @@ class Zone:
         return bool(np.degrees(np.ptp(self.fit.phase_only_rad)) / 2 > _NOTABLE_PHASE_ONLY_DEG)
 
     def figure_rows(self) -> list[tuple[str, str, str, str]]:
-        """The name, the value, the limit and the verdict of each figure, as people read them."""
+        """The name, the value, the limit and the verdict of each figure, as text."""
         rows = []
         for name, value in self.flatness.figures.items():
-            sign, unit = "±" * (name != "taper_db"), " dB" if name.endswith("db") else "°"
+            sign = "" if name == "taper_db" else "±"
+            unit = " dB" if name.endswith("db") else "°"
             shown = f"{sign}{value:.2f}{unit}", f"{sign}{getattr(self.scan.limits, name):g}{unit}"
             rows.append((FIGURE_NAMES[name], *shown, "exceeded" if name in self.exceeded else "met"))
         return rows
 
     def source_rows(self) -> list[tuple[str, str, str]]:
-        """Direction, level and distance."""
+        """The direction, the level and the distance of each stray source, as text."""
         return [
             (f"{s.angle_deg:.2f}°", f"{s.level_db:.1f} dB", f"{s.distance_mm / 1e3:.2g} m" if s.distance_mm else "")
             for s in self.fit.sources
         ]
 
     def remarks(self) -> list[str]:
-        """What a reader must know in order to trust the figures."""
+        """Caveats on the figures, such as an unfinished scan or too coarse a step."""
         fit, campaign, remarks = self.fit, self.scan.campaign, []
         if not campaign.is_complete:
             remarks.append(f"The scan is unfinished, so this covers only {self.length_mm:.4g} mm of it.")
@@ -195,7 +199,7 @@ class Zone:
 def load_scan(
     campaign: StoredPart, limits: Mapping[str, float | str] | None = None, *, keep_drift: bool = False
 ) -> ProbeScan:
-    """`limits` override those of the config that is stored in it."""
+    """Read a probe scan. `limits` override those of its stored config."""
     header, done = campaign.header, campaign.done[:, 0]
     stored = (
         parse_config(header.config_text, campaign.name).settings.probe.limits if header.config_text else ZoneLimits()
@@ -215,7 +219,7 @@ def load_scan(
 
 
 def _drift(campaign: StoredPart) -> Complexes:
-    """The gain at each point, from the first reference."""
+    """The complex gain of the set-up at each point, relative to the first drift reference."""
     runs = {}
     for session in {each.session for each in campaign.references}:
         own = [each for each in campaign.references if each.session == session]

@@ -1,4 +1,4 @@
-"""A verdict as people and scripts read it: the same in the terminal, in JSON and in the report."""
+"""A verdict as text and as JSON, for the terminal and the report."""
 
 import math
 from typing import Any
@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from catrlab.analysis.compliance import Cause, LevelAtLimit
-from catrlab.parts import Part
-from catrlab.wording import listed
+from catrlab.parts import Part, planes_of
+from catrlab.wording import listed, parts_in_words
 from catrlab.workflows.results.antenna_test import how_to_bound
 from catrlab.workflows.results.over_frequency import json_number
-from catrlab.workflows.verify import Check, Finding, Outcome, Verdict, merged
+from catrlab.workflows.verify import Check, Finding, Outcome, Verdict, merged, ranking_margin_db
 
 COLUMNS = ("Pattern", "Limit", "Verdict", "Margin", "At", "Level", "Allowed")
 
-_MOST_SPANS = 6
-_JOINED = 0.01  # in words, spans closer than this share of the mask are one
-_NO_FLOOR_DB = -300.0  # a bound that reaches zero
+# For the layout, chosen by judgement.
+_MOST_SPANS = 6  # named in one sentence
+_MOST_PLANES = 4  # with rows and findings of their own; more are summed up by the worst
+_JOINED = 0.01  # in a sentence, spans closer than this share of the mask's width are one
+_NO_FLOOR_DB = -300.0  # a level below this stands for a field of zero, which `to_db` gives as -400 dB
 _SUMMARIES: dict[Outcome, str] = {
     "pass": "The pattern, with its error bound, is inside {mask} at {frequencies}.",
     "fail": "The pattern is outside {mask}, even allowing for its error bound.",
@@ -60,11 +62,7 @@ def verdict_facts(verdict: Verdict) -> dict[str, Any]:
             {**_which(each), "verdict": each.outcome, **_point(verdict, *(each.closest or (0, None)))}
             for each in verdict.checks
         ],
-        "findings": [
-            _finding(verdict, check, each)
-            for check in sorted(verdict.checks, key=lambda each: each.outcome != "fail")
-            for each in check.findings
-        ],
+        "findings": [_finding(verdict, *each) for each in _findings(verdict)],
         "notes": _notes(verdict),
         "error_bound_note": test.bound_note,
         "warnings": [*verdict.mask.warnings, *test.warnings],
@@ -72,19 +70,64 @@ def verdict_facts(verdict: Verdict) -> dict[str, Any]:
 
 
 def check_rows(verdict: Verdict) -> list[list[str]]:
-    """Under `COLUMNS`."""
-    rows = []
+    """A row for each check, under `COLUMNS`."""
+    return [_row(verdict, each, str(each.part)) for each in verdict.checks]
+
+
+def summary_rows(verdict: Verdict) -> list[list[str]]:
+    """`check_rows`, but with many planes only the worst row of each limit and outcome."""
+    if not _has_many_planes(verdict):
+        return check_rows(verdict)
+    groups: dict[tuple[object, ...], list[Check]] = {}
     for check in verdict.checks:
-        cells, unit = ["", "", "", ""], check.limit.unit
-        if check.closest:
-            index, point = check.closest
-            cells = [
-                f"{point.margin_db:+.2f} dB" if abs(point.margin_db) < -_NO_FLOOR_DB else "unknown",
-                f"{point.angle_deg:z.2f}°, {verdict.test.frequencies_ghz[index]:.9g} GHz",
-                *(f"{each:z.2f} {unit}" for each in (point.level_db, point.limit_db)),
-            ]
-        rows.append([str(check.part).capitalize(), f"{check.limit.side}, {unit}", check.outcome, *cells])
+        groups.setdefault((*_kind_of_limit(check), check.outcome), []).append(check)
+    rows = []
+    for checks in groups.values():
+        worst = min(checks, key=lambda each: ranking_margin_db(each.closest[1]) if each.closest else math.inf)
+        name = str(worst.part) if len(checks) == 1 else f"{worst.part} (worst of {len(checks)})"
+        rows.append(_row(verdict, worst, name))
     return rows
+
+
+def finding_lines(verdict: Verdict) -> list[str]:
+    """The findings in words, failures first. With many planes, the worst of each limit and cause names the rest."""
+    groups: dict[object, list[tuple[Check, Finding]]] = {}
+    for number, (check, finding) in enumerate(_findings(verdict)):
+        key = (*_kind_of_limit(check), finding.cause) if _has_many_planes(verdict) else number
+        groups.setdefault(key, []).append((check, finding))
+    lines = []
+    for group in groups.values():
+        check, finding = min(group, key=lambda each: ranking_margin_db(each[1].worst) if each[1].worst else math.inf)
+        line = _finding_text(verdict, check, finding)
+        if len(parts := {each.part for each, _ in group}) > 1:
+            line += f" This is the worst of the like findings in {parts_in_words(parts, verdict.test.header.parts)}."
+        lines.append(line)
+    return lines
+
+
+def _has_many_planes(verdict: Verdict) -> bool:
+    return len(planes_of(each.part for each in verdict.checks)) > _MOST_PLANES
+
+
+def _kind_of_limit(check: Check) -> tuple[str, str, str]:
+    return check.part.channel, check.limit.side, check.limit.unit
+
+
+def _findings(verdict: Verdict) -> list[tuple[Check, Finding]]:
+    checks = sorted(verdict.checks, key=lambda each: each.outcome != "fail")
+    return [(check, finding) for check in checks for finding in check.findings]
+
+
+def _row(verdict: Verdict, check: Check, name: str) -> list[str]:
+    cells, unit = ["", "", "", ""], check.limit.unit
+    if check.closest:
+        index, point = check.closest
+        cells = [
+            f"{point.margin_db:+.2f} dB" if abs(point.margin_db) < -_NO_FLOOR_DB else "unknown",
+            f"{verdict.turn.angle(point.angle_deg):z.2f}°, {verdict.test.frequencies_ghz[index]:.9g} GHz",
+            *(f"{each:z.2f} {unit}" for each in (point.level_db, point.limit_db)),
+        ]
+    return [name.capitalize(), f"{check.limit.side}, {unit}", check.outcome, *cells]
 
 
 def _which(check: Check) -> dict[str, Any]:
@@ -94,29 +137,35 @@ def _which(check: Check) -> dict[str, Any]:
 def _point(verdict: Verdict, index: int, point: LevelAtLimit | None) -> dict[str, float | None]:
     if point is None:
         return dict.fromkeys(("frequency_ghz", *LevelAtLimit._fields))
+    point = point._replace(angle_deg=verdict.turn.angle(point.angle_deg))
     numbers = {name: json_number(value) for name, value in point._asdict().items()}
     return {"frequency_ghz": float(verdict.test.frequencies_ghz[index]), **numbers}
 
 
-def _finding(verdict: Verdict, check: Check, finding: Finding) -> dict[str, Any]:
+def _finding_text(verdict: Verdict, check: Check, finding: Finding) -> str:
     all_ghz = verdict.test.frequencies_ghz
-    some_ghz, spans_deg = all_ghz[finding.indices], finding.spans_deg
+    some_ghz = all_ghz[finding.indices]
+    spans_deg = merged(verdict.turn.spans(finding.spans_deg), _JOINED * np.ptp(check.limit.angles_deg))
     at = "every frequency" if len(some_ghz) == len(all_ghz) > 1 else f"{listed(some_ghz, 5)} GHz"
     text = f"{str(check.part).capitalize()}, {check.limit.side} limit. {_PROBLEMS[finding.cause]} "
-    text += f"at {_spans(merged(spans_deg, _JOINED * np.ptp(check.limit.angles_deg)))}, at {at}."
+    text += f"at {_spans(spans_deg)}, at {at}."
     if finding.worst:
-        where = f"{finding.worst.angle_deg:z.2f}°" + f" and {all_ghz[finding.worst_index]:.9g} GHz" * (
-            len(some_ghz) > 1
-        )
+        where = f"{verdict.turn.angle(finding.worst.angle_deg):z.2f}°"
+        if len(some_ghz) > 1:
+            where += f" and {all_ghz[finding.worst_index]:.9g} GHz"
         text += f" It is worst at {where}: {_reading(finding.worst, check.limit.unit)}."
+    return text
+
+
+def _finding(verdict: Verdict, check: Check, finding: Finding) -> dict[str, Any]:
     return {
         **_which(check),
         "verdict": "fail" if finding.cause == "outside" else "undecided",
         "cause": finding.cause,
-        "spans_deg": [[*map(json_number, each)] for each in spans_deg],
-        "frequencies_ghz": some_ghz.tolist(),
+        "spans_deg": [[*map(json_number, each)] for each in merged(verdict.turn.spans(finding.spans_deg))],
+        "frequencies_ghz": verdict.test.frequencies_ghz[finding.indices].tolist(),
         **_point(verdict, finding.worst_index, finding.worst),
-        "text": text,
+        "text": _finding_text(verdict, check, finding),
         "remedy": _remedy(verdict, check, finding),
     }
 
@@ -135,8 +184,8 @@ def _reading(point: LevelAtLimit, unit: str) -> str:
 
 def _spans(spans_deg: list[tuple[float, float]]) -> str:
     words = [" to ".join(dict.fromkeys(f"{round(each, 2):zg}°" for each in span)) for span in spans_deg]
-    more = len(words) - _MOST_SPANS
-    return ", ".join(words[:_MOST_SPANS]) + f" and {more} more" * (more > 0)
+    named, more = ", ".join(words[:_MOST_SPANS]), len(words) - _MOST_SPANS
+    return f"{named} and {more} more" if more > 0 else named
 
 
 def _remedy(verdict: Verdict, check: Check, finding: Finding) -> str | None:
@@ -161,9 +210,9 @@ def _remedy(verdict: Verdict, check: Check, finding: Finding) -> str | None:
 def _notes(verdict: Verdict) -> list[str]:
     test, notes = verdict.test, ["A margin is that of the level with its 95 % error bound. It is negative outside."]
     limited = [(float(a[0]), float(a[-1])) for limit in verdict.mask.limits for a, _ in limit.stretches()]
-    notes.append(f"The mask sets no limit outside {_spans(merged(limited))}.")
-    if free := [str(part) for part in test.results if not verdict.mask.limits_in(part)]:
-        notes.append(f"It sets none for {'; '.join(free)}.")
+    notes.append(f"The mask sets no limit outside {_spans(merged(verdict.turn.spans(limited)))}.")
+    if free := [part for part in test.results if not verdict.mask.limits_in(part)]:
+        notes.append(f"It sets none for {parts_in_words(free, test.header.parts)}.")
     if any(each.held and each.outcome == "pass" and not each.closest for each in verdict.checks):
         notes.append(
             "An upper limit of 0 dB or more has no margin, since no pattern is above its own peak. If it is meant in "
