@@ -35,18 +35,25 @@ def quoted(path: Path) -> str:
     return text if shlex.quote(text.replace("\\", "/")) == text.replace("\\", "/") else f'"{text}"'
 
 
-def planes_in_words(planes_deg: Sequence[float], count_in_all: int) -> str:
-    """Every plane is named, unless they are all that the campaign has."""
-    if len(planes_deg) == count_in_all > 1:
-        return "both planes" if count_in_all == 2 else f"all {count_in_all} planes"
-    return ("planes " if len(planes_deg) > 1 else "plane ") + ", ".join(f"{each:zg}°" for each in planes_deg)
+def planes_in_words(planes_deg: Sequence[float], all_planes_deg: Sequence[float]) -> str:
+    """Names every one of these planes, or else the few of the campaign's that are not among them."""
+    others_deg = [each for each in all_planes_deg if each not in planes_deg]
+    if not others_deg and len(planes_deg) > 1:
+        return "both planes" if len(planes_deg) == 2 else f"all {len(planes_deg)} planes"
+    if others_deg and 2 * len(others_deg) < len(planes_deg):
+        return f"all planes but {angles_listed(others_deg)}"
+    return f"planes {angles_listed(planes_deg)}" if len(planes_deg) > 1 else f"plane {angles_listed(planes_deg)}"
+
+
+def angles_listed(angles_deg: Iterable[float]) -> str:
+    return ", ".join(f"{each:zg}°" for each in angles_deg)
 
 
 def parts_in_words(parts: Collection[Part], all_parts: Collection[Part]) -> str:
     """Such as "planes 0°, 90°, co-polar". `all_parts` are the campaign's."""
-    count_in_all = len(planes_of(all_parts))
+    all_deg = planes_of(all_parts)
     planes = {
-        channel: planes_in_words(sorted(part.plane_deg for part in parts if part.channel == channel), count_in_all)
+        channel: planes_in_words(sorted(part.plane_deg for part in parts if part.channel == channel), all_deg)
         for channel in channels_of(parts)
     }
     if "co" in planes and planes["co"] == planes.get("cross"):

@@ -47,7 +47,7 @@ def info(
 
 
 def _rows(stored: "StoredFile", facts: dict[str, Any]) -> dict[str, str]:
-    from catrlab.wording import listed
+    from catrlab.wording import angles_listed, listed
     from catrlab.workflows.info import shown_angles
     from catrlab.workflows.results.kinds import result_kind
 
@@ -59,7 +59,7 @@ def _rows(stored: "StoredFile", facts: dict[str, Any]) -> dict[str, str]:
         "Kind": kind.title,
         "Status": _STATUS.format(**facts),
         "Goal": facts["stop_reason"] or ("" if facts["goal_db"] is None else f"{facts['goal_db']:g} dB"),
-        "Planes": ", ".join(f"{each:zg}°" for each in facts["planes_deg"]) if len(facts["planes_deg"]) > 1 else "",
+        "Planes": angles_listed(facts["planes_deg"]) if len(facts["planes_deg"]) > 1 else "",
         "Parts": _parts_row(facts["parts"], has_corrections=not kind.title),
         "Origin": f"{origin}, {facts['created_utc']}",
         "Operator": facts["operator"],

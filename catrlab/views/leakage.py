@@ -59,7 +59,8 @@ def draw_leakage(leakage: Leakage, index: int) -> Figure:
         for name, colour in (("steady_db", BLUE), ("varying_db", ORANGE)):
             curve = frequencies_ghz[order], leakage.levels_db[name][order]
             axes.plot(*curve, ".-", label=FIGURE_NAMES[name], color=colour, markersize=3)
-    add_legend(figure, figure.axes)
+        axes.legend()
+    add_legend(figure, figure.axes[:1])
     return figure
 
 

@@ -15,7 +15,7 @@ from catrlab.views.band_figures import LINEAR_DB, curves_figure, maps_figure, ma
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import spread_over
 from catrlab.views.plane_figures import plane_figure, polarisation_figure
-from catrlab.wording import listed
+from catrlab.wording import angles_listed, listed
 from catrlab.workflows.results.antenna_test import AntennaTest
 from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency, highest_gain_planes
 from catrlab.workflows.results.provenance import points_in_words
@@ -144,7 +144,7 @@ def _setup_rows(test: AntennaTest) -> dict[str, str]:
     channels = " and ".join(f"{each}-polar" for each in channels_of(parts))
     rows = {
         "Points": points_in_words(stored, is_goal_met=bool(stored.stop_reasons)),
-        "Planes": ", ".join(f"{each:zg}°" for each in planes_of(parts)),
+        "Planes": angles_listed(planes_of(parts)),
         "Channels": channels.capitalize() + (", in the same sweeps" if test.header.same_sweep else ""),
         "Correction": test.method,
     }

@@ -3,13 +3,14 @@
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from catrlab.campaign.calibration import stored_calibration
 from catrlab.campaign.reader import StoredFile, StoredPart
 from catrlab.correction.steps.drift import largest_drift
 from catrlab.parts import channels_of, planes_of
 from catrlab.workflows.correct.stored_cuts import drift_runs
 from catrlab.workflows.results.kinds import Limits, result_kind
-from catrlab.workflows.results.pattern import load_results
 from catrlab.workflows.results.provenance import angles_in_words
 
 
@@ -54,7 +55,10 @@ def describe(stored: StoredFile, limits: Limits = None, frequency_ghz: float | N
 def shown_angles(stored: StoredFile) -> str:
     """The first part's angles in words, on the turn of its newest correction, or else of its measured cuts."""
     first, lowest_deg = stored.first, None
-    if first.points_done and not result_kind(first.header).title:
+    can_change_turn = np.ptp(first.header.angles_deg) > 180  # half a turn or less always keeps its angles
+    if can_change_turn and first.points_done and not result_kind(first.header).title:
+        from catrlab.workflows.results.pattern import load_results  # slow to import
+
         lowest_deg = load_results(stored, first, next(reversed(first.methods), "raw")).lowest_deg
     return angles_in_words(first.header.angles_deg, lowest_deg)
 

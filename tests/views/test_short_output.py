@@ -86,6 +86,7 @@ def test_a_run_in_two_planes_and_channels_is_one_table(tmp_path):
 
 def test_parts_are_never_left_unnamed():
     assert parts_in_words(PARTS[:23], PARTS).count("°") == 23
+    assert parts_in_words(PARTS[:-4], PARTS) == "all planes but 170°, 175°, both channels"
     assert parts_in_words([Part(0, "co"), Part(5, "cross")], PARTS) == "plane 0°, co-polar; plane 5°, cross-polar"
 
 

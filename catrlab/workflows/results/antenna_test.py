@@ -13,18 +13,16 @@ from catrlab.campaign.schema import Header
 from catrlab.correction.messages import bound_scope
 from catrlab.correction.steps.time_gate.delays import FEWEST_FREQUENCIES
 from catrlab.errors import FileError
-from catrlab.messages import Template
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Reals
 from catrlab.workflows.correct.recipe import Choices
 from catrlab.workflows.correct.workers import ALONE, Effort
 from catrlab.workflows.results.pattern import Results, load_results
+from catrlab.workflows.results.provenance import LEFT_OUT
 
 # A gap between measured angles is a hole if it is wider than both of these.
 _WIDEST_GAP_STEPS = 2.5  # angle steps, so that one missing sample is bridged. Chosen by judgement
 _WIDEST_GAP_BEAMWIDTHS = 0.9  # beamwidths. Derived: about λ/D, the coarsest step that still fixes a complex pattern
-
-LEFT_OUT = Template("part-left-out", "It is unfinished and not corrected, so it is left out.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from catrlab.messages import Template
 from catrlab.patterns import Correction, Reals
 from catrlab.wording import counted
 
+LEFT_OUT = Template("part-left-out", "It is unfinished and not corrected, so it is left out.")
 PART_UNFINISHED = Template("part-unfinished", "It is unfinished, and was not corrected. `catrlab resume` continues it.")
 
 

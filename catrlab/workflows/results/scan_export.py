@@ -20,9 +20,8 @@ from catrlab.parts import Part, planes_of
 from catrlab.patterns import Cut, CutSet
 from catrlab.tolerances import SAME_POSITION_MM
 from catrlab.wording import grouped_by_part, parts_in_words
-from catrlab.workflows.results.antenna_test import LEFT_OUT
 from catrlab.workflows.results.probe_scan import load_scan
-from catrlab.workflows.results.provenance import which_correction
+from catrlab.workflows.results.provenance import LEFT_OUT, which_correction
 
 _SUFFIXES = (".csv", ".cut", ".mat")
 
