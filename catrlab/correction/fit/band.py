@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import label, uniform_filter1d
 
+from catrlab.correction.preparation.interpolation import OffsetPhase
 from catrlab.correction.preparation.prepared import Prepared
 
 # Chosen by judgement.
@@ -41,6 +42,17 @@ class Band:
 
 def find_band(data: Prepared, aperture_mm: float | None) -> Band:
     """The rates at which the cuts exceed the noise or, given the aperture D, ±k D / 2 about the spectrum's centroid."""
+    band, is_split = _band_about(0.0, data, aperture_mm)
+    if is_split and (offset := OffsetPhase.of(data.angles_deg, data.average)):
+        # An antenna off the axis has its band off zero, and the sampling has folded it.
+        rates = np.degrees(offset.rate_per_deg(data.angles_deg))
+        band, _ = _band_about(float(rates.min() + rates.max()) / 2, data, aperture_mm)
+    return band
+
+
+def _band_about(middle: float, data: Prepared, aperture_mm: float | None) -> tuple[Band, bool]:
+    """Among the rates that the step tells apart about `middle`; and whether the spectrum reaches an end of those."""
+    cuts = data.cuts * np.exp(-1j * middle * np.radians(data.angles_deg)) if middle else data.cuts
     count, length = data.cuts.shape
     size = min(length, max(_MIN_WINDOW_SAMPLES, round(_WINDOW_BEAMWIDTHS * data.beam_samples)))
     starts = (
@@ -49,9 +61,9 @@ def find_band(data: Prepared, aperture_mm: float | None) -> Band:
         .astype(int)
     )
     window = np.kaiser(size, _KAISER_BETA)
-    pieces = np.stack([data.cuts[:, start : start + size] * window for start in starts])
+    pieces = np.stack([cuts[:, start : start + size] * window for start in starts])
     spectra = np.fft.fftshift(np.fft.fft(pieces, 2 * size), axes=-1) / np.linalg.norm(window)
-    rates = np.fft.fftshift(np.fft.fftfreq(2 * size, np.radians(data.step_deg))) * 2 * np.pi
+    rates = middle + np.fft.fftshift(np.fft.fftfreq(2 * size, np.radians(data.step_deg))) * 2 * np.pi
 
     common = uniform_filter1d(np.abs(spectra.mean(axis=1)) ** 2, _SMOOTHING_BINS, axis=-1)
     # Angle jitter lifts the floor above the noise; the quietest rates of the differences show by how much.
@@ -64,9 +76,10 @@ def find_band(data: Prepared, aperture_mm: float | None) -> Band:
     runs = label((common > threshold).any(axis=0))[0]
     occupied = rates[np.isin(runs, runs[(common > _ISOLATED_MARGIN * threshold).any(axis=0)])]
     low, high = float(occupied.min()), float(occupied.max())
+    is_split = low == rates[0] or high == rates[-1]
     if aperture_mm is not None:
         centre = float(np.average(rates, weights=common.sum(axis=0)))
         half = np.pi * aperture_mm / data.wavelength_mm
         low, high = centre - half, centre + half
     margin = _MARGIN * (high - low) + 2 * float(rates[1] - rates[0])
-    return Band(low - margin, high + margin)
+    return Band(low - margin, high + margin), is_split
