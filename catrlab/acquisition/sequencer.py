@@ -77,7 +77,8 @@ class Sequencer:
         for part in reversed(plan.order):
             strongest = self._trackers[part].strongest()
             if strongest is not None and part.channel == "co" and plan.reaches(part):
-                require_same_range(plan.of(part), self._trackers[part], repeater.of(part), strongest)
+                sample = require_same_range(plan.of(part), self._trackers[part], repeater.of(part), strongest)
+                self._recorders[part].add_reference(*strongest, sample)
                 return
 
 
@@ -106,11 +107,11 @@ class _Cuts:
         self._loss_monitor.start_cut(cut)
         for segment in self._plan.segments(cut):
             if self._drift and self._recorder.missing(cut, segment):
-                self._drift.take_if_due(cut)
+                self._drift.take_if_due(cut, segment)
             for stretch in self._plan.stretches(segment):
                 self._measure_stretch(cut, stretch)
         if self._drift:
-            self._drift.take_if_due(cut)
+            self._drift.take_if_due(cut, None)
         self._loss_monitor.end_cut(cut)
 
     def _measure_stretch(self, cut: int, stretch: range) -> None:

@@ -74,8 +74,9 @@ def _time_part(plan: Plan, timers: dict[str, _AxisTimer]) -> float:
         direction = plan.direction(cut)
         for segment in (*plan.segments(cut), None):
             if isinstance(references, ReturnToAngle):
-                stand(plan.of(references.part), cut, references.angle_deg)
-                rotator.go(references.angle_deg, direction)
+                reference_deg = plan.reference_deg(references.angle_deg, cut, segment)
+                stand(plan.of(references.part), cut, reference_deg)
+                rotator.go(reference_deg, direction)
                 sweeps, checks = sweeps + 1, checks + 1
             for stretch in plan.stretches(segment) if segment else ():
                 stand(plan, cut)

@@ -104,6 +104,18 @@ class Plan:
     def within_span(self, angle_deg: float) -> float:
         return float(np.clip(angle_deg, self.angles_deg.min(), self.angles_deg.max()))
 
+    def reference_deg(self, angle_deg: float, cut: int, segment: range | None) -> float:
+        """Where to take the drift reference before a segment, or with `None` after the cut's last.
+
+        A span such as 0° to 360° holds that direction twice. The nearer saves a turn, in which the gain would drift.
+        """
+        index = segment[0] if segment else (0 if self.is_reversed(cut) else -1)
+        turns_deg = [
+            angle_deg,
+            *(each for each in (angle_deg - 360, angle_deg + 360) if self.within_span(each) == each),
+        ]
+        return min(turns_deg, key=lambda each: abs(each - self.angles_deg[index]))
+
     def is_reversed(self, cut: int) -> bool:
         return self.settings.scan.back_and_forth and cut % 2 == 1
 

@@ -19,8 +19,8 @@ _LEAST_SIGNAL = 3.0  # a probe reference's amplitude over the scatter of repeate
 
 
 class DriftReferences(Protocol):
-    def take_if_due(self, cut: int) -> None:
-        """Called before each segment of a cut, and after the last."""
+    def take_if_due(self, cut: int, segment: range | None) -> None:
+        """Called before each segment of a cut, and with `None` after the last."""
 
 
 def drift_references_for(
@@ -29,7 +29,7 @@ def drift_references_for(
     """`None` if the plan takes none."""
     match plan.kind.drift_references:
         case ReturnToAngle() as schedule:
-            return _AtAngle(schedule, recorder, repeater, loss_monitor, stop)
+            return _AtAngle(schedule, plan, recorder, repeater, loss_monitor, stop)
         case ReturnToPosition() as schedule:
             return _AtPosition(schedule, plan, recorder, repeater, stop)
         case None:
@@ -40,15 +40,15 @@ class _AtAngle:
     """One sweep at every call, since the plan's segments already have the length of the interval."""
 
     def __init__(
-        self, schedule: ReturnToAngle, recorder: Recorder, repeater: PointRepeater, loss_monitor: SignalLossMonitor,
-        stop: StopRequest,
+        self, schedule: ReturnToAngle, plan: Plan, recorder: Recorder, repeater: PointRepeater,
+        loss_monitor: SignalLossMonitor, stop: StopRequest,
     ) -> None:  # fmt: skip
-        self._angle_deg, self._repeater = schedule.angle_deg, repeater.of(schedule.part)
+        self._plan, self._angle_deg, self._repeater = plan, schedule.angle_deg, repeater.of(schedule.part)
         self._recorder, self._loss_monitor, self._stop = recorder, loss_monitor, stop
 
-    def take_if_due(self, cut: int) -> None:
+    def take_if_due(self, cut: int, segment: range | None) -> None:
         self._stop.check()
-        sample = self._repeater.sample(cut, self._angle_deg)
+        sample = self._repeater.sample(cut, self._plan.reference_deg(self._angle_deg, cut, segment))
         self._loss_monitor.note_reference(cut, sample.values)
         self._recorder.add_reference(cut, DRIFT_REFERENCE, sample)
 
@@ -63,7 +63,7 @@ class _AtPosition:
         self._repeater, self._stop = repeater, stop
         self._due_at = 0  # in points done
 
-    def take_if_due(self, cut: int) -> None:
+    def take_if_due(self, cut: int, segment: range | None) -> None:
         done, reference_cut = self._recorder.progress.points_done, self._schedule.cut
         if done < min(self._due_at, self._plan.points_total):
             return

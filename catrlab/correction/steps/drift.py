@@ -14,12 +14,13 @@ from catrlab.correction.steps.history import CutHistory, DriftRun, log_gain
 from catrlab.correction.steps.step import Applied, ChannelCuts
 from catrlab.messages import Message, Template
 from catrlab.parts import Plane
-from catrlab.patterns import Complexes, Reals, to_db
+from catrlab.patterns import Complexes, Cut, Reals, to_db
 
 # All by judgement.
 WEAKEST_REFERENCE_DB = -10.0  # from the peak; a weaker reference follows stray signal and noise more than drift
 _ON_THE_FLANK_DB = -0.5  # from the peak; below it the beam's slope turns an angle error into a level error
 _LARGEST_STEP_DEG = 60.0  # of phase between two references that a spline can be trusted to follow
+_NOTABLE_ERROR_DB = -50.0  # from the peak, in one cut; a smaller one is only counted in the bound
 _TRUSTED_STEP_DB = 3.0  # in level at a resume, which refuses a larger real one
 
 WEAK_REFERENCE = Template(
@@ -34,6 +35,11 @@ REFERENCE_ON_FLANK = Template(
     "drift-reference-on-flank",
     "The drift references lie on the flank of the beam, where an error of angle looks like one of level. "
     "Set drift.reference_deg to the beam's peak, or correct with --keep-drift.",
+)
+AFTER_LAST_REFERENCE = Template(
+    "drift-after-last-reference",
+    "The run broke off in the cut at {position_mm:g} mm, and its drift since the last reference is not known. That "
+    "may leave an error of {error_db:.0f} dB from the peak. `catrlab resume --redo {position_mm:g}` measures it again.",
 )
 FAST_DRIFT = Template(
     "drift-too-fast", "The phase drifts too fast for its references to follow. Shorten drift.interval_s."
@@ -134,7 +140,27 @@ def _applied(channel: ChannelCuts, source: ChannelCuts, tracking: _Tracking, rec
             "within a cut was removed."
         )
     record = {**figures, "remove_drift": not recipe.keep_drift}
-    return Applied(channel.with_cuts(cuts), record, notes, tracking.warnings)
+    variance = _variances(cuts, source.histories) if tracking.is_tracked else []
+    warnings, peak = list(tracking.warnings), max((np.abs(cut.values).max() for cut in cuts), default=1.0)
+    for index, each in zip(channel.indices, variance, strict=False):
+        if channel is source and (error_db := float(to_db(np.sqrt(each.max()) / peak))) > _NOTABLE_ERROR_DB:
+            warnings.append(AFTER_LAST_REFERENCE(position_mm=float(channel.planned_mm[index]), error_db=error_db))
+    return Applied(channel.with_cuts(cuts), record, notes, warnings, variance)
+
+
+def _variances(cuts: Sequence[Cut], histories: Sequence[CutHistory]) -> list[Reals]:
+    """Of points after the last reference of a session that broke off: |value × rms drift rate × time since then|²."""
+    runs = [run for each in histories for run in each.drift_runs.values() if len(run.times_s) > 1]
+    since_s = [np.zeros(len(each.times_s)) for each in histories]
+    for history, seconds in zip(histories, since_s, strict=True):
+        for session, run in history.drift_runs.items():
+            rows = history.sessions == session
+            seconds[rows] = np.maximum(history.times_s[rows] - run.times_s[-1], 0)
+    if not runs or not any(each.any() for each in since_s):
+        return []
+    rates = np.concatenate([np.diff(log_gain(run.values), axis=0) / np.diff(run.times_s)[:, None] for run in runs])
+    rate_power = np.mean(np.abs(rates) ** 2, axis=0)
+    return [np.abs(cut.values * each[:, None]) ** 2 * rate_power for cut, each in zip(cuts, since_s, strict=True)]
 
 
 def _gains(cut: CutHistory, tracking: _Tracking) -> Complexes:
