@@ -25,20 +25,21 @@ _LOWEST_FLANK = 0.3  # of the cut's peak amplitude; lower down, a null or a stra
 
 
 def tie_to_earlier_data(plan: Plan, recorder: Recorder, repeater: PointRepeater, stop: StopRequest) -> None:
-    """Check level and pointing, and store tie points for each unfinished cut. A part with no points needs none."""
+    """Check level and pointing, and store that tie point and some for each unfinished cut, if the part has points."""
     tracker = recorder.tracker
     strongest = tracker.strongest()
     if strongest is None:
         return
     sample = require_same_range(plan, tracker, repeater, strongest)
+    recorder.add_reference(*strongest, sample)
     for cut in np.flatnonzero(recorder.done.any(axis=1) & ~recorder.done.all(axis=1)).tolist():
         levels = np.where(recorder.done[cut, :, None], np.abs(recorder.earlier.raw[cut]), 0)
         # Each frequency has its own strongest point; take those that serve the most.
         indices, votes = np.unique(levels.argmax(axis=0), return_counts=True)
         for index in indices[np.argsort(-votes)][:_MAX_TIES].tolist():
-            stop.check()
-            tie = sample if (cut, index) == strongest else repeater.repeat(cut, tracker.angles_deg[cut, index])[0]
-            recorder.add_reference(cut, index, tie)
+            if (cut, index) != strongest:
+                stop.check()
+                recorder.add_reference(cut, index, repeater.repeat(cut, tracker.angles_deg[cut, index])[0])
 
 
 def require_same_range(plan: Plan, tracker: LevelTracker, repeater: PointRepeater, strongest: Place) -> Sample:

@@ -13,19 +13,21 @@ from catrlab.correction.preparation.gridded import Gridded, checked_and_sorted
 from catrlab.correction.steps.history import CutHistory
 from catrlab.messages import Message
 from catrlab.parts import Plane
-from catrlab.patterns import Cut, CutSet, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Reals
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
     """The cuts of a measurement with a load, at the campaign's frequencies.
 
-    `name` is its file as the user gave it, and `path` the same in full.
+    `name` is its file as the user gave it, and `path` the same in full. `session_gains` are the receiver's gains in
+    the campaign's sessions by frequency, relative to the first, as far as they are known.
     """
 
     name: str
     path: str
     measured: CutSet
+    session_gains: Mapping[int, Complexes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

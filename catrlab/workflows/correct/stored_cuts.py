@@ -1,10 +1,13 @@
 """From a stored part to what the correction's steps take: its complete cuts, with their history."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from catrlab.campaign.records import DRIFT_REFERENCE, drift_references
 from catrlab.campaign.schema import BY_HAND
 from catrlab.campaign.stored import StoredPart
+from catrlab.campaign.ties import session_gains
 from catrlab.correction.steps.history import CutHistory, DriftRun
 from catrlab.correction.steps.step import ChannelCuts, Load
 from catrlab.parts import Plane
@@ -12,6 +15,9 @@ from catrlab.patterns import Complexes, CutSet
 
 
 def plane_cuts(plane: Plane[StoredPart], loads: Plane[Load] | None = None) -> Plane[ChannelCuts]:
+    if loads is not None and any(each.points["session"].max() > 0 for each in plane):
+        gains = session_gains(plane.co.path, plane.co.header)
+        loads = loads.map(lambda load: replace(load, session_gains=gains))
     return plane.map(lambda each: _channel_cuts(each, loads.of(each.part.channel) if loads else None))
 
 
