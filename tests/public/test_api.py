@@ -53,3 +53,42 @@ def test_the_demo_shows_each_method_beating_the_last(tmp_path):
         "patterns.png",
         "report.html",
     }
+
+
+@pytest.mark.parametrize(
+    "call, name",
+    [
+        (lambda: catrlab.run(None, "c.h5"), "config"),
+        (lambda: catrlab.run("range.toml", 3), "output"),
+        (lambda: catrlab.open_campaign(b"c.h5"), "path"),
+        (lambda: catrlab.resume(["c.h5"]), "path"),
+        (lambda: catrlab.resume("c.h5", redo_mm="left"), "redo_mm"),
+        (lambda: catrlab.resume("c.h5", addresses=["COM3"]), "addresses"),
+        (lambda: catrlab.import_cuts([1, 2], "c.h5"), "path"),
+        (lambda: catrlab.correct(np.zeros(3)), "campaign"),
+        (lambda: catrlab.correct("c.h5", leakage=True), "leakage"),
+        (lambda: catrlab.correct("c.h5", noise_db="-70"), "noise_db"),
+        (lambda: catrlab.correct_arrays([1e9], [0, 1], [0, 1], [[1j], [1j, 2j]]), "values"),
+        (lambda: catrlab.gain("c.h5", "s.h5", {10: 18.0}), "standard_gain"),
+        (lambda: catrlab.verify("c.h5", [(0, -20)]), "mask"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, name):
+    with pytest.raises(catrlab.CatrlabError, match=f"^{name} must be") as caught:
+        call()
+    assert isinstance(caught.value, TypeError)
+
+
+def test_an_axis_with_no_read_back_is_resumed_once_it_is_at_its_start(tmp_path, monkeypatch):
+    with pytest.raises(catrlab.CatrlabError, match="stalled"):
+        catrlab.run(write_config(tmp_path, TINY, simulation={"faults": {"stall_at_s": 12}}), "c.h5", dry_run=True)
+    monkeypatch.setattr("catrlab_sim.backends.SimulatedAxis.reads_position", False)
+    with pytest.raises(catrlab.CatrlabError, match="at_start_position=True"):
+        catrlab.resume("c.h5")
+    assert catrlab.resume("c.h5", at_start_position=True).done.all()
+
+
+def test_a_warning_points_at_the_users_own_line(tmp_path):
+    with pytest.warns(UserWarning, match="too coarse") as caught:
+        catrlab.run(write_config(tmp_path, TINY, scan={"step_deg": 0.5}), "c.h5", dry_run=True)
+    assert {each.filename for each in caught} == {__file__}
