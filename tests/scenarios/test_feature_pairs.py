@@ -27,7 +27,7 @@ LIMITED = {
 
 
 def errors_of(trial):
-    """The largest error in dB from the peak, and the least share within the bound, on the beam and where correctable."""
+    """The largest error in dB from the peak, and the least share within the bound, on the beam and if correctable."""
     errors_db, shares = [], []
     for plane in open_file(trial.path).planes:
         made = plane.map(lambda part: part.correction())
