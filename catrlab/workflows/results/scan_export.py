@@ -1,4 +1,7 @@
-"""Exporting each kind of scan: a pattern as corrected or as measured, a probe scan, and a load."""
+"""Exporting each kind of scan: a pattern as corrected or as measured, a probe scan, and a load.
+
+`info` imports this module with the table of kinds, so the slower writers are imported where they are used.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -12,9 +15,6 @@ from catrlab.correction.options import METHODS, check_choice
 from catrlab.errors import FileError
 from catrlab.files.outputs import new_output
 from catrlab.formats.csv_output import write_correction_csv, write_cuts_csv
-from catrlab.formats.far_field.grasp import write_grasp
-from catrlab.formats.far_field.grasp_planes import grasp_planes
-from catrlab.formats.matlab import write_correction_mat, write_cuts_mat
 from catrlab.messages import Template
 from catrlab.parts import Part, planes_of
 from catrlab.patterns import Cut, CutSet
@@ -103,6 +103,8 @@ def _check_suffix(path: Path) -> None:
 def _export_corrected(
     parts: Sequence[StoredPart], path: Path, method: str | None, *, force: bool, in_dbi: bool
 ) -> Exported:
+    from catrlab.formats.matlab import write_correction_mat
+
     # Parts that are unfinished and uncorrected are left out, so that the earlier planes can be exported.
     ready = [each for each in parts if each.is_complete or each.methods] or parts
     method = ready[0].correction(method).method if method is None else method
@@ -136,6 +138,8 @@ def _export_corrected(
 
 
 def _export_raw(parts: Sequence[StoredPart], path: Path, *, force: bool) -> Exported:
+    from catrlab.formats.matlab import write_cuts_mat
+
     measured = {each.part: each.cuts() for each in parts if each.points_done}
     if not measured:
         raise empty_error(parts[0])
@@ -184,6 +188,9 @@ def _by_position(parts: Sequence[StoredPart]) -> list[dict[Part, Cut]]:
 
 def _write_cut_file(path: Path, campaign: StoredPart, cuts: Mapping[Part, Cut], remark: str) -> list[str]:
     """Write a GRASP .cut file. Returns warnings about what the format cannot hold."""
+    from catrlab.formats.far_field.grasp import write_grasp
+    from catrlab.formats.far_field.grasp_planes import grasp_planes
+
     header, (planes, is_resampled) = campaign.header, grasp_planes(cuts)
     warnings: list[str] = []
     if is_resampled:
