@@ -45,6 +45,7 @@ def test_a_link_to_a_port_is_that_port(tmp_path):
     assert canonical_names(str(tmp_path / "by-id")) == canonical_names(f"ASRL{tmp_path / 'tty'}::INSTR")
 
 
+@pytest.mark.slow
 def test_every_command_that_connects_names_the_holder_until_it_dies(tmp_path):
     with served(write_config(tmp_path, TINY, stage={"speed_mm_per_s": 0.2}), pace=1) as (emulated, copy):
         other = tmp_path / "other.toml"
@@ -59,6 +60,7 @@ def test_every_command_that_connects_names_the_holder_until_it_dies(tmp_path):
         ok("check", other, "--connect")
 
 
+@pytest.mark.slow
 def test_a_resume_is_locked_out_too(tmp_path):
     with served(write_config(tmp_path, TINY, simulation={"faults": {"analyzer_error_at_s": 0}})) as (emulated, copy):
         refused("run", copy, "-o", "c.h5")

@@ -29,6 +29,7 @@ def small(kind, wavelengths):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "shape"),
     [

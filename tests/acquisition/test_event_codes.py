@@ -68,6 +68,7 @@ def test_a_turn_record_keeps_its_form_however_a_part_is_worded(monkeypatch):
     assert record.fields == {"angles_deg": {"feed": 90}, "plane_deg": 0, "channel": "cross"}
 
 
+@pytest.mark.slow
 def test_a_resume_knows_the_pending_turn_after_the_sentences_are_reworded(tmp_path, monkeypatch):
     for name in ("TURN_ASKED", "TURN_MADE", "TURN_ASSUMED"):
         monkeypatch.setattr(manual_turns, name, Template(getattr(manual_turns, name).code, "Reworded."))

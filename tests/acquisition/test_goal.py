@@ -55,6 +55,7 @@ def cuts_of(campaign):
     return count
 
 
+@pytest.mark.slow
 def test_a_run_stops_early_meets_its_goal_in_truth_and_says_why(stopped):
     assert 3 <= cuts_of(stopped) < 7
     assert stopped.header.positions_mm[:2].tolist() == [-15, 15]
@@ -76,6 +77,7 @@ def test_the_live_page_shows_the_pattern_and_the_bound_as_they_improve(_stopped)
     assert [cuts for cuts, _ in later["curves"][0]["bounds_db"]] == [2]
 
 
+@pytest.mark.slow
 def test_a_stricter_goal_takes_more_cuts_and_one_out_of_reach_is_warned_of(stopped):
     with pytest.warns(UserWarning, match="all 7 positions.*goal of -100 dB is not met"):
         catrlab.resume(PATH, goal_db=-100)
@@ -100,6 +102,7 @@ def test_a_run_that_was_killed_before_its_verdict_is_completed_without_the_range
     assert (after.stop_reason, after.elapsed_s) == (stopped.stop_reason, stopped.elapsed_s)
 
 
+@pytest.mark.slow
 def test_a_damaged_cut_undoes_the_completion_until_it_is_measured_and_judged_again(stopped):
     with h5py.File(PATH, "r+") as file:
         file["raw"][1, 5, 0] = 1
@@ -123,6 +126,7 @@ class Late:
         pass
 
 
+@pytest.mark.slow
 def test_the_motion_goes_on_during_a_correction_and_each_plane_stops_for_itself(tmp_path, monkeypatch):
     made = monitor.GoalMonitor.__init__
 
@@ -182,6 +186,7 @@ def test_a_goal_that_cannot_work_is_refused(change, cause, tmp_path):
     assert cause in refused("check", write_config(tmp_path, GOAL, change))
 
 
+@pytest.mark.slow
 def test_resume_refuses_a_goal_for_a_campaign_without_one_or_a_goal_that_is_no_level(campaign, _stopped):
     assert "begun without scan.goal_db" in refused("resume", campaign, "--goal-db", -70)
     with pytest.raises(ConfigError, match="not nan"):

@@ -115,6 +115,7 @@ def test_each_kind_has_its_own_warnings(plan_of, changes, expected):
     assert [json.loads(json.dumps(each.fields)) for each in found] == [each.fields for each in found]
 
 
+@pytest.mark.slow
 def test_check_starts_without_scipy(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "catrlab", "check", write_config(tmp_path, TWO_CUT)]
     imports = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stderr

@@ -29,6 +29,7 @@ def test_one_cut_is_forecast_and_run(tmp_path, one_cut, mode):
     assert worst_raw_error(PATH) < 1.5e-2
 
 
+@pytest.mark.slow
 def test_every_command_works_over_the_emulators(tmp_path):
     config = write_config(tmp_path, TINY, NO_STAGE, simulation={"faults": {"analyzer_error_at_s": 6}})
     with served(config) as (emulated, copy):

@@ -85,6 +85,7 @@ def assert_true_to_the_range(*, is_complete=True):
         assert np.abs(10 * abs(each.raw[each.done]) - abs(expected)).max(initial=0) < 1.5e-3, part
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -135,6 +136,7 @@ def test_a_plan_that_cannot_be_is_refused(changes, words):
     assert words in refused("check", config(changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "points"), [({}, 50), (OWN_CUTS, 50), (OWN_CUTS, 85), (BY_HAND, 100), ({**BY_HAND, **PURE}, 85)]
 )
@@ -145,6 +147,7 @@ def test_a_stopped_run_is_resumed_in_any_part(changes, points):
     assert_true_to_the_range()
 
 
+@pytest.mark.slow
 def test_redo_takes_every_part_or_those_named():
     dry(BY_HAND)
     ok("resume", PATH, "--redo", 5, "--plane-deg", 0, "--channel", "cross")
@@ -172,6 +175,7 @@ def test_a_forgotten_turn_is_seen_before_anything_is_stored(changes, unturned, w
     assert_true_to_the_range(is_complete=False)
 
 
+@pytest.mark.slow
 def test_a_doubt_outlasts_a_resume_until_the_operator_overrules_it():
     one_plane = config(BY_HAND, faults(unturned=["feed"]), scan={"planes_deg": [0]})
     assert [cli("run", one_plane, "--dry-run", "-o", PATH).code, cli("resume", PATH).code] == [5, 5]
@@ -179,6 +183,7 @@ def test_a_doubt_outlasts_a_resume_until_the_operator_overrules_it():
     assert len(said("trusted")) == 1
 
 
+@pytest.mark.slow
 def test_a_feed_motor_that_turns_the_wrong_way_is_seen():
     planes = {"scan": {"planes_deg": [0, 45]}, "feed": {"limits_deg": [-95, 95]}}
     with served(config(planes)) as (_, copy):
@@ -188,6 +193,7 @@ def test_a_feed_motor_that_turns_the_wrong_way_is_seen():
     assert_true_to_the_range(is_complete=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [OWN_CUTS, BY_HAND, {}])
 def test_a_cross_polar_channel_may_be_only_noise(changes):
     dry(changes, PURE, DRIFT)
@@ -195,6 +201,7 @@ def test_a_cross_polar_channel_may_be_only_noise(changes):
     assert any("noise" in each for each in said("warning")) == (changes is not OWN_CUTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [(BY_HAND,), (OWN_CUTS, PURE)])
 def test_a_signal_lost_in_a_cross_polar_cut_stops_the_run(changes):
     lost_s = dry(*changes).parts[Part(0, "cross")].points["time_s"][1, 0]
@@ -203,6 +210,7 @@ def test_a_signal_lost_in_a_cross_polar_cut_stops_the_run(changes):
     assert not open_file(PATH).parts[Part(0, "cross")].done[1].any()
 
 
+@pytest.mark.slow
 def test_a_nudge_in_a_later_plane_costs_both_channels_of_its_points():
     dry(faults(nudge_at_s=float(dry().parts[Part(90)].points["time_s"][0, 10])))
     assert len(said("changed")) == 1
@@ -215,6 +223,7 @@ def test_a_nudge_in_a_later_plane_costs_both_channels_of_its_points():
     assert_true_to_the_range()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [({},), (OWN_CUTS,), (BY_HAND,), (BY_HAND, CIRCULAR)])
 def test_drift_is_taken_out_of_the_cross_polar_cuts_and_their_level_is_kept(changes):
     drifting = {"simulation": {"drift_phase_deg": 120, "drift_period_s": 300, "noise_db_per_hz": -125}}
@@ -234,6 +243,7 @@ def test_the_plain_simulated_antenna_differs_by_plane_and_channel():
     assert not any("noise" in each or "the same" in each for each in said("warning"))
 
 
+@pytest.mark.slow
 def test_the_live_page_has_every_part():
     state = LiveState()
     dry(listener=state)
@@ -242,6 +252,7 @@ def test_the_live_page_has_every_part():
     assert shown["parts"][3] == {"label": "plane 90°, cross-polar", "co": 2}
 
 
+@pytest.mark.slow
 def test_with_no_terminal_it_stops_for_each_turn_and_says_what_it_assumes():
     with served(config(BY_HAND)) as (_, copy):
         first = cli("run", copy, "-o", PATH)
@@ -256,6 +267,7 @@ def test_with_no_terminal_it_stops_for_each_turn_and_says_what_it_assumes():
     assert_true_to_the_range()
 
 
+@pytest.mark.slow
 def test_python_must_say_that_it_has_turned():
     with served(config({"roll": None, "feed": None})) as (_, copy):
         with pytest.raises(catrlab.TurnNeeded) as stop:
@@ -268,6 +280,7 @@ def test_python_must_say_that_it_has_turned():
     assert_true_to_the_range()
 
 
+@pytest.mark.slow
 def test_nothing_moves_while_the_operator_is_asked_and_a_doubt_is_put_to_them():
     turns = []
     with served(config(BY_HAND, scan={"planes_deg": [0]}, **faults(unturned=["feed"]))) as (emulated, copy):
@@ -282,6 +295,7 @@ def test_nothing_moves_while_the_operator_is_asked_and_a_doubt_is_put_to_them():
     assert [turn.doubt is not None for turn in turns] == [False, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_at_a_terminal_it_waits_for_the_word_and_not_for_ever():
     master, slave = os.openpty()
@@ -313,6 +327,7 @@ def test_at_a_terminal_it_waits_for_the_word_and_not_for_ever():
     assert open_file(PATH).points_done == 50
 
 
+@pytest.mark.slow
 def test_the_example_is_killed_over_the_emulators_and_resumed():
     with served(config(), pace=0.02) as (_, copy):
         with started("run", copy, "-o", PATH) as process:

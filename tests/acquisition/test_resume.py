@@ -26,6 +26,7 @@ PATH = Path("c.h5")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_killed_at_random_and_resumed_it_is_as_good_as_unbroken(tmp_path, mode):
     config = write_config(tmp_path, scan={"step_deg": 0.1, "mode": mode}, simulation={"restart_phase_deg": 77})
@@ -35,10 +36,12 @@ def test_killed_at_random_and_resumed_it_is_as_good_as_unbroken(tmp_path, mode):
     assert campaign_accuracy(PATH).rms_db <= campaign_accuracy(Path("unbroken.h5")).rms_db + 4
 
 
+@pytest.mark.slow
 def test_a_kill_while_a_correction_is_stored_loses_nothing(campaign):
     assert kill_while_storing(campaign)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tracking", [{}, {"drift": {"interval_s": 15}}])
 @pytest.mark.parametrize("at_s", [5, 20, 35, 66])
 def test_the_phase_is_tied_to_the_earlier_data(tmp_path, tracking, at_s):
@@ -48,6 +51,7 @@ def test_the_phase_is_tied_to_the_earlier_data(tmp_path, tracking, at_s):
     assert campaign_accuracy(PATH, (2.2, 8)).peak_db < -68
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_s", [3, 9, 16, 22, 44, 58])
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_play_noise_and_drift_are_not_taken_for_a_moved_antenna(tmp_path, mode, at_s):
@@ -61,12 +65,14 @@ def test_play_noise_and_drift_are_not_taken_for_a_moved_antenna(tmp_path, mode, 
     ok("resume", PATH)
 
 
+@pytest.mark.slow
 def test_a_rehearsed_fault_does_not_come_back_in_the_resumed_run(tmp_path):
     changes = {"simulation": {"faults": {"axis": "stage", "stall_at_s": 3.048}}}  # as the first move ends
     assert "stalled" in refused("run", write_config(tmp_path, SHORT, UNIFORM, changes), "--dry-run", "-o", PATH)
     ok("resume", PATH)
 
 
+@pytest.mark.slow
 def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
     with served(write_config(tmp_path, TINY, simulation={"faults": {"stall_at_s": 14}})) as (_, copy):
         assert "stall" in refused("run", copy, "-o", PATH)
@@ -93,6 +99,7 @@ def test_resume_checks_the_bench_and_takes_new_addresses(tmp_path):
     assert open_campaign(PATH).is_complete
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_first_signal_finishes_the_point_and_prints_the_resume_command(tmp_path, number):
@@ -110,6 +117,7 @@ def test_the_first_signal_finishes_the_point_and_prints_the_resume_command(tmp_p
     assert stopped.events[-1].kind == "stop"
 
 
+@pytest.mark.slow
 @posix_only
 def test_the_second_signal_stops_a_moving_axis_at_once(tmp_path):
     config = write_config(tmp_path, TINY, stage={"speed_mm_per_s": 0.2})

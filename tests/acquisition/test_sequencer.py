@@ -53,6 +53,7 @@ def test_every_position_is_approached_from_one_side_in_the_controllers_frame(tmp
     assert worst_raw_error(PATH) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_point_is_in_the_file_before_anyone_hears_of_it(tmp_path):
     seen = []
 
@@ -170,6 +171,7 @@ def test_an_axis_that_is_not_homed_is_refused_and_never_homed_unasked(tmp_path, 
     assert not PATH.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 @pytest.mark.parametrize(
     ("fault", "message"),
@@ -208,6 +210,7 @@ def test_a_deep_clean_pattern_is_not_taken_for_a_collapse(tmp_path):
     assert campaign.is_complete
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_link_faults_are_retried_and_logged(tmp_path, mode):
     campaign = dry_run(tmp_path, SHORT, UNIFORM, scan={"mode": mode}, simulation={"faults": {"exchange_rate": 0.03}})
@@ -220,6 +223,7 @@ def test_retries_are_bounded(tmp_path):
     assert "Gave up after 2 retries" in refused("run", config, "--dry-run", "-o", PATH)
 
 
+@pytest.mark.slow
 def test_an_unfinished_campaign_is_corrected_from_its_complete_cuts(tmp_path):
     config = write_config(tmp_path, scan={"step_deg": 0.2}, simulation={"faults": {"stall_at_s": 300}})
     assert cli("run", config, "--dry-run", "-o", PATH).code == 1

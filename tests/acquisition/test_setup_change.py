@@ -44,6 +44,7 @@ def killed(config, monkeypatch, after_points, *, dry_run, before=lambda done: No
     return open_campaign(PATH)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [{}, {"drift": {"interval_s": 10}}])
 @pytest.mark.parametrize(("mode", "at_s"), [("stepped", 48), ("continuous", 21)])
 @pytest.mark.parametrize(("fault", "words"), UPSETS)
@@ -58,6 +59,7 @@ def test_what_followed_an_upset_is_measured_again(tmp_path, fault, words, mode, 
     assert worst_raw_error(PATH) < (1e-3 if mode == "stepped" else 1.5e-2)  # the trigger's jitter
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_a_long_cut_is_checked_at_intervals_and_the_forecast_allows_for_it(tmp_path, mode):
     often = {"scan": {"mode": mode}, "recovery": {"check_interval_s": 2}, "timing": {"exchange_s": 0.01}}
@@ -135,6 +137,7 @@ def test_an_upset_is_rehearsed_across_a_kill(tmp_path, monkeypatch, fault):
     assert worst_raw_error(PATH) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "upset"),
     [("apc7", "stage"), ("apc7", "analyzer"), ("apc7", None), ("cmt-zaber", None), ("zna-smc100", None)],
@@ -155,6 +158,7 @@ def test_a_resume_makes_the_check_that_a_kill_prevented(tmp_path, monkeypatch, e
     assert kept.sum() == (25 if upset else 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "words"), UPSETS)
 @pytest.mark.parametrize("example", ["apc7", "cmt-zaber"])
 def test_the_emulators_rehearse_an_upset(tmp_path, example, fault, words):
@@ -176,6 +180,7 @@ def test_a_setting_that_cannot_be_put_back_stops_the_run(tmp_path):
     assert np.array_equal(open_campaign(PATH).done.sum(axis=1), [25, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["apc7", "cmt-zaber", "zna-smc100"])
 def test_a_change_in_the_number_of_points_is_put_right(tmp_path, example):
     band = {"analyzer": {"frequency_ghz": {"start": 309, "stop": 311, "points": 3}}}
@@ -211,6 +216,7 @@ def test_a_rotator_that_is_moved_as_it_stands_is_put_back(tmp_path, monkeypatch,
     assert [each.startswith("The rotator") and "has moved" in each for each in changes()] == [True]
 
 
+@pytest.mark.slow
 def test_a_stage_that_gives_no_position_after_a_restart_is_not_blamed_on_its_cable(tmp_path):
     with served(write_config(tmp_path, TINY, QUICK_TIMEOUTS, example="zna-smc100")) as (emulated, copy):
 

@@ -20,6 +20,7 @@ def run(config, name="c.h5"):
     return Path(name)
 
 
+@pytest.mark.slow
 def test_three_continuous_cuts_take_a_tenth_of_the_time_and_beat_the_paper():
     configs = [ROOT / "configs" / f"{name}.toml" for name in ("apc7", "apc3-continuous")]
     slow, fast = (load_config(each).settings for each in configs)
@@ -29,6 +30,7 @@ def test_three_continuous_cuts_take_a_tenth_of_the_time_and_beat_the_paper():
     assert campaign_accuracy(fast).level_db <= 0.4
 
 
+@pytest.mark.slow
 def test_each_frequency_of_a_continuous_sweep_gets_its_own_angle(tmp_path):
     analyzer = {"frequency_ghz": {"start": 309, "stop": 311, "points": 5}}
     timing = {"jitter_s": 0, "trigger_latency_s": 0.02, "exchange_s": 0.01}
@@ -39,6 +41,7 @@ def test_each_frequency_of_a_continuous_sweep_gets_its_own_angle(tmp_path):
         assert facts["beam"]["corrected"]["pointing_deg"] == pytest.approx(0, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stepped", "continuous"])
 def test_the_offset_between_directions_is_found_and_removed(tmp_path, mode):
     scan = {"back_and_forth": True, "mode": mode, "step_deg": 0.1}
@@ -63,6 +66,7 @@ def test_a_gap_is_measured_again(tmp_path, monkeypatch):
     assert worst_raw_error(Path("c.h5")) < 5e-3
 
 
+@pytest.mark.slow
 def test_tracking_takes_out_30_degrees_of_drift_in_each_cut(tmp_path):
     drift = {"drift_phase_deg": 70, "drift_amplitude_db": 0.5, "drift_period_s": 200}
     tracking = {"scan": {"step_deg": 0.1}, "drift": {"interval_s": 10}}
@@ -75,6 +79,7 @@ def test_tracking_takes_out_30_degrees_of_drift_in_each_cut(tmp_path):
     assert campaign_accuracy(path).peak_db > campaign_accuracy(still).peak_db + 15
 
 
+@pytest.mark.slow
 def test_tracking_works_between_continuous_passes(tmp_path):
     simulation = {"drift_phase_deg": 70, "drift_period_s": 120}
     path = run(write_config(tmp_path, drift={"interval_s": 5}, simulation=simulation, **CONTINUOUS))

@@ -31,6 +31,7 @@ def test_a_half_cut_has_no_width_and_no_left_lobe():
     assert figures.first_side_lobe_right_db == pytest.approx(-17.57, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_difference_pattern_gives_its_null_and_the_side_lobes_beyond_its_pair():
     odd, even = (pattern(Aperture(76.2, is_difference=each), ANGLES - 0.033) for each in (True, False))
     figures = beam_figures(ANGLES, odd + 0.01 * even)  # in quadrature, so it only fills the null

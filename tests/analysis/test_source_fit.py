@@ -53,6 +53,7 @@ def test_sources_are_found_despite_taper_tilt_noise_and_uneven_steps(wavelength,
     assert abs(fit.wanted - 0.03j) < 1e-4 and not fit.phase_only_rad.any()
 
 
+@pytest.mark.slow
 def test_a_flexing_cable_is_no_source():
     x, sources = np.linspace(-50, 50, 231), [(-4.5, -25, 1800), (7, -30, 1800)]
     cable = CubicSpline(np.linspace(-50, 50, 7), [0.1, -0.12, 0.05, 0.15, -0.1, 0.08, 0])(x)
@@ -61,6 +62,7 @@ def test_a_flexing_cable_is_no_source():
     assert [each.distance_mm for each in fit.sources[:2]] == pytest.approx([1800, 1800], rel=0.1)
 
 
+@pytest.mark.slow
 def test_levels_hold_where_the_scan_runs_past_the_edges():
     x = np.linspace(-50, 50, 231)
     fit = fit_field(x, noisy(np.exp(-((x / 38) ** 8)) + field_of(x, 0.967, [(6, -28, 1800)]) - 1, -60), 0.967)

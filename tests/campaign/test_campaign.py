@@ -16,6 +16,7 @@ from catrlab.campaign.writer import CampaignWriter
 from support import COMMAND, ROOT, SCENES, TINY, campaign_accuracy, cli, ok, refused, write_config
 
 
+@pytest.mark.slow
 def test_xarray_opens_it_with_names_and_complex_values(campaign):
     with xarray.open_dataset(campaign, engine="h5netcdf") as data:
         assert data.raw.dims == ("position", "angle", "frequency")
@@ -35,6 +36,7 @@ def test_it_describes_itself(campaign):
     assert "positions_mm" in open_campaign(campaign).header.config_text
 
 
+@pytest.mark.slow
 def test_format_1_opens_whole_and_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests" / "data" / "format-1.h5", tmp_path / "old.h5")
     old = open_campaign(path)
@@ -47,6 +49,7 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert open_campaign(path).is_complete
 
 
+@pytest.mark.slow
 def test_format_2_opens_whole_and_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests" / "data" / "format-2.h5", tmp_path / "old.h5")
     old = open_campaign(path)
@@ -70,6 +73,7 @@ def test_correcting_leaves_the_raw_data_alone_and_stores_its_parameters(campaign
     assert after.correction().details["mask_db"].dimensions == ("angle", "frequency")
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_the_others(campaign, tmp_path, monkeypatch):
     for name in ("_WARM_S", "_WORTH_WORKERS_S"):  # so that real workers do it
         monkeypatch.setattr(f"catrlab.workflows.correct.workers.{name}", 0)
@@ -123,6 +127,7 @@ def test_even_force_only_moves_measured_data_aside(campaign, tmp_path):
     assert open_campaign(campaign).points_total == 75
 
 
+@pytest.mark.slow
 def test_there_is_one_writer_at_a_time_but_readers_are_welcome(campaign, tmp_path):
     with exclusive(campaign):
         for command in (
@@ -151,6 +156,7 @@ def test_the_log_grows_when_it_is_full(campaign):
         assert tree["events"].message.dims == ("row",)
 
 
+@pytest.mark.slow
 def test_a_flag_that_reached_the_disk_without_its_point_does_not_count(campaign):
     with h5py.File(campaign, "r+") as file:
         file["raw"][1, 30:33, 2] = np.nan
@@ -161,6 +167,7 @@ def test_a_flag_that_reached_the_disk_without_its_point_does_not_count(campaign)
     assert campaign_accuracy(campaign, (2.2, 8)).peak_db < -70
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_disk_costs_nothing_that_was_stored(campaign, tmp_path):
     import resource
@@ -181,6 +188,7 @@ def test_a_full_disk_costs_nothing_that_was_stored(campaign, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["c.h5", "config.toml"]
 
 
+@pytest.mark.slow
 def test_workers_end_with_their_parent():
     script = "from catrlab.workflows.correct.workers import worker_pool as w; import os"
     script += "; w(2).submit(int).result(); os._exit(3)"

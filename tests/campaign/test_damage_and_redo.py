@@ -57,6 +57,7 @@ def test_the_sound_cuts_serve_once_the_damaged_one_is_excluded():
     assert set(np.loadtxt("cuts.csv", delimiter=",", skiprows=1)[:, 1]) == set(positions_mm[1:])
 
 
+@pytest.mark.slow
 def test_a_resume_measures_a_damaged_cut_again(campaign):
     flip_a_bit(campaign, "raw", 2)
     damaged = open_file(campaign, allow_damage=True).first
@@ -65,6 +66,7 @@ def test_a_resume_measures_a_damaged_cut_again(campaign):
     assert campaign_accuracy(campaign, (2.2, 8)).peak_db < -70
 
 
+@pytest.mark.slow
 def test_redo_measures_one_cut_again_and_keeps_the_old_values(campaign):
     ok("correct", campaign, "--method", "mvdr")
     before = open_campaign(campaign)
@@ -82,6 +84,7 @@ def test_redo_measures_one_cut_again_and_keeps_the_old_values(campaign):
     assert (superseded(campaign).value == np.concatenate([before.raw[1], after.raw[1]])).all()
 
 
+@pytest.mark.slow
 def test_the_references_of_a_redone_cut_go_with_it(campaign):
     with h5py.File(campaign, "r+") as file:
         file["references/value"][0] *= 1e-3
@@ -99,6 +102,7 @@ def test_a_redo_that_is_refused_withdraws_nothing(campaign, monkeypatch):
     assert (open_campaign(campaign).is_complete, open_campaign(campaign).methods) == (True, ["auto"])
 
 
+@pytest.mark.slow
 def test_redo_works_on_a_format_1_file_which_then_has_checksums(tmp_path):
     path = shutil.copy(ROOT / "tests" / "data" / "format-1.h5", tmp_path / "old.h5")
     old = open_campaign(path)
@@ -113,6 +117,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("indices", [range(79, 81), range(81)], ids=["some", "all"])
 def test_a_kill_at_any_write_loses_no_value_and_shows_no_damage(campaign, tmp_path, monkeypatch, indices):
     before, put = open_campaign(campaign), InPlaceFile.put

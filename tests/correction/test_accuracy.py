@@ -38,6 +38,7 @@ def corrected(name, method):
     return correct_cuts(scene_cuts(name), method, Options(source_distance_mm=TARGETS[name].get("source_distance_mm")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "method"), [each for each in SCORED if each[0] not in SLOW])
 def test_reference_scene_meets_its_target(name, method):
     correction, unchecked = corrected(name, method), TARGETS[name].get("unchecked", ())
@@ -56,6 +57,7 @@ def test_adaptive_is_no_worse_than_uniform_where_it_has_no_target(name):
     assert adaptive.peak_db <= uniform.peak_db + 1
 
 
+@pytest.mark.slow
 def test_auto_on_random_ranges_keeps_its_bound_and_is_never_much_worse():
     for trial in map(random_trial, range(8, 16)):
         peaks_db, inside, correctable = score_trial(trial)
@@ -99,6 +101,7 @@ def test_a_source_on_a_grating_lobe_is_flagged_and_inside_the_bound():
     assert is_within_bound(correction, score)[at]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_deg", [-180, 0])
 def test_a_full_turn_in_tenths_of_a_degree(first_deg):
     scene = Scene(Aperture(200, ahead_mm=50), (Scatterer("strip", 35, -25, 4000), Scatterer("strip", -120, -30, 4000)))

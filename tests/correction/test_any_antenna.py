@@ -44,12 +44,14 @@ def test_a_distance_in_metres_is_refused():
         correct_cuts(scene_cuts("strips"), "mvdr", Options(source_distance_mm=2.5))
 
 
+@pytest.mark.slow
 def test_the_fit_finds_a_distance_that_a_wide_beam_does_not_show():
     assert correct_cuts(scene_cuts("wire-yagi-chamber")).parameters["fitted_distance_mm"] == pytest.approx(
         1500, rel=0.05
     )
 
 
+@pytest.mark.slow
 def test_stray_signals_in_a_wide_beam_are_no_backlash_no_distance_and_no_gain():
     scene = replace(STRIPS, antenna=Aperture(12))
     angles = np.linspace(-30, 30, 121)
@@ -76,6 +78,7 @@ def test_no_method_needs_a_single_beam(name, method):
     assert np.median(np.abs(correction.pattern[:, 0] - middle)) < 0.1 * np.abs(middle).max()
 
 
+@pytest.mark.slow
 def test_the_diagnosis_of_a_dipole_finds_the_scatterers():
     scene = Scene(Wire("end-fire", 30), (Scatterer("point", 50, -26, 1500), Scatterer("point", -115, -30, 1200)))
     found = diagnose(Gridded.of(measure(scene, 10e9, np.arange(-45.0, 46, 15), TURN)).at(0), 1).sources
@@ -83,6 +86,7 @@ def test_the_diagnosis_of_a_dipole_finds_the_scatterers():
     assert [each.level_db for each in found[:2]] == pytest.approx([-26, -30], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "nudge_mm", "jump"), [("auto", 0.3, 1), ("auto", 0, 1.1j), ("mvdr", 0, 1.1j)])
 def test_a_cut_that_disagrees_is_named(method, nudge_mm, jump):
     scene = STRIPS if method == "auto" else Scene(Aperture(76.2))
@@ -112,6 +116,7 @@ def channel(name, plane_deg, seed, phases_seed):
     return CutSet(np.array([310e9]), tuple(cuts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "plane_deg", "same_sweep", "target_db"),
     [

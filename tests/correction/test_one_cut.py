@@ -47,6 +47,7 @@ def peak_error_db(config, correction):
     return to_db(found - true).max() - to_db(true).max()
 
 
+@pytest.mark.slow
 def test_the_turntable_runs_dry_and_over_the_emulators_to_a_corrected_report():
     config = turntable()
     assert (
@@ -66,6 +67,7 @@ def test_the_turntable_runs_dry_and_over_the_emulators_to_a_corrected_report():
             assert "0.90 m" in page.inner_text("#echoes")
 
 
+@pytest.mark.slow
 def test_a_single_cut_with_nothing_asked_gets_advice():
     assert "--gate auto would work" in ok("run", turntable(NOTHING_ASKED), "--dry-run", "-o", "c.h5").err
     message = refused("correct", "c.h5")
@@ -102,6 +104,7 @@ def test_the_gate_is_given_alike_by_flag_key_and_keyword():
     assert "gate" in refused("check", turntable({"correction": {"gate": True}}))
 
 
+@pytest.mark.slow
 def test_a_load_takes_the_leakage_out():
     config = turntable(NOTHING_ASKED, ONLY_LEAKAGE)
     ok("run", config, "--dry-run", "-o", "c.h5")

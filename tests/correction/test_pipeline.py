@@ -53,6 +53,7 @@ def test_backlash_and_parallax_are_told_apart(positions_mm, distance_mm, is_give
     assert record.source_distance_mm == (distance_mm and pytest.approx(distance_mm, rel=0.01))
 
 
+@pytest.mark.slow
 def test_turning_back_costs_nothing_with_a_near_source():
     scene = replace(STRIPS, source_distance_mm=4000)
     made = (
@@ -111,6 +112,7 @@ def test_an_option_either_changes_the_result_or_earns_a_warning(entry):
         assert unused == ([[name]] if is_same and (name, value) != ("handedness", 1) else []), name
 
 
+@pytest.mark.slow
 def test_a_model_that_fails_is_named_and_the_next_is_still_tried(monkeypatch):
     def failing(*arguments):
         raise np.linalg.LinAlgError("singular")

@@ -49,11 +49,13 @@ def round_trip(measured, name, **options):
         assert cut.values == pytest.approx(original.values, rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 @given(cut_sets(is_even=False))
 def test_csv_round_trip(measured):
     round_trip(measured, "e.csv")
 
 
+@pytest.mark.slow
 @given(cut_sets(is_even=True))
 def test_cut_round_trip(measured):
     where = (
@@ -110,6 +112,7 @@ def test_matlab_files(campaign):
     )
 
 
+@pytest.mark.slow
 @needs_public
 @pytest.mark.parametrize(
     ("name", "options", "expected"),

@@ -164,6 +164,7 @@ def test_a_damaged_file_is_refused_with_its_line(name):
             imported(name, "".join(lines[:count]))
 
 
+@pytest.mark.slow
 def test_an_unstated_frequency_is_asked_for():
     Path("a.ffd").write_text(re.sub("Freq.*\n", "", ffd(BAND[:1])))
     assert "Add --frequency-ghz" in refused("import", "a.ffd", "-o", "c.h5")

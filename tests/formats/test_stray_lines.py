@@ -65,6 +65,7 @@ def names_line(message, line):
     return re.search(rf"line {line}\b", str(message)) is not None
 
 
+@pytest.mark.slow
 def test_a_stray_line_is_named_and_changes_no_value():
     rng, outcomes = np.random.default_rng(17), []
     for _ in range(600):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from catrlab.errors import FileError
 from catrlab.formats.importing import read_inputs
@@ -80,6 +81,7 @@ def is_right(measured, truth):
     return found.shape == wanted.shape and np.allclose(found, wanted, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_shuffled_and_decoy_columns_give_the_right_values_or_a_question():
     rng, path, right = np.random.default_rng(11), Path("t.csv"), 0
     for _ in range(300):

@@ -158,6 +158,7 @@ def test_oversized_input_is_refused_without_being_read(monkeypatch):
     assert "limit of 300 MB" in refused("import", "big.csv", "-o", "c.h5")
 
 
+@pytest.mark.slow
 def test_a_single_cut_can_be_viewed_and_exported_but_not_corrected():
     Path("t.csv").write_text(f"{HEADER}\n{body(rows=ROWS[:3])}")
     assert "only one position" in ok("import", "t.csv", "-o", "c.h5").err

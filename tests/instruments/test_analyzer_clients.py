@@ -18,6 +18,7 @@ def truth(emulated):
     return 0.1 * emulated.server.world.scene.true_pattern(FREQUENCIES_HZ, 0)
 
 
+@pytest.mark.slow
 def test_qcodes_reads_the_pna(tmp_path):
     from qcodes.instrument_drivers.Keysight.Keysight_N5245A import KeysightN5245A
 
@@ -37,6 +38,7 @@ def test_qcodes_reads_the_pna(tmp_path):
         assert emulated.devices["analyzer"].errors == []
 
 
+@pytest.mark.slow
 def test_rsinstrument_reads_the_zna(tmp_path):
     from RsInstrument import BinFloatFormat, RsInstrument, StatusException
 

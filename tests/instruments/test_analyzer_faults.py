@@ -315,6 +315,7 @@ def test_an_abort_ends_the_sweep(pair, model):
     assert device.busy_for_s() <= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FAMILIES)
 def test_a_rejected_query_is_named_and_not_taken_for_a_link_fault(pair, model):
     analyzer, device = pair(model, timeout_s=0.4)
@@ -324,6 +325,7 @@ def test_a_rejected_query_is_named_and_not_taken_for_a_link_fault(pair, model):
     assert not isinstance(raised.value, CommunicationError)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("is_deaf", "pace"), [(True, 0.05), (False, 0.01)])
 def test_a_slow_copper_mountain_sweep_is_waited_for(pair, is_deaf, pace):
     analyzer, device = pair("cmt", pace=pace, timeout_s=0.4)

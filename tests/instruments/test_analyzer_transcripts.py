@@ -265,6 +265,7 @@ def test_a_bad_reply_is_an_error_and_the_next_answer_is_right(reply, message):
         assert analyzer._link.query_numbers("B?", 2).tolist() == [5, 6]
 
 
+@pytest.mark.slow
 def test_a_late_reply_is_not_taken_for_the_next_answer():
     steps = [PNA, (b"A?\n", lambda: time.sleep(0.7) or b"1\n"), *NO_ERRORS, PNA, (b"B?\n", b"2\n")]
     with analyzer_playing("keysight-pna", steps, timeout_s=0.5) as analyzer:

@@ -64,6 +64,7 @@ def switch_off_and_on(bench):
     bench.world.rotator.speed = 2.0  # a stored one; an ESP's start-up program may switch its motors on again
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "changes", "command"),
     [("described", {}, "IA1M-"), ("described", OLD_VXM, "IA1M-"), ("described", GALIL, "PAA=-"), ("apc7", {}, "2PA-")],
@@ -88,6 +89,7 @@ def test_a_controller_that_restarts_in_a_move_across_its_zero_stops_the_run(tmp_
     assert worst_raw_error(PATH) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, OLD_VXM, GALIL], ids=["vxm", "vxm-0.1", "galil"])
 def test_a_restart_between_two_commands_is_told_once(tmp_path, changes):
     with emulated_range(tmp_path, FEW, changes, {"simulation": {"faults": {"stall_at_s": 0}}}) as bench:
@@ -254,6 +256,7 @@ def serve_rfc2217(listener, address):
                 client.sendall(b"".join(manager.escape(port.read(1024))))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_an_axis_is_driven_through_rfc2217(tmp_path):
     with served(write_config(tmp_path)) as (emulated, copy), socket.create_server(("127.0.0.1", 0)) as listener:

@@ -165,6 +165,7 @@ def test_relative_moves_are_counted_by_the_host_until_one_is_cut_short():
             axis.position()
 
 
+@pytest.mark.slow
 def test_a_lost_move_is_not_counted_as_made():
     idle, options = (b"X0\r", b"x0>\r"), {"counts_per_deg": 320, "start_position_deg": 0}
     steps = [idle, b"X0RN+3200\r", idle, idle]
@@ -215,6 +216,7 @@ def test_a_bad_description_is_refused_before_any_contact(old, new, message):
         find_plugin("axes", "described").from_setup(setup, Wiring())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 @pytest.mark.parametrize(
     ("reply", "message"),

@@ -37,6 +37,7 @@ def shipped(name):
     return (ROOT / "configs" / "controllers" / f"{name}.toml").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RANGES)
 def test_each_description_measures_the_right_values(tmp_path, name):
     with emulated_range(tmp_path, FEW, *RANGES[name]) as bench:
@@ -66,6 +67,7 @@ def test_the_vxm_stops_with_a_ramp(tmp_path, description):
     assert ("D" in sent(tmp_path / "t.log"), "K" in sent(tmp_path / "t.log")) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_campaign_that_stores_the_released_descriptions_resumes_and_stops_with_st(tmp_path):
     stall = {"simulation": {"faults": {"axis": "stage", "stall_at_s": 12}}}
     with emulated_range(tmp_path, FEW, *RANGES["release-0.1"], stall) as bench:
@@ -232,6 +234,7 @@ def test_an_axis_name_that_the_controller_lacks_is_refused(tmp_path):
     assert "one of 1A, 1B" in refused("check", config)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ets-emcontrol", "galil-dmc", "maturo-ncd"])
 def test_a_faulty_link_stores_no_wrong_value(tmp_path, name):
     faults = {"simulation": {"faults": {"exchange_rate": 0.01, "exchange_kinds": ["silence", "garbled", "cut-off"]}}}

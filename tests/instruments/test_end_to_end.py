@@ -45,6 +45,7 @@ def shorter(example):
     }
 
 
+@pytest.mark.slow
 def test_the_papers_campaign_through_the_drivers_is_as_accurate_as_the_dry_run(tmp_path):
     config, copy = ROOT / "configs" / "apc7.toml", tmp_path / "emu.toml"
     with started("sim", "serve", config, "--pace", 0, "--write-config", copy) as server:
@@ -62,6 +63,7 @@ def test_the_papers_campaign_through_the_drivers_is_as_accurate_as_the_dry_run(t
     assert campaign_accuracy(PATH).peak_db <= campaign_accuracy(Path("dry.h5")).peak_db + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use_ptys", [False, pytest.param(True, marks=needs_ptys)], ids=["tcp", "pty"])
 @pytest.mark.parametrize("example", EXAMPLES[1:])
 def test_every_family_measures_the_right_values(tmp_path, example, use_ptys):
@@ -71,6 +73,7 @@ def test_every_family_measures_the_right_values(tmp_path, example, use_ptys):
     assert worst_raw_error(PATH) < 1e-3
 
 
+@pytest.mark.slow
 def test_real_variants_of_the_devices_work_too(tmp_path):
     with served(write_config(tmp_path, TINY, example="cmt-zaber")) as (emulated, copy):
         emulated.devices["analyzer"].ignores_format = True
@@ -82,6 +85,7 @@ def test_real_variants_of_the_devices_work_too(tmp_path):
     assert max(worst_raw_error(PATH), worst_raw_error(Path("inches.h5"))) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_one_percent_of_faulty_exchanges_store_no_wrong_value(tmp_path, example):
     config = write_config(
@@ -93,6 +97,7 @@ def test_one_percent_of_faulty_exchanges_store_no_wrong_value(tmp_path, example)
     assert worst_raw_error(PATH) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["apc7", "zna-smc100", "cmt-zaber", "ena-pi", "described"])
 def test_continuous_cuts_work_through_each_driver(tmp_path, example):
     changes = {"scan": {"mode": "continuous", "positions_mm": [-1, 1], "start_deg": -2, "stop_deg": 2, "step_deg": 0.2}}
@@ -112,6 +117,7 @@ def test_continuous_cuts_work_through_each_driver(tmp_path, example):
     assert worst_raw_error(PATH) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["limit_switch", "stall"])
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_a_motion_fault_is_named_and_not_retried(tmp_path, example, fault):
@@ -139,6 +145,7 @@ def edited(copy, old, new):
     return path
 
 
+@pytest.mark.slow
 def test_check_connect_says_what_is_wrong_with_each_instrument(tmp_path):
     with served(write_config(tmp_path, QUICK_TIMEOUTS)) as (emulated, copy), socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -183,6 +190,7 @@ def test_a_busy_port_and_an_unplugged_one(tmp_path):
         stage.position()
 
 
+@pytest.mark.slow
 def test_the_analysers_state_is_respected(tmp_path):
     with served(write_config(tmp_path, TINY)) as (emulated, copy):
         analyzer = emulated.devices["analyzer"]
@@ -216,6 +224,7 @@ def test_move_homes_jogs_and_reads(tmp_path, example):
         assert world.rotator.true_coordinate(world.clock.now()) == pytest.approx(-2, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_align_finds_the_zero_offset_and_the_noise(tmp_path):
     config = write_config(
         tmp_path, SHORT, rotator={"sign": -1, "zero_offset_deg": 90}, simulation={"pointing_deg": 3.21}

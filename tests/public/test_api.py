@@ -30,6 +30,7 @@ def test_import_and_diagnose():
     assert 3 < abs(sources[0]["angle_deg"]) < 7
 
 
+@pytest.mark.slow
 def test_arrays_with_errors_and_warnings():
     values = STRIPS.received(310e9, SEVEN[:, None], ANGLES)
     correction = catrlab.correct_arrays(310e9, SEVEN, ANGLES, values)
@@ -43,6 +44,7 @@ def test_arrays_with_errors_and_warnings():
         catrlab.correct_arrays(310e9, SEVEN, ANGLES, values, "adaptiv")
 
 
+@pytest.mark.slow
 def test_the_demo_shows_each_method_beating_the_last(tmp_path):
     rows = [line.split() for line in ok("demo").out.splitlines()[2:6]]
     assert [row[0] for row in rows] == ["uncorrected", "uniform", "adaptive", "auto"]
@@ -85,7 +87,8 @@ def test_an_axis_with_no_read_back_is_resumed_once_it_is_at_its_start(tmp_path, 
     monkeypatch.setattr("catrlab_sim.backends.SimulatedAxis.reads_position", False)
     with pytest.raises(catrlab.CatrlabError, match="at_start_position=True"):
         catrlab.resume("c.h5")
-    assert catrlab.resume("c.h5", at_start_position=True).done.all()
+    with pytest.warns(UserWarning, match="counted, not read"):
+        assert catrlab.resume("c.h5", at_start_position=True).done.all()
 
 
 def test_a_warning_points_at_the_users_own_line(tmp_path):

@@ -44,6 +44,7 @@ def write_lab_files(campaign):
             (folder / f"{angle:.2f}.s2p").write_text(f"# GHz S RI R 50\n310 0 0 {value.real} {value.imag} 0 0 0 0\n")
 
 
+@pytest.mark.slow
 @with_blocks("sh")
 def test_the_commands_run(page, campaign, tmp_path):
     write_lab_files(campaign)
@@ -70,6 +71,7 @@ def test_the_config_fragments_are_valid(page, tmp_path):
             assert "config is valid" in ok("check", write_config(tmp_path, tomllib.loads(text))).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "printed"), [("python", "complete (3, 81, 1)"), ("file-format", "0.1")])
 def test_the_python_examples_run(name, printed, campaign, tmp_path, capsys):
     write_config(tmp_path, SHORT, name="range.toml")

@@ -29,6 +29,7 @@ def test_a_simulator_may_return_a_plain_bench(tmp_path, monkeypatch):
     assert catrlab.run(write_config(tmp_path, TINY, correction={"method": "mvdr"}), "c.h5", dry_run=True).done.all()
 
 
+@pytest.mark.slow
 def test_the_default_method_in_python_gives_a_bound_whatever_the_config_chose(tmp_path):
     campaign = catrlab.run(write_config(tmp_path, TINY, correction={"method": "mvdr"}), "c.h5", dry_run=True)
     assert catrlab.correct(campaign).error_bound is not None

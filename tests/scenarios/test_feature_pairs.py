@@ -67,7 +67,7 @@ def verdict_on(trial):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("pair", combinations(FEATURES, 2), ids=" + ".join)
+@pytest.mark.parametrize("pair", [*combinations(FEATURES, 2)], ids=" + ".join)
 def test_a_pair_of_features(pair):
     seed = zlib.crc32(" ".join(pair).encode())
     if pair in REFUSED:
@@ -100,6 +100,7 @@ def test_a_pair_of_features(pair):
         assert is_quick or (error_db <= trial.gain["gain_uncertainty_db"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name, choices", [("gate", {}), ("leakage", {}), ("drift", {"keep_drift": True})])
 def test_each_remedy_is_needed(name, choices):

@@ -49,6 +49,7 @@ def test_the_gain_and_its_uncertainty(calibrated):
     assert len(facts["warnings"]) == 1  # a single cut needs no wide span
 
 
+@pytest.mark.slow
 def test_the_exports_have_the_gain(calibrated):
     path, _ = calibrated
     assert exported_gain(path)[0] == pytest.approx([30, 31, 32], abs=1e-3)
@@ -92,6 +93,7 @@ def test_a_standard_with_no_bound_leaves_the_uncertainty_unknown():
     assert "The standard has no error bound" in verdict["findings"][0]["remedy"]
 
 
+@pytest.mark.slow
 def test_a_table_or_a_span_that_falls_short_is_refused():
     path, angles = exact("c.h5", beam()), np.linspace(3, 10, 30)
     short = written("frequency_ghz,gain_dbi / 9,20 / 10.9,21")
@@ -109,6 +111,7 @@ def dry_run(name, *changes, **tables):
     return Path(f"{name}.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analyzer", "cause"),
     [
@@ -123,6 +126,7 @@ def test_other_analyser_settings_are_refused(analyzer, cause):
     assert cause in refused("gain", path, "--standard", standard, "--standard-gain", table)
 
 
+@pytest.mark.slow
 def test_a_standard_that_is_less_well_corrected_than_the_antenna_is_warned_of():
     path, standard = dry_run("c", TINY), dry_run("s", TINY, antenna={"aperture_mm": 15})
     ok("run", "c.toml", "--dry-run", "--load", "-o", "load.h5")
@@ -133,6 +137,7 @@ def test_a_standard_that_is_less_well_corrected_than_the_antenna_is_warned_of():
     assert "measured with a load" in refused("gain", path, "--standard", "load.h5", "--standard-gain", "table.csv")
 
 
+@pytest.mark.slow
 def test_the_standard_is_gated_if_the_antenna_was():
     peaks_db = []
     for name, size_mm, cable_ns, level in (("c.h5", 300, 12, 2), ("s.h5", 120, 9, 1)):
@@ -150,6 +155,7 @@ def test_the_standard_is_gated_if_the_antenna_was():
     assert "Correctable: -180° to 174°" in both.out  # the filter takes nothing from what the gate did
 
 
+@pytest.mark.slow
 def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
     path, standard, table = dry_run("c", TINY), dry_run("s", TINY), written("frequency_ghz,gain_dbi / 310,20")
     assert "the same isotropic_db" in " ".join(gain(path, standard, table)["warnings"])
@@ -159,6 +165,7 @@ def test_new_data_or_a_new_correction_says_that_the_calibration_is_lost():
     assert "The gain calibration was made for" in ok("resume", path, "--redo", 12.7).err
 
 
+@pytest.mark.slow
 def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips():
     level = {"simulation": {"isotropic_db": -67}, "drift": {"interval_s": 60}}  # whose references hold stray signal
     path, standard = dry_run("c", level, scan={"step_deg": 0.2}), dry_run("s", level, HORN)

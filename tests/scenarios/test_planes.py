@@ -85,6 +85,7 @@ def test_cross_polar_references_serve_within_their_cut_but_not_in_a_null(campaig
     assert "null" in conditioned_ratio(measure(template, PARTS[:2], same_sweep=False, cross_reference=1e-4))[1][0]
 
 
+@pytest.mark.slow
 def test_a_shared_sweep_counts_once_and_only_with_both_channels(campaign):
     path = measure(open_campaign(campaign), PARTS, same_sweep=True, stop_after=3)
     assert (open_file(path).points_done, open_file(path).points_total) == (243, 486)
@@ -96,6 +97,7 @@ def test_a_shared_sweep_counts_once_and_only_with_both_channels(campaign):
         assert [tree[f"plane_0/{name}/superseded"].angle_index.item() for name in ("co", "cross")] == [5, 5]
 
 
+@pytest.mark.slow
 def test_an_unfinished_plane_holds_back_no_other(campaign):
     path = measure(open_campaign(campaign), PARTS, same_sweep=False, stop_after=2)
     assert "Plane 90°, both channels: It is unfinished" in ok("correct", path, "--method", "uniform").err
@@ -112,6 +114,7 @@ def test_an_unfinished_plane_holds_back_no_other(campaign):
     assert open_campaign(path, 0, "cross").methods == []
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*cannot decide the handedness")  # stored with the sample
 def test_the_api_selects_a_plane_and_a_channel(planes):
     whole = catrlab.open_campaign(planes)
@@ -129,6 +132,7 @@ def test_the_api_selects_a_plane_and_a_channel(planes):
         whole.select(plane_deg=45)
 
 
+@pytest.mark.slow
 def test_a_cross_polar_pattern_is_shown_from_the_co_polar_peak(planes):
     results = results_of(planes, 90, "cross")
     assert results.peak_db(0) == pytest.approx(20 * np.log10(abs(open_campaign(planes, 90).correction().pattern).max()))
@@ -176,6 +180,7 @@ def test_a_simulated_sphere_gives_every_plane_in_ludwig_3(component):
         assert each.header.angles_deg.min() == -180
 
 
+@pytest.mark.slow
 def test_parts_that_do_not_belong_together_are_refused(planes):
     ok("export", planes, "--method", "raw", "-o", "all.csv")
     text = Path("all.csv").read_text()

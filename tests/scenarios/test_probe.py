@@ -35,6 +35,7 @@ def assert_strips(path):
     assert (np.abs(np.subtract(found, STRIPS)) < [0.3, 1]).all()
 
 
+@pytest.mark.slow
 def test_the_shipped_config_finds_its_strips_and_keeps_to_the_forecast(scan):
     assert_strips(scan)
     facts, plan = catrlab.open_campaign(scan).info(), make_plan(for_probe(load_config(ROOT / "configs" / "apc7.toml")))
@@ -43,6 +44,7 @@ def test_the_shipped_config_finds_its_strips_and_keeps_to_the_forecast(scan):
     assert "in the phase alone" in facts["quiet_zone"]["remarks"][0]
 
 
+@pytest.mark.slow
 def test_limits_come_from_the_config_and_the_command_line(scan, tmp_path):
     assert zone_of(scan)["exceeded"] == ["ripple_db", "ripple_deg"]
     assert zone_of(scan, "--limit", "ripple_db=2", "--limit", "taper_db=0,1")["exceeded"] == ["taper_db", "ripple_deg"]
@@ -55,6 +57,7 @@ def test_limits_come_from_the_config_and_the_command_line(scan, tmp_path):
     assert (zone["limits"]["taper_db"], zone["exceeded"], zone["sources"]) == (0.5, [], [])
 
 
+@pytest.mark.slow
 def test_plot_and_report(scan, tmp_path):
     ok("plot", scan, "-o", tmp_path / "zone.svg")
     ok("report", scan, "-o", tmp_path / "zone.html")
@@ -81,12 +84,14 @@ def test_commands_for_patterns_say_so(scan, campaign, tmp_path):
     assert "is for a probe scan" in refused("info", campaign, "--limit", "taper_db=1")
 
 
+@pytest.mark.slow
 def test_a_scan_survives_export_and_import(scan, tmp_path):
     ok("export", scan, "-o", tmp_path / "zone.csv")
     ok("import", tmp_path / "zone.csv", "-o", tmp_path / "back.h5")
     assert np.allclose(*(load_scan(open_campaign(each)).field for each in (scan, tmp_path / "back.h5")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("titles", "row"),
     [
@@ -116,6 +121,7 @@ def test_a_touchstone_file_for_each_position_is_imported(tmp_path):
     assert zone_of(tmp_path / "in.h5")["exceeded_at_ghz"] == [10, 11]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"stall_at_s": 70, "axis": "stage"}, {"signal_loss_at_s": 70}])
 def test_a_resume_leaves_no_step_in_the_phase(scan, tmp_path, fault):
     path, simulation = tmp_path / "zone.h5", {"faults": fault, "restart_phase_deg": 50}
@@ -126,6 +132,7 @@ def test_a_resume_leaves_no_step_in_the_phase(scan, tmp_path, fault):
     assert np.abs(resumed / whole - 1).max() < 0.01
 
 
+@pytest.mark.slow
 def test_drift_is_taken_out(scan, tmp_path):
     simulation = {"drift_phase_deg": 40, "drift_amplitude_db": 1}
     config = write_config(tmp_path, simulation=simulation, probe={"reference_interval_s": 15})
@@ -134,6 +141,7 @@ def test_drift_is_taken_out(scan, tmp_path):
     assert np.abs(ratio / ratio.mean() - 1).max() < 0.01
 
 
+@pytest.mark.slow
 def test_a_damaged_point_is_measured_again(scan, tmp_path):
     import h5py
 
@@ -145,6 +153,7 @@ def test_a_damaged_point_is_measured_again(scan, tmp_path):
     assert_strips(path)
 
 
+@pytest.mark.slow
 def test_over_the_emulators(tmp_path):
     from catrlab_sim.emulators.bench import emulate
 

@@ -38,6 +38,7 @@ def test_a_plane_wave_is_received_as_the_integral_has_it(antenna):
     assert to_db(MeasuredScene(antenna, field=field).received(*places) - expected).max() < -90
 
 
+@pytest.mark.slow
 def test_a_dry_run_matches_the_original_range_and_resumes_without_the_scan(tmp_path):
     probe(tmp_path, LONG)
     ok("run", write_config(tmp_path, SHORT, UNIFORM), "--dry-run", "-o", tmp_path / "original.h5")
@@ -56,6 +57,7 @@ def test_a_dry_run_matches_the_original_range_and_resumes_without_the_scan(tmp_p
     assert to_db((emulated[:, ::4] - original[:, 25:56:5]) / 0.1).max() < -50  # at whole degrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -68,12 +70,14 @@ def test_other_ranges_match_too(tmp_path, change):
     assert mismatch_db(tmp_path, change) < -50
 
 
+@pytest.mark.slow
 def test_a_corrected_campaign_gives_its_sources(tmp_path):
     coarse = {"scan": {"step_deg": 0.2}}
     ok("run", write_config(tmp_path, coarse, correction={"method": "mvdr"}), "--dry-run", "-o", tmp_path / "zone.h5")
     assert mismatch_db(tmp_path, coarse) < -50
 
 
+@pytest.mark.slow
 def test_a_scan_in_other_coordinates_is_centred(tmp_path):
     probe(tmp_path, {"stage": {"limits_mm": [0, 110]}})
     config = with_quiet_zone(load_config(write_config(tmp_path, simulation={"quiet_zone": "zone.h5"})))
@@ -81,6 +85,7 @@ def test_a_scan_in_other_coordinates_is_centred(tmp_path):
     assert "taken to lie at 0.0 mm" in config.warnings[0] and "scatterers" in config.warnings[-1]
 
 
+@pytest.mark.slow
 def test_what_cannot_serve_is_refused_but_hinders_no_real_run(tmp_path):
     def refusal(*changes):
         return refused("run", write_config(tmp_path, PROBED, *changes), "--dry-run", "-o", tmp_path / "run.h5")

@@ -46,6 +46,7 @@ def test_each_limit_is_drawn_at_its_level(tested, monkeypatch):
     assert (shown["Corrected (auto)"][1].max(), shown["Mask"][1].max()) == pytest.approx((30, 15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("option", "words"), [("--over-frequency", "Gain (dBi)"), ("--polarisation", "Axial ratio")])
 def test_the_other_figures(tested, option, words):
     ok("plot", tested[0], option, "-o", "p.svg")
@@ -53,6 +54,7 @@ def test_the_other_figures(tested, option, words):
     assert "do not go together" in refused("plot", tested[0], option, "--polar", "-o", "q.svg")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on the PATH")
 def test_the_report_leads_with_the_verdict_and_prints_without_its_appendix(tested):
     path, mask = tested

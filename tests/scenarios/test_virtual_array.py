@@ -62,6 +62,7 @@ def test_the_forecast_holds(measured):
     assert facts["stage_travel_mm"] == [-12.2, 6]
 
 
+@pytest.mark.slow
 def test_nothing_takes_the_moving_cut_for_a_position(measured, tmp_path):
     for method in ("mvdr", "uniform", "joint", "modal"):
         assert "needs cuts at fixed positions" in refused("correct", measured, "--method", method)
@@ -81,6 +82,7 @@ def test_it_survives_export_and_import(measured, tmp_path):
     assert np.allclose(*(open_campaign(each).correction().pattern for each in (measured, tmp_path / "back.h5")))
 
 
+@pytest.mark.slow
 def test_the_edges_of_a_band_need_the_handedness(tmp_path):
     path = run(tmp_path, {"analyzer": {"frequency_ghz": [230, 310]}})
     assert not open_campaign(path).correction().correctable[20].any()
@@ -94,6 +96,7 @@ def test_a_source_at_a_finite_distance_is_noticed(tmp_path):
     assert "finite distance" in open_campaign(path).correction().warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -113,6 +116,7 @@ def test_faults_and_resumes_leave_the_result_as_it_was(measured, tmp_path, chang
     assert campaign_accuracy(path).peak_db == pytest.approx(campaign_accuracy(measured).peak_db, abs=1)
 
 
+@pytest.mark.slow
 def test_over_the_emulators_with_a_second_receiver(tmp_path):
     config = write_config(tmp_path, FOLLOWING, scan={"stop_deg": 1}, analyzer={"cross_parameter": "S31"})
     with served(config) as (_, copy):

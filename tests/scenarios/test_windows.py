@@ -54,6 +54,7 @@ def test_a_blocked_rename_is_tried_again_but_not_for_ever(monkeypatch):
     assert "no other program has it open" in refused("init", "b.toml")
 
 
+@pytest.mark.slow
 def test_closing_the_console_stops_the_axes_before_the_process_may_end(tmp_path, console):
     config = write_config(tmp_path, TINY, stage={"speed_mm_per_s": 10, "acceleration_mm_per_s2": 1000})
     with served(config, pace=1) as (emulated, copy):

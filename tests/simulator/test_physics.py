@@ -89,6 +89,7 @@ def test_wire_antennas_give_their_textbook_patterns():
     assert end_fire == pytest.approx(np.sinh(exponent) / exponent * 0.5 / np.sinh(0.5))
 
 
+@pytest.mark.slow
 def test_random_trials_hold_every_kind_of_range():
     trials = [random_trial(seed) for seed in range(20)]
     assert {each.kind for each in trials} == {"pencil", "difference", "steered", "dipole", "end-fire"}

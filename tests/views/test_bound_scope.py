@@ -15,6 +15,7 @@ def imported():
     return "c.h5"
 
 
+@pytest.mark.slow
 def test_the_bound_is_never_shown_without_its_scope(imported):
     printed = ok("correct", imported).out
     facts = json.loads(ok("info", imported, "--json", "--diagnose").out)

@@ -106,6 +106,7 @@ def test_a_reference_is_matched_on_the_beam_whatever_its_scale_and_seam(name):
     assert matched[40:] == pytest.approx(0.1 * abs(TRUE[40:]))
 
 
+@pytest.mark.slow
 def test_mistakes_are_named(campaign):
     write_grasp(Path("r.cut"), [310e9], [GraspPlane(0, ANGLES, TRUE[:, None], 0 * TRUE[:, None])], "")
     Path("r.cut").write_text(Path("r.cut").read_text().replace("written by catrlab", ""))  # so it states no frequency

@@ -52,6 +52,7 @@ def test_info_gives_the_span_and_the_echoes_on_that_turn(swept, is_corrected):
     assert max(angles_in(said.replace(span, ""))) <= 180
 
 
+@pytest.mark.slow
 def test_a_verdict_is_on_that_turn_whatever_the_mask_is_on(swept):
     ok("correct", swept, "--gate", "auto")
     found = []

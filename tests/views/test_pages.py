@@ -26,6 +26,7 @@ needs_browser = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), re
 HOSTILE = "</script><img src=x onerror=alert(1)> <b>{{ 7*7 }}</b> $x$ & é"
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_report_draws_every_chart_and_follows_the_frequency(campaign):
     ok("export", campaign, "-o", "reference.csv")
@@ -49,6 +50,7 @@ def test_the_report_draws_every_chart_and_follows_the_frequency(campaign):
         assert drawn(page, "factor")["Array factor"] != before
 
 
+@pytest.mark.slow
 @needs_browser
 def test_users_text_stays_text_and_201_frequencies_stay_usable(tmp_path):
     changes = {"campaign": {"title": HOSTILE, "notes": HOSTILE}, "correction": {"method": "mvdr"}}
@@ -65,6 +67,7 @@ def test_users_text_stays_text_and_201_frequencies_stay_usable(tmp_path):
         assert len(drawn(page, "cuts-level")) == 3
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_live_page_follows_a_run_to_its_corrected_pattern(tmp_path, monkeypatch):
     changes = {"analyzer": {"frequency_ghz": [300, 320]}, "drift": {"interval_s": 15}, "campaign": {"title": HOSTILE}}

@@ -38,6 +38,7 @@ def many():
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "most_lines"),
     [("export -o e.csv", 3), ("export --over-frequency -o e.csv", 2), ("verify --mask table.csv", 9)],
@@ -54,6 +55,7 @@ def test_36_planes_warn_once_and_name_the_odd_cuts(many, command, most_lines):
     assert 0 < len(said.out.splitlines()) <= most_lines
 
 
+@pytest.mark.slow
 def test_the_api_warns_once_too(many):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -61,6 +63,7 @@ def test_the_api_warns_once_too(many):
     assert len(caught) == 3
 
 
+@pytest.mark.slow
 def test_each_plane_stays_within_reach(many):
     assert "1.8° wide" in ok("export", many, "--plane-deg", 90, "-o", "e.csv").err
     said = ok("info", many, "--diagnose", "--plane-deg", 90)
@@ -70,6 +73,7 @@ def test_each_plane_stays_within_reach(many):
     assert len(facts["checks"]) == len(facts["findings"]) == 36
 
 
+@pytest.mark.slow
 def test_a_run_in_two_planes_and_channels_is_one_table(tmp_path):
     scan = {**TINY["scan"], "planes_deg": [0, 90]}
     config = write_config(tmp_path, example="antenna-test", scan=scan, analyzer={"frequency_ghz": 310})
@@ -100,6 +104,7 @@ def test_one_part_keeps_each_of_its_warnings():
     assert grouped_by_part({Part(): own}, [Part()]) == own
 
 
+@pytest.mark.slow
 def test_the_gain_names_the_plane_of_each_figure():
     patterns = {Part(0): beam() * [1, 0.5, 1], Part(90): beam() * [0.5, 1, 0.5]}
     antenna = exact("a.h5", patterns, 0.01)

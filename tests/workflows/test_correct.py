@@ -16,6 +16,7 @@ def _newest():
     return correction.method, correction.parameters["options"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_stored_settings_are_the_start_and_choices_override_them(tmp_path):
     outcome = ok("run", write_config(tmp_path, SHORT, correction=STORED), "-o", "c.h5", "--dry-run")
@@ -35,6 +36,7 @@ def test_the_stored_settings_are_the_start_and_choices_override_them(tmp_path):
     assert "positive length" in refused("correct", "c.h5", "--source-distance-mm", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_excluded_cut_is_left_out_and_recorded(tmp_path):
     config = write_config(tmp_path, SHORT, UNIFORM, scan={"positions_mm": [-12.7, -8.5, 0.0, 3.1, 12.7]})

@@ -34,6 +34,7 @@ def shown(path):
     return ok("info", path, "--diagnose", "--json").out, Path("c.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_what_is_shown_does_not_depend_on_the_file_of_the_load(leaky):
     before = shown(leaky)
     assert json.loads(before[0])["diagnosis"]["sources"]
@@ -45,6 +46,7 @@ def test_what_is_shown_does_not_depend_on_the_file_of_the_load(leaky):
         assert load.value.sizes == {"load_position": 5, "load_point": 17, "frequency": 1}
 
 
+@pytest.mark.slow
 def test_a_correction_of_version_0_2_reads_its_load_or_says_that_it_cannot(leaky):
     before = json.loads(shown(leaky)[0])["diagnosis"]
     with h5py.File(leaky, "r+") as file:
@@ -59,6 +61,7 @@ def test_a_correction_of_version_0_2_reads_its_load_or_says_that_it_cannot(leaky
     assert "load.h5 does not exist" in refused("resume", leaky, "--redo", 100)
 
 
+@pytest.mark.slow
 def test_a_redo_keeps_every_corrections_own_settings(leaky):
     Path("mask.csv").write_text("angle_deg,upper_db\n30,-33\n38,-33\n")
     assert catrlab.verify(leaky, "mask.csv")["verdict"] == "pass"
@@ -72,6 +75,7 @@ def test_a_redo_keeps_every_corrections_own_settings(leaky):
     assert catrlab.verify(leaky, "mask.csv")["verdict"] == "pass"
 
 
+@pytest.mark.slow
 def test_a_redo_keeps_the_gate():
     ok("run", write_config(".", BASE, FEATURES["gate"].config, MVDR), "--dry-run", "-o", "c.h5")
     ok("correct", "c.h5", "--gate", "auto")
@@ -79,6 +83,7 @@ def test_a_redo_keeps_the_gate():
     assert Record.of(open_campaign(Path("c.h5")).correction()).gate == "auto"
 
 
+@pytest.mark.slow
 def test_an_excluded_cut_counts_again_once_it_is_measured_again():
     ok("run", write_config(".", BASE, MVDR), "--dry-run", "-o", "c.h5")
     ok("correct", "c.h5", "--exclude", -9, "--exclude", 33)
@@ -86,6 +91,7 @@ def test_an_excluded_cut_counts_again_once_it_is_measured_again():
     assert made.positions_mm == pytest.approx([each for each in POSITIONS_MM if each != -9], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_correction_that_cannot_be_made_again_is_named_and_not_used(campaign, monkeypatch):
     for method in ("mvdr", "uniform"):
         ok("correct", campaign, "--method", method)
@@ -102,6 +108,7 @@ def test_a_correction_that_cannot_be_made_again_is_named_and_not_used(campaign, 
     assert "before the last points" in refused("export", campaign, "--method", "mvdr", "-o", "stale.csv")
 
 
+@pytest.mark.slow
 def test_a_load_is_no_pattern(leaky):
     Path("mask.csv").write_text("angle_deg,upper_db\n-40,0\n40,0\n")
     for command in (["correct"], ["verify", "--mask", "mask.csv"], ["export", "--over-frequency", "-o", "x.csv"]):

@@ -27,6 +27,7 @@ def _no_survey(monkeypatch):
     monkeypatch.setattr(search, "_SURVEYING_S", 0)
 
 
+@pytest.mark.slow
 def test_apc7_is_planned_thirty_times_shorter_and_meets_its_goal_with_another_seed(tmp_path):
     said = ok("plan", "--config", APC7, "--goal-db", -65, "-o", NEW).out
     own, planned = (make_plan(load_config(each)) for each in (APC7, NEW))
@@ -52,6 +53,7 @@ def test_every_candidate_keeps_within_tight_limits_and_the_users_travel(tmp_path
         assert np.abs(each.plan.positions_mm).max() <= 15
 
 
+@pytest.mark.slow
 def test_a_rotator_that_cannot_scan_is_stepped(tmp_path):
     rotator = {"driver": "described", "description": "velmex-vxm", "port": "COM9", "address": None}
     rotator["options"] = {"counts_per_deg": 100}
@@ -59,6 +61,7 @@ def test_a_rotator_that_cannot_scan_is_stepped(tmp_path):
     assert {each.plan.settings.scan.mode for each in ladder(config, -65)} == {"stepped"}
 
 
+@pytest.mark.slow
 def test_the_dry_runs_of_a_sweep_have_its_timing_and_noise_and_cover_its_band_and_planes():
     config = load_config(ROOT / "configs" / "antenna-test.toml")
     candidate = ladder(config, -60)[0]
@@ -75,6 +78,7 @@ def test_the_dry_runs_of_a_sweep_have_its_timing_and_noise_and_cover_its_band_an
     assert len({each.settings.simulation.scatterers[0].phase_deg for each in trials}) == DRY_RUNS
 
 
+@pytest.mark.slow
 def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_that_passes_all(tmp_path, monkeypatch):
     config = load_config(write_config(tmp_path, NARROW))
     monkeypatch.setattr(
@@ -85,6 +89,7 @@ def test_a_candidate_that_fails_one_dry_run_of_five_gives_way_to_the_quickest_th
     assert chosen.candidate.duration_s == min(each.duration_s for each in ladder(config, -65) if each.duration_s >= 60)
 
 
+@pytest.mark.slow
 def test_a_goal_out_of_reach_names_its_cause_and_writes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "ladder", lambda *arguments: ladder(*arguments)[:1])
     config = write_config(tmp_path, NARROW, simulation={"noise_db_per_hz": -75, "drift_phase_deg": 0.1})
