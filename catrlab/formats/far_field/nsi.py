@@ -47,7 +47,8 @@ def read_nsi(path: Path) -> FarField:
         values = from_polar(10 ** (rows[:, 2:3] / 20), rows[:, 3:])
         block = Block(_frequency_hz(path, header), rows[:, swept], rows[:, 1 - swept], values)
         name = "X-pol" if "x-pol" in found[3].lower() else "P-pol"
-        names += [name] * (name not in names)
+        if name not in names:
+            names.append(name)
         if header or not blocks:
             blocks.append(block)
         elif name != names[0] and np.array_equal(block[1:3], blocks[-1][1:3]):
