@@ -102,11 +102,15 @@ def correct_cuts(
 
 def _with_steps(made: Correction, cleaned: Cleaned, method: MethodEntry, options: Options, peaks: Reals) -> Correction:
     """The method's result with the steps' records, messages and errors. `peaks` are the co-polar ones."""
-    bound, variances = made.error_bound, list(cleaned.variance)
-    if bound is None and method.has_bound and cleaned.noise_variance:  # a method would have seen the noise itself
-        bound, variances = np.zeros(made.pattern.shape), [cleaned.variance[0] + cleaned.noise_variance[0]]
-    if bound is not None and variances:
-        bound = np.hypot(bound, _BOUND_IN_SIGMAS * np.sqrt(_on_grid(made, cleaned.cuts.measured, variances)))
+    bound = made.error_bound
+
+    def bound_of(variances: Sequence[Reals]) -> Reals:
+        return np.asarray(_BOUND_IN_SIGMAS * np.sqrt(_on_grid(made, cleaned.cuts.measured, variances)))
+
+    if bound is None and method.has_bound and cleaned.noise_variance:  # a single cut, in which no method saw the noise
+        bound = bound_of([cleaned.variance[0] + cleaned.noise_variance[0]])
+    elif bound is not None and cleaned.variance:
+        bound = np.hypot(bound, bound_of(cleaned.variance))
     if bound is not None and options.common_error_db is not None:
         bound = bound + 10 ** (options.common_error_db / 20) * peaks
     return replace(
@@ -122,7 +126,7 @@ def _with_steps(made: Correction, cleaned: Cleaned, method: MethodEntry, options
     )
 
 
-def _on_grid(made: Correction, measured: CutSet, variances: list[Reals]) -> Reals:
+def _on_grid(made: Correction, measured: CutSet, variances: Sequence[Reals]) -> Reals:
     """The mean over the cuts, since they may share the error, at the nearest sample to each angle of the pattern."""
     grid_deg, total = made.angles_deg, np.zeros(made.pattern.shape)
     for cut, variance in zip(measured.cuts, variances, strict=True):

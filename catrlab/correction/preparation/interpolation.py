@@ -55,7 +55,7 @@ class OffsetPhase:
     @classmethod
     def of(cls, angles_deg: Reals, values: Complexes) -> Self:
         """The one that leaves an ascending cut smoothest, or none if that gains little."""
-        if len(values) < 8 or np.abs(np.diff(values, _DEGREE + 1)).max() <= _SMOOTH * np.abs(values).max():
+        if len(values) < 8 or _is_smooth(values):
             return cls()
         search = _Search(np.radians(angles_deg), values)
 
@@ -67,6 +67,10 @@ class OffsetPhase:
             return cls()
         other, alias = min(((roughness(each), each) for each in search.aliases(best)), key=lambda pair: pair[0])
         return cls(*search.as_cosine_and_sine(alias if other < _WORTHWHILE * least else best))
+
+
+def _is_smooth(values: Complexes) -> bool:
+    return bool(np.abs(np.diff(values, _DEGREE + 1)).max(initial=0) <= _SMOOTH * np.abs(values).max())
 
 
 def _roughness(values: Complexes) -> float:
@@ -154,6 +158,8 @@ class Interpolated:
 
         Noise is as strong at every angle, while a lobe that is sampled too coarsely stands out.
         """
+        if _is_smooth(self._centred):
+            return 0.0
         midway = self.uncertainty((self._angles_deg[1:] + self._angles_deg[:-1]) / 2)
         if midway.max() <= _ABOVE_NOISE * np.quantile(midway, 0.25):
             return 0.0
