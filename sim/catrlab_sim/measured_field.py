@@ -9,7 +9,6 @@ in mm, k the wave number in rad/mm, and F the antenna's pattern. This also holds
 probed line, where the probed field itself is not known.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -27,11 +26,12 @@ _OVERSAMPLING = 3  # of the pattern before the spline is fitted; leaves interpol
 _BLOCK = 250_000  # products of a sample and a wave at once, to bound memory
 
 
-@dataclass(frozen=True, kw_only=True)
 class MeasuredScene(Scene):
     """The stray waves have the polarisation of the wanted one."""
 
-    field: StrayField
+    def __init__(self, *scene: Any, field: StrayField, **named: Any) -> None:
+        super().__init__(*scene, **named)
+        self._strays = field
 
     def received(
         self, frequency_hz: ArrayLike, position_mm: ArrayLike, angle_deg: ArrayLike, *more: Any, **named: Any
@@ -43,13 +43,13 @@ class MeasuredScene(Scene):
         )
         strays = np.zeros(total.size, dtype=complex)
         for each_hz in np.unique(frequencies_hz).tolist():
-            waves, spline = self.field.nearest(each_hz), _pattern(self.antenna, each_hz, *more, **named)
+            waves, spline = self._strays.nearest(each_hz), _pattern(self.antenna, each_hz, *more, **named)
             along = 2 * np.pi / wavelength_mm(each_hz) * np.sin(np.radians(waves.directions_deg))
             chosen = np.flatnonzero(frequencies_hz == each_hz)
             for rows in np.array_split(chosen, 1 + len(chosen) * len(along) // _BLOCK):
                 seen_at = (angles_deg[rows, None] - waves.directions_deg) % 360 * len(spline) / 360
                 pattern = ndimage.map_coordinates(spline, seen_at[None], prefilter=False, **_SPLINE)
-                phases = np.exp(1j * np.outer(positions_mm[rows] - self.field.middle_mm, along))
+                phases = np.exp(1j * np.outer(positions_mm[rows] - self._strays.middle_mm, along))
                 strays[rows] = (pattern * phases) @ waves.amplitudes
         return total + strays.reshape(total.shape)
 

@@ -20,16 +20,19 @@ is what a feed 90° further on would give, which is Ludwig's third definition [2
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from catrlab.errors import ConfigError
 from catrlab.parts import Channel
-from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals
+from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals, wavelength_mm
 from catrlab_sim.antennas import Antenna, Aperture, Pair, Ray, Wire, heading
+from catrlab_sim.collimator import Beam, Collimator, Reception
 
-__all__ = ["Aperture", "Path", "Scatterer", "Scene", "Wire"]
+__all__ = ["Aperture", "Collimator", "Path", "Scatterer", "Scene", "Wire"]
 
 _BLOCK = 256  # samples integrated at once, to bound memory
 
@@ -83,10 +86,10 @@ class Path:
 class Scene:
     """An antenna in a range. The true pattern has a magnitude near 1 at its peak.
 
-    The wanted wave is plane, or comes from a point `source_distance_mm` straight ahead of the stage position
-    `middle_mm`. `leakage` bypasses the antenna, so it is the same at every angle. `standing_wave` is one round
-    trip from the antenna to the feed and back: it passes through the antenna's pattern twice. With its factor g,
-    the wanted signal V becomes V / (1 − g (V² + V_cross²)).
+    The wanted wave is plane, or comes from a point `source_distance_mm` or from a `collimator` straight ahead of the
+    stage position `middle_mm`, where its field is 1. `leakage` bypasses the antenna, so it is the same at every angle.
+    `standing_wave` is one round trip from the antenna to the feed and back: it passes through the antenna's pattern
+    twice. With its factor g, the wanted signal V becomes V / (1 − g (V² + V_cross²)).
     """
 
     antenna: Antenna
@@ -95,11 +98,19 @@ class Scene:
     middle_mm: float = 0.0
     leakage: Path | None = None
     standing_wave: Path | None = None
+    collimator: Collimator | None = None
+
+    def __post_init__(self) -> None:
+        if self.collimator is not None and self.source_distance_mm is not None:
+            raise ConfigError("The wanted wave comes from a collimator or from source_distance_mm, not from both.")
 
     def true_pattern(
         self, frequency_hz: ArrayLike, angle_deg: ArrayLike, plane_deg: float = 0.0, channel: Channel = "co"
     ) -> Complexes:
-        """What the middle position would measure with nothing but the wanted wave. The arguments broadcast."""
+        """What the middle position would measure with nothing but the wanted wave. The arguments broadcast.
+
+        With a collimator it is the far-field pattern, which an ideal plane wave would give.
+        """
         feed_deg = plane_deg + 90 * (channel == "cross")
         return self._sum((self._wanted,), plane_deg, feed_deg, frequency_hz, 0.0, angle_deg)
 
@@ -119,9 +130,9 @@ class Scene:
         frequencies_hz = np.asarray(frequency_hz, dtype=float)
         feed_deg = (plane_deg if feed_deg is None else feed_deg) + 90 * (channel == "cross")
         from_middle = frequency_hz, np.subtract(position_mm, self.middle_mm), angle_deg
-        wanted = self._sum((self._wanted,), plane_deg, feed_deg, *from_middle)
+        wanted = self._direct(plane_deg, feed_deg, *from_middle)
         if self.standing_wave is not None:
-            crossed = self._sum((self._wanted,), plane_deg, feed_deg + 90, *from_middle)
+            crossed = self._direct(plane_deg, feed_deg + 90, *from_middle)
             wanted = wanted / (1 - self.standing_wave.factor(frequencies_hz) * (wanted**2 + crossed**2))
         stray = self._sum(self.scatterers, plane_deg, feed_deg, frequency_hz, position_mm, angle_deg)
         return np.asarray(wanted + stray + self.leaked(frequencies_hz))
@@ -129,6 +140,41 @@ class Scene:
     def leaked(self, frequencies_hz: Reals) -> Complexes:
         """What is received with a load in the antenna's place."""
         return np.zeros_like(frequencies_hz, complex) if self.leakage is None else self.leakage.factor(frequencies_hz)
+
+    def field(self, frequency_hz: float, x_mm: ArrayLike, y_mm: ArrayLike = 0.0) -> Complexes:
+        """The wanted field at the stage position x and the height y, without the scatterers. x and y broadcast."""
+        across_mm, up_mm = np.broadcast_arrays(np.subtract(x_mm, self.middle_mm), np.asarray(y_mm, dtype=float))
+        if self.collimator is not None:
+            self.collimator.check_holds(np.abs(across_mm).max(), 0.0)
+            beam = Beam(self.collimator, frequency_hz, np.abs(up_mm).max(), 0.0)
+            return beam.field(across_mm.ravel(), up_mm.ravel()).reshape(up_mm.shape)
+        if self.source_distance_mm is None:
+            return np.ones(up_mm.shape, dtype=complex)
+        range_mm = np.sqrt(self.source_distance_mm**2 + across_mm**2 + up_mm**2)
+        phase_rad = 2 * np.pi * (range_mm - self.source_distance_mm) / wavelength_mm(frequency_hz)
+        return np.asarray(self.source_distance_mm / range_mm * np.exp(-1j * phase_rad))
+
+    @cached_property
+    def _receptions(self) -> dict[tuple[float, float, float], Reception]:
+        """By frequency, roll and the feed's angle."""
+        return {}
+
+    def _direct(self, roll_deg: float, feed_deg: float, *coordinates: ArrayLike) -> Complexes:
+        """The wanted signal, by frequency, position from the middle and angle."""
+        if self.collimator is None:
+            return self._sum((self._wanted,), roll_deg, feed_deg, *coordinates)
+        shaped = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in coordinates))
+        frequency_hz, position_mm, angle_deg = (each.ravel() for each in shaped)
+        groups: dict[tuple[float, float], list[int]] = {}
+        for row, place in enumerate(zip(frequency_hz.tolist(), position_mm.tolist(), strict=True)):
+            groups.setdefault(place, []).append(row)
+        total = np.zeros(len(angle_deg), dtype=complex)
+        for (each_hz, each_mm), rows in groups.items():
+            if (key := (each_hz, roll_deg, feed_deg)) not in self._receptions:
+                sent = heading(self.antenna.polarisation_deg + feed_deg)
+                self._receptions[key] = Reception(self.collimator, self.antenna, each_hz, roll_deg, sent)
+            total[rows] = self._receptions[key].at(each_mm, angle_deg[rows])
+        return total.reshape(shaped[0].shape)
 
     @property
     def _wanted(self) -> Scatterer:
