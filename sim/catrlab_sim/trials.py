@@ -14,6 +14,7 @@ Kind = Literal["pencil", "difference", "steered", "dipole", "end-fire"]
 _SHARES: dict[Kind, float] = {"pencil": 0.45, "difference": 0.15, "steered": 0.15, "dipole": 0.1, "end-fire": 0.15}
 _COMPACT_SHARES: dict[Kind, float] = {"pencil": 0.7, "difference": 0.15, "steered": 0.15}
 _EDGES: tuple[Literal["plain", "serrated", "rolled"], ...] = ("plain", "serrated", "serrated", "rolled")
+_PLAIN_FROM_WAVELENGTHS = 120  # of width; the plain edges of a smaller collimator give over ±0.7 dB of ripple
 _HORN_WAVELENGTHS = 6.0  # a gain of about 25 dBi and a beam of 11°, as a standard horn has
 _HORN_ANGLES_DEG = np.linspace(-40, 40, 161)  # its beam and first side lobes
 
@@ -141,11 +142,11 @@ def collimator_trial(seed: int) -> Trial:
     """A whole compact range at 20 to 600 GHz, whose quiet zone is half as wide as its collimator.
 
     Over the zone the feed gives 0.3 to 1.2 dB of taper and 2 to 12° of curvature of either sign, and in height 0.6 to
-    1.4 times as much. A quarter of the collimators have plain edges. The surface error is λ/1000 to λ/150 rms.
+    1.4 times as much. A quarter of the large collimators have plain edges. The surface error is λ/1500 to λ/250 rms.
 
     The aperture has 15 to 100 wavelengths and fills 30 to 90 % of the zone. It has 3 to 9 positions, uneven in half of
     the ranges, over 0.3 to 1 of its size, but travels at most a tenth of the zone beyond either side of it. 40 % of the
-    ranges also have 1 to 3 strips or points. Noise, position errors and drift are those of `random_trial`.
+    ranges also have 1 to 3 strips, of which one may be a point instead. The errors are those of `random_trial`.
     """
     random = np.random.default_rng([seed, 2])
 
@@ -167,9 +168,9 @@ def collimator_trial(seed: int) -> Trial:
         vertical_taper_db=taper_db * random.uniform(0.6, 1.4),
         vertical_curvature_deg=curvature_deg * random.uniform(0.6, 1.4),
         feed_aim_mm=width_mm * random.uniform(-0.04, 0.04),
-        edges=_EDGES[random.integers(len(_EDGES))],
+        edges=_EDGES[random.integers(width_mm < _PLAIN_FROM_WAVELENGTHS * wavelength, len(_EDGES))],
         edge_mm=width_mm * random.uniform(0.1, 0.2),
-        surface_rms_mm=wavelength * log_uniform(1 / 1000, 1 / 150),
+        surface_rms_mm=wavelength * log_uniform(1 / 1500, 1 / 250),
         correlation_mm=width_mm * log_uniform(0.03, 0.15),
         seed=seed,
     )
@@ -185,11 +186,11 @@ def collimator_trial(seed: int) -> Trial:
     scatterer_count = random.integers(1, 4) if random.random() < 0.4 else 0
     is_off_plane = bool(scatterer_count and random.random() < 0.4)
     scatterers = []
-    for _ in range(scatterer_count):
+    for index in range(scatterer_count):
         distance_mm = collimator.distance_mm * random.uniform(0.6, 1.0)
         scatterers.append(
             Scatterer(
-                "point" if is_off_plane else "strip",
+                "point" if is_off_plane and index == 0 else "strip",
                 angle_deg=random.choice([-1, 1]) * random.uniform(0.2, 0.85) * span_deg,
                 level_db=random.uniform(-45, -25),
                 distance_mm=distance_mm,
