@@ -172,6 +172,11 @@ class Wire:
 Antenna = Aperture | Wire
 
 
+def reach_of(antenna: Antenna) -> float:
+    """The radius about the rotator's axis that holds the antenna, in mm."""
+    return antenna.radius_mm + float(np.hypot(antenna.ahead_mm, antenna.aside_mm))
+
+
 def _node_count(edge_phase_rad: float) -> int:
     """Nodes for this phase at the antenna's edge, rounded up to a multiple of 8 so that few rules are cached."""
     return 8 * int(np.ceil((0.56 * edge_phase_rad + _SPARE_NODES) / 8))

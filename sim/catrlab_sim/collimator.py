@@ -5,9 +5,10 @@ a rectangle in the plane z = D, and its field is the feed's illumination, the ed
 
     A(x', y') = f(x') g(y') exp(−2jk δ(x', y')).
 
-In height, A is carried to the antenna by the Rayleigh-Sommerfeld integral of a line, with r² = D² + (y − y')²:
+In height, A is carried to the antenna by the Rayleigh-Sommerfeld integral of a line. With the distance d to the
+antenna's centre at boresight, and r² = d² + (y − y')²,
 
-    B(x', y) = ∫ A(x', y') √(jk / 2πr) (D / r) exp(−jk (r − D)) dy' = Σ_m b_m(x') h_m(y).
+    B(x', y) = ∫ A(x', y') √(jk / 2πr) (d / r) exp(−jk (r − d)) dy' = Σ_m b_m(x') h_m(y).
 
 The last step is a singular-value decomposition. Across, each b_m is carried by its plane-wave spectrum
 
@@ -21,7 +22,8 @@ where F_m is the pattern of the antenna with its currents weighted by h_m(y).
 
 Carrying the two dimensions one after the other is exact for waves in the horizontal or the vertical plane, and errs in
 the phase of the weak waves from the corners. Waves from above and below are received as if they had no elevation,
-apart from their variation with height. The collimator keeps the feed's polarisation.
+apart from their variation with height, which does not change with depth as the antenna turns. The collimator keeps the
+feed's polarisation.
 """
 
 from dataclasses import dataclass
@@ -34,7 +36,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from catrlab.errors import ConfigError
 from catrlab.patterns import Complexes, Reals, wavelength_mm
-from catrlab_sim.antennas import Antenna, Pair, Ray
+from catrlab_sim.antennas import Antenna, Pair, Ray, reach_of
 
 # Numerical settings, which together leave errors below -90 dB.
 _FRESNEL_MARGIN = 6.0  # Fresnel lengths √(λD) over which the spectrum fades, beyond the last ray that meets the zone
@@ -47,8 +49,11 @@ _TAPS = np.arange(-5, 7)  # grid angles around an angle that enter its Lagrange 
 _TAP_WEIGHTS = np.array([(-1) ** i / (factorial(i) * factorial(len(_TAPS) - 1 - i)) for i in range(len(_TAPS))])
 _BUMPS_PER_LENGTH = 2.5  # Gaussian bumps in a correlation length, at which the surface's variance is even to 0.1 %
 
-# Chosen by judgement: it leaves a flat middle of 60 %, a little more than the usual quiet zone of half the width.
-USUAL_EDGE_SHARE = 0.2
+# Chosen by judgement.
+_USUAL_EDGE = 0.2  # of a side; it leaves 60 % flat, a little more than the usual quiet zone of half the width
+_USUAL_CORRELATION = 0.1  # of the width
+_SIDES = 5, 5000  # in wavelengths: the integrals leave out the reactive field, and their size grows as the square
+_ROUGHEST = 0.05  # rms, in wavelengths; a third of the power is then scattered
 
 
 @dataclass(frozen=True)
@@ -87,11 +92,11 @@ class Collimator:
 
     @property
     def _edge_mm(self) -> float:
-        return 0.0 if self.edges == "plain" else self.edge_mm or USUAL_EDGE_SHARE * min(self.sides_mm)
+        return 0.0 if self.edges == "plain" else self.edge_mm or _USUAL_EDGE * min(self.sides_mm)
 
     @property
     def _correlation_mm(self) -> float:
-        return self.correlation_mm or self.width_mm / 10
+        return self.correlation_mm or _USUAL_CORRELATION * self.width_mm
 
     def aperture_field(self, frequency_hz: float, x_mm: Reals, y_mm: Reals) -> Complexes:
         """A(x', y') within the rim, with a row for each x' and a column for each y'."""
@@ -136,6 +141,21 @@ class Collimator:
         halves = np.diff(ends)[:, None] / 2
         return (ends[:-1, None] + halves * (1 + _PANEL[0])).ravel(), (halves * _PANEL[1]).ravel()
 
+    def check_suits(self, frequency_hz: float) -> None:
+        """Refuse a frequency at which this is no collimator, or too large a one to simulate."""
+        wavelength, at = wavelength_mm(frequency_hz), f"at {frequency_hz / 1e9:g} GHz"
+        for side_mm in self.sides_mm:
+            if not _SIDES[0] <= side_mm / wavelength <= _SIDES[1]:
+                raise ConfigError(
+                    f"The collimator's side of {side_mm:g} mm is {side_mm / wavelength:.4g} wavelengths {at}, but only "
+                    f"{_SIDES[0]} to {_SIDES[1]} can be simulated."
+                )
+        if self.surface_rms_mm > _ROUGHEST * wavelength:
+            raise ConfigError(
+                f"The collimator's surface_rms_mm of {self.surface_rms_mm:g} leaves no plane wave {at}. It can be "
+                f"{_ROUGHEST * wavelength:.3g} at most."
+            )
+
     def check_holds(self, x_mm: float, y_mm: float, z_mm: float = 0.0) -> None:
         """Refuse a point beyond the collimator's outline, or more than half way to it."""
         for name, at_mm, side_mm in zip(("width_mm", "height_mm"), (x_mm, y_mm), self.sides_mm, strict=True):
@@ -155,10 +175,19 @@ class Beam:
     """A collimator's field at one frequency, within `half_height_mm` of the plane of the cut. It is 1 in the middle.
 
     `spectra` is S_m(θ) dθ, with a column for each m, at the `directions_rad`, of which `turn_count` make a full turn.
-    They are dense enough for an antenna that reaches `reach_mm` from the rotator's axis.
+    They are dense enough for an antenna that reaches `reach_mm` from the rotator's axis, and whose centre is
+    `ahead_mm` before it.
     """
 
-    def __init__(self, collimator: Collimator, frequency_hz: float, half_height_mm: float, reach_mm: float) -> None:
+    def __init__(
+        self,
+        collimator: Collimator,
+        frequency_hz: float,
+        half_height_mm: float,
+        reach_mm: float = 0.0,
+        ahead_mm: float = 0.0,
+    ) -> None:
+        collimator.check_suits(frequency_hz)
         collimator.check_holds(0.0, half_height_mm, reach_mm)
         wavelength, distance_mm = wavelength_mm(frequency_hz), collimator.distance_mm
         (width_mm, height_mm), k = collimator.sides_mm, 2 * np.pi / wavelength
@@ -176,24 +205,30 @@ class Beam:
         faded = (distance_mm * np.abs(sin / cos) - aside_mm) / fade_mm
         window = np.array([erfc(6 * (each - 0.5)) / 2 for each in faded])  # within 1e-5 of 1 and 0 at its ends
 
-        self.rise = float(np.sin(np.arctan((height_mm / 2 + half_height_mm) / distance_mm)))
+        self.rise = float(np.sin(np.arctan((height_mm / 2 + half_height_mm) / (distance_mm - ahead_mm))))
         x_mm, x_weights = collimator.nodes(frequency_hz, width_mm, sin[-1])
         y_mm, y_weights = collimator.nodes(frequency_hz, height_mm, self.rise)
         heights = chebyshev.chebpts1(int(1.1 * k * self.rise * half_height_mm) + _SPARE_TERMS)
-        range_mm = np.hypot(distance_mm, y_mm[:, None] - self._half_height_mm * heights)
-        kernel = y_weights[:, None] * range_mm**-1.5 * np.exp(-1j * k * (range_mm - distance_mm))
+        aperture = collimator.aperture_field(frequency_hz, x_mm, y_mm) * y_weights
+
+        def carried(at_mm: Reals, depth_mm: float) -> Complexes:
+            """B(x', y) at these heights, but for a constant factor."""
+            range_mm = np.hypot(depth_mm, y_mm[:, None] - at_mm)
+            kernel = np.exp(-1j * k * (range_mm - depth_mm)) * depth_mm / range_mm**1.5
+            return np.asarray(aperture @ kernel)
+
         across, strengths, upward = np.linalg.svd(
-            collimator.aperture_field(frequency_hz, x_mm, y_mm) @ kernel, full_matrices=False
+            carried(self._half_height_mm * heights, distance_mm - ahead_mm), full_matrices=False
         )
         kept = strengths > _WEAKEST_TERM * strengths[0]
         self._series = np.linalg.solve(chebyshev.chebvander(heights, len(heights) - 1), upward[kept].T)
 
-        lines = x_weights[:, None] * across[:, kept] * strengths[kept]
+        lines = x_weights[:, None] * np.hstack([across[:, kept] * strengths[kept], carried(np.zeros(1), distance_mm)])
         rightward = np.exp(-1j * k * np.outer(sin[len(sin) // 2 :], x_mm))
         spectra = np.concatenate([(rightward[:0:-1] @ lines.conj()).conj(), rightward @ lines])
         spectra *= (window * cos * np.exp(-1j * k * distance_mm * (cos - 1)))[:, None]
-        # The constant factors of both integrals cancel here.
-        self.spectra: Complexes = spectra / (spectra.sum(axis=0) @ self.profiles(np.zeros(1))[0])
+        # The last column gives the field in the middle, by which the constant factors of both integrals cancel.
+        self.spectra: Complexes = spectra[:, :-1] / spectra[:, -1].sum()
 
     def profiles(self, y_mm: Reals) -> Complexes:
         """h_m(y), with a row for each height."""
@@ -216,8 +251,8 @@ class Reception:
     def __init__(
         self, collimator: Collimator, antenna: Antenna, frequency_hz: float, roll_deg: float, sent: Pair
     ) -> None:
-        reach_mm = antenna.radius_mm + float(np.hypot(antenna.ahead_mm, antenna.aside_mm))
-        beam = Beam(collimator, frequency_hz, antenna.radius_mm, reach_mm)
+        reach_mm = reach_of(antenna)
+        beam = Beam(collimator, frequency_hz, antenna.radius_mm, reach_mm, antenna.ahead_mm)
         self._collimator, self._turn_count = collimator, beam.turn_count
         self._slopes = beam.k * np.sin(beam.directions_rad)
         self._spectra = beam.spectra.astype(np.complex64)

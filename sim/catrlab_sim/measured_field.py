@@ -18,7 +18,7 @@ from scipy import ndimage
 
 from catrlab.patterns import Complexes, wavelength_mm
 from catrlab.stray_field import StrayField
-from catrlab_sim.antennas import Antenna
+from catrlab_sim.antennas import Antenna, reach_of
 from catrlab_sim.physics import Scene
 
 _SPLINE: dict[str, Any] = {"order": 5, "mode": "grid-wrap"}
@@ -59,7 +59,6 @@ def _pattern(antenna: Antenna, frequency_hz: float, *more: Any, **named: Any) ->
     """The pattern over a full turn, as spline coefficients. Within a radius r it has about 2kr Fourier modes."""
     from scipy.signal import resample
 
-    reach_mm = antenna.radius_mm + np.hypot(antenna.ahead_mm, antenna.aside_mm)
-    count = 2 * int(1.1 * 2 * np.pi * reach_mm / wavelength_mm(frequency_hz)) + 32
+    count = 2 * int(1.1 * 2 * np.pi * reach_of(antenna) / wavelength_mm(frequency_hz)) + 32
     sparse = Scene(antenna).received(frequency_hz, 0.0, np.arange(count) * 360 / count, *more, **named)
     return np.asarray(ndimage.spline_filter1d(resample(sparse, _OVERSAMPLING * count), output=complex, **_SPLINE))

@@ -146,7 +146,7 @@ class Scene:
         across_mm, up_mm = np.broadcast_arrays(np.subtract(x_mm, self.middle_mm), np.asarray(y_mm, dtype=float))
         if self.collimator is not None:
             self.collimator.check_holds(np.abs(across_mm).max(), 0.0)
-            beam = Beam(self.collimator, frequency_hz, np.abs(up_mm).max(), 0.0)
+            beam = Beam(self.collimator, frequency_hz, np.abs(up_mm).max())
             return beam.field(across_mm.ravel(), up_mm.ravel()).reshape(up_mm.shape)
         if self.source_distance_mm is None:
             return np.ones(up_mm.shape, dtype=complex)

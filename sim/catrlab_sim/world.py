@@ -12,9 +12,9 @@ from catrlab.config.simulation import ExchangeFault, PathTable
 from catrlab.errors import ConfigError
 from catrlab.parts import Channel, channels_of, planes_of
 from catrlab.patterns import SPEED_OF_LIGHT_MM_PER_S, Complexes, Reals, to_db, wavelength_mm
-from catrlab_sim.antennas import Antenna, Aperture, Wire
+from catrlab_sim.antennas import Antenna, Aperture, Wire, reach_of
 from catrlab_sim.mechanism import Fault, Mechanism
-from catrlab_sim.physics import Path, Scatterer, Scene
+from catrlab_sim.physics import Collimator, Path, Scatterer, Scene
 
 # Plausible values, chosen by judgement.
 _CABLE_PERIOD_MM = 23.0  # stage travel for one cycle of the cable's phase error
@@ -48,6 +48,7 @@ def scene_of(settings: Settings) -> Scene:
         standing_wave=_path(table.standing_wave, 2 * one_way_ns),
     )
     scene = _with_probe(scene) if settings.probe.mounted else scene
+    scene = _with_collimator(scene, settings)
     return scene if table.quiet_zone is None else _in_measured_field(scene, settings)
 
 
@@ -60,6 +61,29 @@ def _with_probe(scene: Scene) -> Scene:
     turn_deg = probe.polarisation_deg - scene.antenna.polarisation_deg
     scatterers = tuple(replace(each, tilt_deg=each.tilt_deg + turn_deg) for each in scene.scatterers)
     return replace(scene, antenna=probe, scatterers=scatterers, standing_wave=None)
+
+
+def _with_collimator(scene: Scene, settings: Settings) -> Scene:
+    """Its axis does not follow the positions, so a probe scan, a standard and an antenna all meet the same field."""
+    if (table := settings.simulation.collimator) is None:
+        return scene
+    collimator, middle_mm, antenna = (
+        Collimator(**table.model_dump(exclude={"middle_mm"})),
+        table.middle_mm,
+        scene.antenna,
+    )
+    if middle_mm is None:
+        middle_mm = scene.middle_mm if settings.stage is None else sum(settings.stage.limits_mm) / 2
+    frequencies_hz = settings.analyzer.sweep().frequencies_hz
+    try:
+        collimator.check_suits(min(frequencies_hz))
+        collimator.check_suits(max(frequencies_hz))
+        collimator.check_holds(
+            max(abs(each - middle_mm) for each in settings.swept_mm()), antenna.radius_mm, reach_of(antenna)
+        )
+    except ConfigError as error:
+        raise ConfigError(f"simulation.collimator, whose axis is at {middle_mm:g} mm on the stage: {error}") from None
+    return replace(scene, collimator=collimator, middle_mm=middle_mm)
 
 
 def _in_measured_field(scene: Scene, settings: Settings) -> Scene:
