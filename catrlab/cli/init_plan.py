@@ -35,6 +35,9 @@ def plan(
         float | None, typer.Option(help="With --config: the largest error allowed, in dB from the peak, such as -65.")
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="With --config: the config to write.")] = None,
+    include_beam: Annotated[
+        bool, typer.Option("--include-beam", help="With --config: the goal holds on the main beam too.")
+    ] = False,
     force: Force = False,
     frequency_ghz: Annotated[
         list[str] | None, typer.Option(metavar="GHZ[,GHZ]", help="The frequency, or the ends of the band.")
@@ -59,14 +62,15 @@ def plan(
     """
     to_goal = {"--config": config, "--goal-db": goal_db, "--output": output}
     for_advice = {"--frequency-ghz": frequency_ghz, "--aperture-mm": aperture_mm, "--span-deg": span_deg}
-    if goal_option := next((name for name, value in to_goal.items() if value is not None), None):
+    given = [name for name, value in to_goal.items() if value is not None] + ["--include-beam"] * include_beam
+    if goal_option := next(iter(given), None):
         others = {**for_advice, "--travel-mm": travel_mm, "--offset-mm": offset_mm, "--positions": positions}
         for name, value in others.items():
             one_of({goal_option: True, name: value})
     if config is not None and goal_db is not None and output is not None:
         from catrlab.cli.plan_goal import write_plan
 
-        write_plan(config, goal_db, output, force=force)
+        write_plan(config, goal_db, output, force=force, include_beam=include_beam)
     elif frequency_ghz is not None and aperture_mm is not None and span_deg is not None:
         _advise(frequency_ghz, aperture_mm, span_deg, travel_mm, offset_mm, 7 if positions is None else positions)
     else:

@@ -14,12 +14,14 @@ from catrlab.errors import ConfigError
 from catrlab.files.outputs import check_output, new_output
 from catrlab.wording import quoted
 from catrlab.workflows.planning.positions import correctable_with
-from catrlab.workflows.planning.rewriting import planned_text
+from catrlab.workflows.planning.rehearsal import Outcome
+from catrlab.workflows.planning.rewriting import planned_text, with_beam_counted
 from catrlab.workflows.planning.search import MARGIN_DB, Planned, Tried, plan_to_goal
 
 
-def write_plan(config_path: Path, goal_db: float, output: Path, *, force: bool) -> None:
+def write_plan(config_path: Path, goal_db: float, output: Path, *, force: bool, include_beam: bool = False) -> None:
     config = load_config(config_path)
+    config = with_beam_counted(config) if include_beam else config
     check_output(output, force=force)
     planned = plan_to_goal(config, goal_db, _tell_dry_run)
     for warning in planned.warnings:
@@ -77,6 +79,12 @@ def _say_plan(planned: Planned, chosen: Tried) -> None:
     ratio = planned.own_s / duration_s
     compared = f"{ratio:.1f} times as long" if ratio >= 1 else "which is shorter"
     runs = f"at worst in {len(chosen.outcomes)} dry runs"
+    counted = "the main beam and the correctable angles" if scan.goal_includes_beam else "the correctable angles"
+    beam = (
+        ""
+        if planned.beam is None
+        else f"{_on_beam(plan, planned.beam.chosen)}\nyour positions: {_on_beam(planned.own, planned.beam.own)}"
+    )
     say_rows(
         {
             "Positions": ", ".join(f"{x:.10g}" for x in plan.positions_mm) + " mm",
@@ -86,10 +94,18 @@ def _say_plan(planned: Planned, chosen: Tried) -> None:
             + (f", {sweep.averages} averages" if sweep.averages > 1 else ""),
             "Range time": f"{duration(duration_s)} (your config: {duration(planned.own_s)}, {compared})",
             "Correctable": f"{_correctable(plan)}\nyour config: {_correctable(planned.own)}",
-            "True peak error": f"{chosen.error_db:.1f} dB {runs}, over the correctable angles",
+            "True peak error": f"{chosen.error_db:.1f} dB {runs}, over {counted}",
             "Error bound": "" if chosen.bound_db is None else f"{chosen.bound_db:.1f} dB {runs}",
+            "Main beam": beam,
         }
     )
+
+
+def _on_beam(plan: Plan, outcome: Outcome) -> str:
+    if outcome.beam_error_db is None:
+        return outcome.failure or "outside the span"
+    bound = "" if outcome.beam_bound_db is None else f", bound {outcome.beam_bound_db:.1f} dB"
+    return f"error {outcome.beam_error_db:.1f} dB{bound}, with {np.ptp(plan.positions_mm):.4g} mm of travel"
 
 
 def _correctable(plan: Plan) -> str:

@@ -58,6 +58,7 @@ class ScanTable(Table):
     virtual_array: bool = False
     speed_deg_per_s: Positive | None = None
     goal_db: Annotated[float, AfterValidator(_is_a_goal)] | None = None
+    goal_includes_beam: bool = False
 
     @field_validator("positions_mm")
     @classmethod

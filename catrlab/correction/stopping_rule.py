@@ -43,6 +43,7 @@ class GoalAssessment:
     corrections: Plane[Correction]
     bound_db: float
     miss_db: float | None = None
+    includes_beam: bool = False
 
     @property
     def cuts(self) -> int:
@@ -54,6 +55,7 @@ class GoalAssessment:
 
     def __str__(self) -> str:
         found = f"After {self.cuts} cuts the error bound is {self.bound_db:.1f} dB"
+        found += " with the main beam included" if self.includes_beam else ""
         if self.bound_db > self.goal_db:
             return f"{found}, and the goal is {self.goal_db:g} dB."
         found += f", which meets the goal of {self.goal_db:g} dB"
@@ -62,23 +64,29 @@ class GoalAssessment:
         return f"{found}, {'and the fit had' if self.is_met else 'but the fit had not'} predicted the last cut."
 
 
-def assess_goal(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float) -> GoalAssessment:
+def assess_goal(
+    cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float, *, includes_beam: bool = False
+) -> GoalAssessment:
     """Correct a plane's cuts so far by `auto`, and compare the result with the goal.
 
     The angles that count are those that these cuts can correct, and those that all of `planned_mm` could. So a
-    direction in which the first few positions are blind keeps the run going. The whole band is corrected only once
-    its ends and its middle pass.
+    direction in which the first few positions are blind keeps the run going. Those near the main beam count only
+    with `includes_beam`. The whole band is corrected only once its ends and its middle pass.
     """
     recipe, count = replace(recipe, method="auto"), len(cleaned.co.cuts.measured.frequencies_hz)
     indices = sorted({0, count // 2, count - 1})
-    found = _assess_samples(cleaned.map(lambda each: each.at_frequencies(indices)), recipe, planned_mm, goal_db)
+    samples = cleaned.map(lambda each: each.at_frequencies(indices))
+    found = _assess_samples(samples, recipe, planned_mm, goal_db, includes_beam)
     if not found.is_met or len(indices) == count:
         return found
     corrections = apply_method(cleaned, recipe)
-    return replace(found, corrections=corrections, bound_db=max(found.bound_db, largest_bound_db(corrections)))
+    bound_db = largest_bound_db(corrections, includes_beam=includes_beam)
+    return replace(found, corrections=corrections, bound_db=max(found.bound_db, bound_db))
 
 
-def _assess_samples(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float) -> GoalAssessment:
+def _assess_samples(
+    cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, goal_db: float, includes_beam: bool
+) -> GoalAssessment:
     corrections, options = apply_method(cleaned, recipe), recipe.options
     cuts, sign = cleaned.map(lambda each: each.cuts), Record.of(corrections.co).handedness
     if sign is None:
@@ -87,21 +95,40 @@ def _assess_samples(cleaned: Plane[Cleaned], recipe: Recipe, planned_mm: Reals, 
         gridded = on_one_grid(cuts).co
         each = [prepare(single, sign, options.noise_db) for single in gridded.samples.values()]
         wanted = np.stack([array_factor.seen_by_weights(replace(e, positions_mm=planned_mm)) for e in each], axis=1)
-        found = GoalAssessment(goal_db, corrections, largest_bound_db(corrections, wanted))
+        bound_db = largest_bound_db(corrections, wanted, includes_beam=includes_beam)
+        found = GoalAssessment(goal_db, corrections, bound_db, includes_beam=includes_beam)
         if found.cuts < FEWEST_CUTS or found.bound_db > goal_db:
             return found
         last = int(np.argsort(cuts.co.measured.positions_mm).argmax())
-        zones = (wanted | corrections.co.correctable).T
+        zones = (wanted | counted_angles(corrections.co, includes_beam=includes_beam)).T
         misses_db = [_miss_db(data, last, options, zone) for data, zone in zip(each, zones, strict=True)]
     return replace(found, miss_db=max(misses_db))
 
 
-def largest_bound_db(corrections: Plane[Correction], wanted: Flags | bool = False) -> float:
-    """The largest bound in either channel, over the correctable and the `wanted` angles, in dB from the co-polar peak.
+def near_beam(correction: Correction) -> Flags:
+    """The angles, by frequency, that are too near the main beam for the positions' array factor to resolve."""
+    detail = correction.details.get("near_beam")
+    return np.zeros_like(correction.correctable) if detail is None else np.asarray(detail.values > 0)
+
+
+def counted_angles(correction: Correction, *, includes_beam: bool = False) -> Flags:
+    """Where a goal applies, by angle and frequency: the correctable angles, and all or none of those near the beam.
+
+    A beam that the fit does not resolve counts too, so that it cannot meet a goal by being left out.
+    """
+    near = near_beam(correction)
+    return correction.correctable | near if includes_beam else correction.correctable & ~near
+
+
+def largest_bound_db(
+    corrections: Plane[Correction], wanted: Flags | bool = False, *, includes_beam: bool = False
+) -> float:
+    """The largest bound in either channel, over the counted and the `wanted` angles, in dB from the co-polar peak.
 
     It is 0 dB if some frequency has no such angle.
     """
-    peaks, zone = np.abs(corrections.co.pattern).max(axis=0), corrections.co.correctable | wanted
+    peaks = np.abs(corrections.co.pattern).max(axis=0)
+    zone = counted_angles(corrections.co, includes_beam=includes_beam) | wanted
     bounds = [each.error_bound / peaks for each in corrections if each.error_bound is not None]
     return float(to_db(max(each[zone].max() for each in bounds))) if zone.any(axis=0).all() else 0.0
 

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from catrlab.acquisition.plan.position_order import useful_order
 from catrlab.correction import array_factor
 from catrlab.correction.options import Recipe
-from catrlab.correction.stopping_rule import assess_goal
-from catrlab.patterns import CutSet, wavelength_mm
+from catrlab.correction.stopping_rule import assess_goal, largest_bound_db
+from catrlab.parts import Plane
+from catrlab.patterns import Correction, CutSet, NamedArray, wavelength_mm
 from catrlab_sim.physics import Scatterer
 from catrlab_sim.trials import measure
 from support import SEVEN, STRIPS, after_steps
@@ -62,3 +64,13 @@ def test_a_cut_beyond_the_others_proves_nothing():
     assert not assess_goal(
         after_steps(CutSet(measured.frequencies_hz, measured.cuts[::-1])), Recipe(), SEVEN, -60
     ).is_met
+
+
+def test_the_angles_near_the_beam_count_only_where_asked_and_then_even_if_unresolved():
+    correctable, near = np.array([[1, 1, 0, 0], [0, 1, 1, 0]], dtype=bool)[:, :, None]
+    bound = np.array([[1e-3], [1e-2], [1e-1], [1.0]])
+    plain = Correction("auto", np.array([310e9]), np.arange(4.0), SEVEN, np.ones((4, 1)), correctable, bound)
+    marked = replace(plain, details={"near_beam": NamedArray(("angle", "frequency"), near.astype(float))})
+    assert largest_bound_db(Plane(marked, None, False)) == pytest.approx(-60)
+    assert largest_bound_db(Plane(marked, None, False), includes_beam=True) == pytest.approx(-20)
+    assert largest_bound_db(Plane(plain, None, False)) == pytest.approx(-40)

@@ -9,7 +9,8 @@ from catrlab.workflows.correct.recipe import stored_choices
 from catrlab.workflows.correct.stored_cuts import plane_cuts
 
 
-def assess(plane: Plane[StoredPart], goal_db: float) -> GoalAssessment:
+def assess(plane: Plane[StoredPart], goal_db: float, includes_beam: bool) -> GoalAssessment:
     """With the campaign's own [correction] settings. It reads no file, since the run may be writing it."""
     recipe = Recipe.of(stored_choices(plane.co, {}))
-    return assess_goal(apply_steps(plane_cuts(plane), recipe), recipe, plane.co.header.positions_mm, goal_db)
+    cleaned = apply_steps(plane_cuts(plane), recipe)
+    return assess_goal(cleaned, recipe, plane.co.header.positions_mm, goal_db, includes_beam=includes_beam)

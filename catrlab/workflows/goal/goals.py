@@ -37,8 +37,7 @@ def goals_at_resume(
 ) -> tuple[StoredFile, dict[Part, float]]:
     """The campaign, and the goals that need more cuts. A goal that the stored cuts meet is marked as met here."""
     stored = open_file(path, allow_damage=True)
-    header = stored.first.header
-    settings = parse_config(header.config_text, f"the config in {path}").settings
+    settings = _settings_of(stored)
     if settings.scan.goal_db is None or not kind_of(settings).has_pattern:
         if new_goal_db is not None:
             raise ConfigError(
@@ -61,6 +60,10 @@ def goals_at_resume(
     return open_file(path, allow_damage=True) if is_changed else stored, goals_db
 
 
+def _settings_of(stored: StoredFile) -> Settings:
+    return parse_config(stored.first.header.config_text, f"the config in {stored.first.path}").settings
+
+
 def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: EventLog) -> bool:
     """Whether the stored cuts meet the goal, as after a kill during their assessment. If so, store that."""
     from catrlab.correction.stopping_rule import FEWEST_CUTS
@@ -70,7 +73,7 @@ def _settle(stored: StoredFile, co: StoredPart, goal_db: float, event_log: Event
     if co.damaged or len(whole) < FEWEST_CUTS or whole[-1] >= len(whole):
         return False
     try:
-        verdict = assess(stored.plane(co.part.plane_deg), goal_db)
+        verdict = assess(stored.plane(co.part.plane_deg), goal_db, _settings_of(stored).scan.goal_includes_beam)
     except CorrectionError as error:
         event_log.log("warning", co.labelled(messages.STORED_NOT_ASSESSED(reason=str(error))))
         return False
@@ -94,7 +97,8 @@ def tell_outcome(stored: StoredFile, event_log: EventLog, new_goal_db: float | N
             continue
         from catrlab.correction.stopping_rule import largest_bound_db
 
-        bound_db = largest_bound_db(stored.plane(co.part.plane_deg).map(lambda each: each.correction("auto")))
+        corrections = stored.plane(co.part.plane_deg).map(lambda each: each.correction("auto"))
+        bound_db = largest_bound_db(corrections, includes_beam=_settings_of(stored).scan.goal_includes_beam)
         goal_db = co.goal.db if new_goal_db is None else new_goal_db
         figures = {"bound_db": float(bound_db), "goal_db": float(goal_db)}
         if bound_db > goal_db and co.stop_reason:

@@ -29,6 +29,7 @@ class GoalMonitor:
         emulation = config.settings.emulation
         is_time_real = not dry_run and (emulation is None or emulation.pace > 0)
         self.goals_db, self._event_log, self._copy = goals_db, event_log, MemoryCopy()
+        self._includes_beam = config.settings.scan.goal_includes_beam
         self._process = SideProcess() if is_time_real else None
         self._under_way: tuple[Plane[StoredPart], Future[GoalAssessment]] | None = None
         self._waiting: Plane[StoredPart] | None = None
@@ -58,9 +59,9 @@ class GoalMonitor:
             if plane.co.part in self._reasons:
                 return
             if self._process is None:
-                self._report(plane, lambda: _assess(plane, goal_db))
+                self._report(plane, lambda: _assess(plane, goal_db, self._includes_beam))
             else:
-                self._under_way = plane, self._process.submit(_assess, plane, goal_db)
+                self._under_way = plane, self._process.submit(_assess, plane, goal_db, self._includes_beam)
 
     def _report(self, plane: Plane[StoredPart], result: Callable[[], "GoalAssessment"]) -> None:
         first = plane.co
@@ -77,7 +78,7 @@ class GoalMonitor:
             self._event_log.tell(Assessed(correction, verdict.bound_db, verdict.goal_db, each.part))
 
 
-def _assess(plane: Plane[StoredPart], goal_db: float) -> "GoalAssessment":
+def _assess(plane: Plane[StoredPart], goal_db: float, includes_beam: bool) -> "GoalAssessment":
     from catrlab.workflows.goal.assess import assess  # slow to import, so only where it runs
 
-    return assess(plane, goal_db)
+    return assess(plane, goal_db, includes_beam)

@@ -18,6 +18,8 @@ _SHARES_OF_TRAVEL = (0.65, 0.72, 0.8, 0.9, 1.0)
 _FEW_FRINGES = 30  # over the travel; with more, the search for each length takes too long, and the whole travel is used
 _AS_MANY = 0.95  # the least count of correctable angles, as a fraction of the user's
 _THE_SAME = 0.85  # the least fraction of the user's correctable angles that stay correctable
+# With the beam counted. A field's curvature shows as the square of the travel, and power is the square of that.
+_TRAVEL_POWER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,12 @@ class PositionSet:
 def correctable_with(plan: Plan, positions_mm: Reals, angles_deg: Reals) -> Flags:
     """The angles that these positions can correct over the whole band, for the simulated antenna's beam."""
     return replace(plan, positions_mm=positions_mm, angles_deg=angles_deg - _beam_deg(plan)).kind.correctable_angles()
+
+
+def near_beam_with(plan: Plan, angles_deg: Reals) -> Flags:
+    """The angles that are too near the simulated antenna's beam for the plan's positions to resolve."""
+    longest_mm, directions_deg = wavelength_mm(plan.sweep.frequencies_hz[0]), angles_deg - _beam_deg(plan)
+    return array_factor.near_main_beam(plan.positions_mm, longest_mm, directions_deg, plan.beamwidth_deg)
 
 
 def position_sets(own: Plan) -> list[PositionSet]:
@@ -62,7 +70,8 @@ def position_sets(own: Plan) -> list[PositionSet]:
         )
         # Angles that are given up count against a set too, so that a slow plan does not skimp on travel.
         kept = correctable_with(own, positions_mm, angles_deg)[wanted].mean()
-        return float(nulling / (len(positions_mm) - 1) / kept**4)
+        shortened = np.ptp(own.positions_mm) / np.ptp(positions_mm) if own.settings.scan.goal_includes_beam else 1
+        return float(nulling / (len(positions_mm) - 1) / kept**4 * shortened**_TRAVEL_POWER)
 
     return [PositionSet(tuple(each.tolist()), noise_gain(each)) for each in found]
 
@@ -74,11 +83,17 @@ def _beam_deg(plan: Plan) -> float:
 def _quickest_way(own: Plan, ascending_mm: Reals) -> Reals:
     """The set, moved within the user's travel so that it begins as near as it can to the stage's zero.
 
-    A source at a finite distance is seen from the middle of the travel, so then the middle stays where it is.
+    A source at a finite distance is seen from the middle of the travel, and the main beam depends on the place in the
+    quiet zone. So with either, the middle stays where it is.
     """
     low_mm, high_mm, length_mm = own.positions_mm.min(), own.positions_mm.max(), np.ptp(ascending_mm)
     lowest_mm = np.clip([0, -length_mm], low_mm, max(low_mm, high_mm - length_mm))
-    if own.settings.simulation.source_distance_mm or own.settings.correction.source_distance_mm:
+    settings = own.settings
+    if (
+        settings.simulation.source_distance_mm
+        or settings.correction.source_distance_mm
+        or settings.scan.goal_includes_beam
+    ):
         lowest_mm[:] = (low_mm + high_mm - length_mm) / 2
     upwards, downwards = (np.round(ascending_mm - ascending_mm[0] + each, 6) + 0.0 for each in lowest_mm)
     ways: list[Reals] = [upwards, downwards[::-1]]

@@ -2,37 +2,46 @@
 
 import math
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from catrlab.acquisition.interrupts import Interrupted
 from catrlab.analysis.accuracy import accuracy
 from catrlab.campaign.reader import open_file
 from catrlab.clocks import VirtualClock
 from catrlab.config.reading import Config, parse_config
+from catrlab.correction.stopping_rule import counted_angles, near_beam
 from catrlab.errors import AcquisitionError, CatrlabError, CorrectionError
 from catrlab.instruments import find_plugin
-from catrlab.patterns import to_db
+from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db
 from catrlab.workflows.planning.candidates import Candidate, Changes
-from catrlab.workflows.planning.positions import correctable_with
+from catrlab.workflows.planning.positions import correctable_with, near_beam_with
 from catrlab.workflows.planning.rewriting import rewritten
 from catrlab.workflows.run import SessionOptions, run_campaign
 
 # Each dry run's frequency, as a fraction of the band. Chosen by judgement.
 _ALONG_THE_BAND = (0.0, 1.0, 0.5, 0.25, 0.75)
 DRY_RUNS = len(_ALONG_THE_BAND)
+_LARGEST_SHIFT = 0.06  # of the half-power width, that passes as the range's alignment. Chosen by judgement
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The largest error and bound over the correctable angles, in dB from the co-polar peak, or the `failure`."""
+    """The largest error and bound over the angles that count, in dB from the co-polar peak, or the `failure`.
+
+    Those near the main beam are also given apart, whether they count or not.
+    """
 
     error_db: float = math.inf
     bound_db: float | None = None
     failure: str = ""
+    beam_error_db: float | None = None
+    beam_bound_db: float | None = None
 
 
 def rehearse(config: Config, candidate: Candidate, index: int, simulation: dict[str, Any] | None = None) -> Outcome:
@@ -95,22 +104,54 @@ def _changes_for(config: Config, candidate: Candidate, index: int) -> Changes:
     }
 
 
+def pointing_shift_deg(found: Complexes, angles_deg: Reals, true_at: Callable[[Reals], Complexes]) -> float:
+    """The small shift s that, with a complex gain g, minimises Σ |g found(α) − true(α + s)|² over the half-power beam.
+
+    A tilt of the range's wave cannot be told from the antenna's pointing, so it is no error of the pattern.
+    """
+    level = np.abs(true_at(angles_deg))
+    beam = level > level.max() / math.sqrt(2)
+
+    def misfit(shift_deg: float) -> float:
+        true = true_at(angles_deg[beam] + shift_deg)
+        return float(
+            np.linalg.norm(np.vdot(found[beam], true) / np.vdot(found[beam], found[beam]) * found[beam] - true)
+        )
+
+    reach_deg = _LARGEST_SHIFT * beam.sum() * float(np.median(np.diff(angles_deg)))
+    return float(minimize_scalar(misfit, bounds=(-reach_deg, reach_deg), options={"xatol": 1e-5 * reach_deg}).x)
+
+
 def _scored(trial: Config, candidate: Candidate, path: Path) -> Outcome:
     bench = find_plugin("simulators", "range")(trial.settings, VirtualClock())
     corrections = {part: each.correction() for part, each in sorted(open_file(path).parts.items())}
-    co = next(iter(corrections.values()))
-    true = {part: bench.true_pattern(co.frequencies_hz[0], co.angles_deg, *part) for part in corrections}
-    co_true = next(iter(true.values()))
-    peak = np.abs(co_true).max()
+    (co_part, co), plan = next(iter(corrections.items())), candidate.plan
+    frequency_hz, angles_deg = co.frequencies_hz[0], co.angles_deg
     # The angles that were promised count too, so that a plan gains nothing where the correction gives up.
-    zone = co.correctable[:, 0] | correctable_with(candidate.plan, candidate.plan.positions_mm, co.angles_deg)
-    gain = accuracy(co.pattern[:, 0], co_true, zone).gain
-    errors, bounds = [], []
-    for part, correction in corrections.items():
-        found = gain * correction.pattern[:, 0]
-        if part.channel == "cross" and not trial.settings.same_sweep:  # separate sweeps share no phase reference
-            found *= np.exp(1j * np.angle(np.vdot(found, true[part])))
-        errors.append(np.abs(found - true[part] / peak)[zone].max())
-        if correction.error_bound is not None:
-            bounds.append(abs(gain) * correction.error_bound[correction.correctable[:, 0], 0].max(initial=0))
-    return Outcome(float(to_db(max(errors))), float(to_db(max(bounds))) if bounds else None)
+    zone = counted_angles(co)[:, 0] | correctable_with(plan, plan.positions_mm, angles_deg)
+    beam = near_beam(co)[:, 0] if near_beam(co).any() else near_beam_with(plan, angles_deg)
+
+    def largest(shift_deg: float, erring: Flags, bounded: Callable[[Correction], Flags]) -> tuple[float, float | None]:
+        """The error and the bound in any channel, in dB."""
+        true = {part: bench.true_pattern(frequency_hz, angles_deg + shift_deg, *part) for part in corrections}
+        gain, peak = accuracy(co.pattern[:, 0], true[co_part], erring).gain, np.abs(true[co_part]).max()
+        errors, bounds = [], []
+        for part, correction in corrections.items():
+            found = gain * correction.pattern[:, 0]
+            if part.channel == "cross" and not trial.settings.same_sweep:  # separate sweeps share no phase reference
+                found *= np.exp(1j * np.angle(np.vdot(found, true[part])))
+            errors.append(np.abs(found - true[part] / peak)[erring].max())
+            if correction.error_bound is not None:
+                bounds.append(abs(gain) * correction.error_bound[bounded(correction), 0].max(initial=0))
+        return float(to_db(max(errors))), float(to_db(max(bounds))) if bounds else None
+
+    shift_deg = pointing_shift_deg(
+        co.pattern[:, 0], angles_deg, lambda each: bench.true_pattern(frequency_hz, each, *co_part)
+    )
+    if trial.settings.scan.goal_includes_beam:
+        counted = largest(shift_deg, zone | beam, lambda each: counted_angles(each)[:, 0] | beam)
+    else:
+        counted = largest(0.0, zone, lambda each: counted_angles(each)[:, 0])
+    if not beam.any():
+        return Outcome(*counted)
+    return Outcome(*counted, "", *largest(shift_deg, beam, lambda _: beam))

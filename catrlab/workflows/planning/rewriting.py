@@ -2,12 +2,13 @@
 
 import re
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from catrlab.config.reading import Config, find_description
+from catrlab.config.reading import Config, find_description, parse_config
 from catrlab.workflows.planning.candidates import Changes
 
 _MARK = "# catrlab plan: "
@@ -22,6 +23,12 @@ def rewritten(text: str, changes: Changes) -> str:
                 document[name] = tomlkit.table()
             orphans += [f"# {name}.{key}: {each}\n" for each in _set(document.get(name, {}), key, value)]
     return "".join([tomlkit.dumps(document).rstrip("\n"), "\n", *orphans])
+
+
+def with_beam_counted(config: Config) -> Config:
+    """The config with `scan.goal_includes_beam` set, which a plan made from it then keeps."""
+    text = rewritten(config.text, {"scan": {"goal_includes_beam": True}})
+    return replace(parse_config(text, config.source, config.descriptions), warnings=config.warnings)
 
 
 def _set(table: Any, key: str, value: Any) -> list[str]:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ _CAUSES: dict[str, dict[str, Any]] = {
         "leakage": None,
         "standing_wave": None,
     },
+    "the collimator's taper, curvature and ripple. More travel may help": {"collimator": None},
 }
 _STRAYS = "stray signal that these positions cannot tell from the antenna. More travel, or absorber, may help"
 
@@ -67,6 +68,14 @@ class Tried:
         return max((each.bound_db for each in self.outcomes.values() if each.bound_db is not None), default=None)
 
 
+@dataclass(frozen=True)
+class OnTheBeam:
+    """The plan's worst dry run near the main beam, and the same run with the user's own positions."""
+
+    chosen: Outcome
+    own: Outcome
+
+
 @dataclass(frozen=True, eq=False)
 class Planned:
     """`tried` has the quickest first. If none is `chosen`, `obstacle` says why."""
@@ -77,6 +86,7 @@ class Planned:
     chosen: Tried | None
     obstacle: str
     warnings: list[Message]
+    beam: OnTheBeam | None = None
 
 
 def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] = lambda tried: None) -> Planned:
@@ -90,7 +100,23 @@ def plan_to_goal(config: Config, goal_db: float, tell: Callable[[Tried], None] =
     obstacle = "" if chosen else search.obstacle()
     search.survey_the_rest()
     tried = [each for each in search.rungs if each.outcomes]
-    return Planned(own, estimated_duration_s(own), tried, chosen, obstacle, _warnings(config))
+    beam = _on_the_beam(config, own, chosen) if chosen else None
+    return Planned(own, estimated_duration_s(own), tried, chosen, obstacle, _warnings(config), beam)
+
+
+def _on_the_beam(config: Config, own: Plan, chosen: Tried) -> OnTheBeam | None:
+    errors_db = {run: each.beam_error_db for run, each in chosen.outcomes.items() if each.beam_error_db is not None}
+    if not errors_db:
+        return None
+    run, candidate = max(errors_db, key=lambda each: errors_db[each]), chosen.candidate
+    if set(candidate.plan.positions_mm) == set(own.positions_mm):
+        return OnTheBeam(chosen.outcomes[run], chosen.outcomes[run])
+    changes = {**candidate.changes, "scan": {**candidate.changes["scan"], "positions_mm": own.positions_mm.tolist()}}
+    with_own = replace(candidate, changes=changes, plan=replace(candidate.plan, positions_mm=own.positions_mm))
+    try:
+        return OnTheBeam(chosen.outcomes[run], rehearse(config, with_own, run))
+    except ConfigError as error:  # such as a campaign beyond the largest size
+        return OnTheBeam(chosen.outcomes[run], Outcome(failure=str(error)))
 
 
 def _require_plannable(config: Config) -> None:
@@ -114,7 +140,8 @@ def _require_plannable(config: Config) -> None:
 
 def _warnings(config: Config) -> list[Message]:
     settings, warnings = config.settings, list(config.warnings)
-    if not settings.simulation.scatterers and settings.simulation.quiet_zone is None:
+    table = settings.simulation
+    if not table.scatterers and table.quiet_zone is None and table.collimator is None:
         warnings.append(PERFECT_RANGE())
     if settings.correction.gate != "off":
         warnings.append(GATE_NOT_TRIED())
