@@ -1,27 +1,39 @@
-"""Beam figures as tables of text, for the terminal and the report."""
+"""Beam figures as text and as tables of it, for the terminal and the report."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from catrlab.analysis.beam import BeamFigures, Doubt
+from catrlab.analysis.beam import BeamFigures
+from catrlab.analysis.bounded import Bounded, Doubt
+from catrlab.analysis.polarisation import LINEAR_DB
 
+# The label, and the most decimals that are shown.
 _ROWS = {
-    "peak_db": ("Peak", "{:z.2f} dB"),
-    "pointing_deg": ("Pointing", "{:z.3f}°"),
-    "half_power_width_deg": ("Half-power width", "{:z.3f}°"),
-    "null_deg": ("Null at", "{:z.3f}°"),
-    "null_depth_db": ("Null depth", "{:z.1f} dB"),
-    "first_side_lobe_left_db": ("First side lobe, left", "{:z.1f} dB"),
-    "first_side_lobe_right_db": ("First side lobe, right", "{:z.1f} dB"),
-    "highest_side_lobe_db": ("Highest side lobe", "{:z.1f} dB"),
-    "highest_side_lobe_deg": ("Highest side lobe at", "{:z.2f}°"),
+    "peak_db": ("Peak", 2),
+    "pointing_deg": ("Pointing", 3),
+    "half_power_width_deg": ("Half-power width", 3),
+    "null_deg": ("Null at", 3),
+    "null_depth_db": ("Null depth", 1),
+    "first_side_lobe_left_db": ("First side lobe, left", 1),
+    "first_side_lobe_right_db": ("First side lobe, right", 1),
+    "highest_side_lobe_db": ("Highest side lobe", 1),
+    "highest_side_lobe_deg": ("Highest side lobe at", 2),
 }
+_CROSS_POLAR_ROWS = {
+    "cross_polar_db": ("Highest cross-polar", 1),
+    "xpd_db": ("XPD on the peak", 1),
+    "axial_ratio_db": ("Axial ratio there", 2),
+}
+_LAYOUT = _ROWS | _CROSS_POLAR_ROWS | {"gain_dbi": ("Gain", 2)}
+_UNITS = {"db": " dB", "dbi": " dBi", "deg": "°"}
 _PLANE_COLUMNS = ("peak_db", "pointing_deg", "half_power_width_deg", "null_depth_db", "highest_side_lobe_db")
 _MARKS: dict[Doubt, tuple[str, str]] = {
     "uncorrectable": ("*", "Read at an angle that is not correctable: stray signal may remain there."),
-    "swamped": ("?", "The error bound there is over half of this level: the figure may be far off."),
+    "swamped": ("?", "The error bound leaves this figure open. A limit in brackets is all that it allows to be said."),
     "coarse": ("~", "The samples there are too far apart, or too noisy, to interpolate: the figure may be far off."),
 }
+_ROUNDING = 1e-6  # of the last decimal, so that an uncertainty of exactly 0.2 is not rounded up to 0.3
 
 
 @dataclass(frozen=True)
@@ -33,43 +45,77 @@ class FigureTable:
     footnotes: list[str]
 
 
+def figure_text(name: str, figure: Bounded | None, *, with_unit: bool = True) -> str:
+    """Such as "-26.4 ± 0.2 dB", or "-62.0 dB (< -48.2)" where the bound leaves one side open.
+
+    The uncertainty is rounded up, to at most two digits and at least one in the last place, and the value to match.
+    """
+    if figure is None or not math.isfinite(figure.value):
+        return "none"
+    if _is_linear(name, figure):
+        return "linear"
+    decimals, unit = _LAYOUT[name][1], _UNITS[name.rsplit("_", 1)[1]] if with_unit else ""
+    if math.isfinite(figure.uncertainty):
+        while decimals and _rounded_up(figure.uncertainty, decimals) >= 100 / 10**decimals:
+            decimals -= 1
+        uncertainty = max(_rounded_up(figure.uncertainty, decimals), 1 / 10**decimals)
+        return f"{figure.value:z.{decimals}f} ± {uncertainty:.{decimals}f}{unit}"
+    text = f"{figure.value:z.{decimals}f}{unit}"
+    if math.isfinite(figure.high):
+        return f"{text} (< {_rounded_up(figure.high, decimals):z.{decimals}f})"
+    if math.isfinite(figure.low):
+        return f"{text} (> {-_rounded_up(-figure.low, decimals):z.{decimals}f})"
+    return text
+
+
+def marked_text(name: str, figure: Bounded | None, *, with_unit: bool = True) -> str:
+    """`figure_text`, and then the marks."""
+    return f"{figure_text(name, figure, with_unit=with_unit)} {_marks(name, figure)}".rstrip()
+
+
+def footnotes(cells: Iterable[str]) -> list[str]:
+    """What the marks in these cells mean."""
+    used = "".join(cells)
+    return [f"{mark} {meaning}" for mark, meaning in _MARKS.values() if mark in used]
+
+
 def beam_table(figures: Mapping[str, BeamFigures]) -> FigureTable:
-    """A column for each pattern. The null has rows only if one of them has a null."""
-    cells = {"shape": ["Shape", *(each.shape for each in figures.values())]}
+    """A column for each pattern. The null has rows only if one of them has a null.
+
+    Where the last pattern's highest side lobe may be either of two, as in a symmetric one, each angle has its row.
+    """
+    rows = [["Shape", *(each.shape for each in figures.values()), ""]]
     for name in _names_with_values(_ROWS, figures.values()):
-        cells[name] = [_ROWS[name][0], *(_value(each, name) for each in figures.values())]
-    return _marked(figures, cells)
+        rows.append(_row(name, [each.bounded.get(name) for each in figures.values()]))
+    if tie := [*figures.values()][-1].side_lobe_tie_deg:
+        rows[-1][-2], other = (figure_text("highest_side_lobe_deg", each) for each in tie)
+        rows.append(["or, as high, at", *[""] * (len(figures) - 1), other, ""])
+    return _table(figures, rows)
 
 
-def cross_polar_table(figures: Mapping[str, BeamFigures], co_peak_db: float) -> FigureTable:
-    """A cross-polar channel has no beam, only a highest level, which is given from the co-polar peak."""
-    levels = (f"{each.peak_db - co_peak_db:.1f} dB" for each in figures.values())
-    return _marked(figures, {"peak_db": ["Highest cross-polar", *levels]})
+def cross_polar_table(figures: Mapping[str, Mapping[str, Bounded]]) -> FigureTable:
+    """A column for each pair of channels. A cross-polar channel has no beam of its own."""
+    names = [name for name in _CROSS_POLAR_ROWS if any(name in each for each in figures.values())]
+    return _table(figures, [_row(name, [each.get(name) for each in figures.values()]) for name in names])
 
 
-def _marked(figures: Mapping[str, BeamFigures], cells: Mapping[str, list[str]]) -> FigureTable:
+def planes_table(co: Mapping[float, BeamFigures], cross_polar: Mapping[float, Bounded]) -> FigureTable:
+    """A row for each plane, with its highest cross-polar level if any has one. Here the marks follow each value."""
+    names, rows = _names_with_values(_PLANE_COLUMNS, co.values()) + (["cross_polar_db"] if cross_polar else []), []
+    for plane_deg, beam in co.items():
+        figures = {**beam.bounded, "cross_polar_db": cross_polar.get(plane_deg)}
+        rows.append([f"Plane {plane_deg:zg}°", *(marked_text(name, figures.get(name)) for name in names)])
+    return _table([_LAYOUT[name][0] for name in names], rows)
+
+
+def _row(name: str, figures: list[Bounded | None]) -> list[str]:
     """The last column's marks have a cell of their own, and those of another column follow its value."""
-    rows, used = [], ""
-    for name, (label, *values) in cells.items():
-        marks = [_marks(each, name) for each in figures.values()]
-        earlier = (f"{value} {mark}".rstrip() for value, mark in zip(values[:-1], marks, strict=False))
-        rows.append([label, *earlier, values[-1], marks[-1]])
-        used += "".join(marks)
-    return FigureTable(list(figures), rows, _footnotes(used))
+    earlier = (marked_text(name, each) for each in figures[:-1])
+    return [_LAYOUT[name][0], *earlier, figure_text(name, figures[-1]), _marks(name, figures[-1])]
 
 
-def planes_table(co: Mapping[float, BeamFigures], cross: Mapping[float, BeamFigures]) -> FigureTable:
-    """A row for each plane, from the figures of its two channels. Here the marks follow each value."""
-    names, rows = _names_with_values(_PLANE_COLUMNS, co.values()), []
-    for plane_deg, figures in co.items():
-        cells = [f"{_value(figures, name)} {_marks(figures, name)}" for name in names]
-        if other := cross.get(plane_deg):
-            cells.append(f"{other.peak_db - figures.peak_db:.1f} dB {_marks(other, 'peak_db')}")
-        elif cross:
-            cells.append("none")
-        rows.append([f"Plane {plane_deg:zg}°", *(cell.rstrip() for cell in cells)])
-    columns = [_ROWS[name][0] for name in names] + (["Highest cross-polar"] if cross else [])
-    return FigureTable(columns, rows, _footnotes("".join(cell for row in rows for cell in row)))
+def _table(columns: Iterable[str], rows: list[list[str]]) -> FigureTable:
+    return FigureTable(list(columns), rows, footnotes(cell for row in rows for cell in row))
 
 
 def _names_with_values(names: Iterable[str], figures: Collection[BeamFigures]) -> list[str]:
@@ -78,14 +124,16 @@ def _names_with_values(names: Iterable[str], figures: Collection[BeamFigures]) -
     return [name for name in names if has_null or not name.startswith("null")]
 
 
-def _value(figures: BeamFigures, name: str) -> str:
-    value = getattr(figures, name)
-    return "none" if value is None else _ROWS[name][1].format(value)
+def _is_linear(name: str, figure: Bounded) -> bool:
+    """Whether it is an axial ratio so high, even at its lower limit, that its value says nothing more."""
+    return name == "axial_ratio_db" and figure.value > LINEAR_DB and not figure.low < LINEAR_DB
 
 
-def _marks(figures: BeamFigures, name: str) -> str:
-    return "".join(_MARKS[doubt][0] for doubt in figures.doubts.get(name, ()))
+def _marks(name: str, figure: Bounded | None) -> str:
+    if figure is None:
+        return ""
+    return "".join(_MARKS[x][0] for x in figure.doubts if not (x == "swamped" and _is_linear(name, figure)))
 
 
-def _footnotes(used: str) -> list[str]:
-    return [f"{mark} {meaning}" for mark, meaning in _MARKS.values() if mark in used]
+def _rounded_up(value: float, decimals: int) -> float:
+    return math.ceil(value * 10.0**decimals - _ROUNDING) / 10.0**decimals

@@ -1,19 +1,20 @@
 """A pattern at one frequency with its error bound, at any angle and not only at its samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from catrlab.analysis.beam import COARSE, BeamFigures, beam_figures
+from catrlab.analysis.bounded import CommonError
+from catrlab.analysis.curve import missed_at_tops, rises_past_its_end
 from catrlab.correction.preparation.interpolation import Interpolated, finer
 from catrlab.correction.preparation.main_beam import is_full_turn
-from catrlab.patterns import Complexes, Flags, Reals, to_db
+from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db, wrapped_deg
 
 # All are chosen by judgement.
 _OVERLAP = 6  # samples by which a full turn is extended at each end, so that the splines hold across its seam
-_CUT_OFF_DB = 0.05  # a peak beyond the span must be this much above the end sample to count as cut off
-_FLAT_DB = 1.0  # a pattern that varies by less has no peak to cut off
 _JUST_BESIDE_DEG = 1e-6  # the step outside the span at which a limit is found to be unmeasured
 
 
@@ -26,16 +27,21 @@ class Reading(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """The highest level, and the lowest and highest that the bound allows the true peak, wherever that lies."""
+    """The highest level, and the lowest and highest that the bound allows the true peak, wherever that lies.
+
+    `common_db` is the uncertainty that all levels share. It cancels in levels from the peak, so only `bound_db` has it.
+    """
 
     angle_deg: float
     level_db: float
     low_db: float
     high_db: float
+    common_db: float = 0.0
 
     @property
     def bound_db(self) -> float:
-        return max(self.level_db - self.low_db, self.high_db - self.level_db)
+        """The 95 % uncertainty of the level on the measured scale."""
+        return float(np.hypot(max(self.level_db - self.low_db, self.high_db - self.level_db), self.common_db))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,7 @@ class BoundedCut:
     """Linear complex values at ascending angles, and the 95 % bound on the magnitude of their error.
 
     With no `bound`, every figure that needs it is NaN. `holes_deg` are spans with no measurement.
+    `near_beam` flags the angles at which the bound holds whether or not they are correctable.
     """
 
     angles_deg: Reals
@@ -50,6 +57,41 @@ class BoundedCut:
     bound: Reals | None = None
     correctable: Flags | None = None
     holes_deg: tuple[tuple[float, float], ...] = ()
+    near_beam: Flags | None = None
+    common: CommonError = field(default_factory=CommonError)
+
+    @classmethod
+    def of(cls, correction: Correction, index: int, holes_deg: tuple[tuple[float, float], ...] = ()) -> Self:
+        """A correction at one frequency."""
+        details, bound = correction.details, correction.error_bound
+        return cls(
+            correction.angles_deg,
+            correction.pattern[:, index],
+            None if bound is None else bound[:, index],
+            correction.correctable[:, index],
+            holes_deg,
+            details["near_beam"].values[:, index].astype(bool) if "near_beam" in details else None,
+            CommonError.of(correction, index),
+        )
+
+    @cached_property
+    def blind(self) -> Flags:
+        """The angles at which a stray signal may remain unseen. With a bound, these are the grating lobes."""
+        if self.correctable is None:
+            return np.zeros(len(self.values), bool)
+        if self.bound is None or self.near_beam is None:
+            return ~self.correctable
+        return ~self.correctable & ~self.near_beam
+
+    def is_blind_at(self, angle_deg: float) -> bool:
+        return bool(self.blind[np.abs(wrapped_deg(self.angles_deg - angle_deg)).argmin()])
+
+    @cached_property
+    def beam(self) -> BeamFigures:
+        return beam_figures(
+            self.angles_deg, self.values, self.correctable, self.bound, keep_turn=True, blind=self.blind,
+            common=self.common,
+        )  # fmt: skip
 
     @cached_property
     def is_closed(self) -> bool:
@@ -107,24 +149,36 @@ class BoundedCut:
         return Reading(values, bound + between, np.interp(own_deg, known_deg, flags) >= 0.5)
 
     @cached_property
-    def peak(self) -> Peak:
+    def fine(self) -> tuple[Reals, Reals, Reals]:
+        """The fine angles that were measured, with the magnitude and the bound there."""
         values, bound, _ = self.at(self.fine_deg)
         is_known = np.isfinite(values)
-        sizes, bound = np.abs(values[is_known]), bound[is_known]
-        top, low, high = to_db([sizes.max(), np.maximum(sizes - bound, 0).max(), (sizes + bound).max()]).tolist()
-        return Peak(float(self.fine_deg[is_known][sizes.argmax()]), top, low, np.inf if self.is_cut_off else high)
+        return self.fine_deg[is_known], np.abs(values[is_known]), bound[is_known]
+
+    @cached_property
+    def highest(self) -> tuple[float, float]:
+        """The least and the most that the highest magnitude within the span may be."""
+        _, sizes, bound = self.fine
+        return float(np.maximum(sizes - bound, 0).max()), float((sizes + bound + missed_at_tops(sizes)).max())
+
+    @cached_property
+    def peak(self) -> Peak:
+        angles_deg, sizes, _ = self.fine
+        top, low, high = to_db([sizes.max(), *self.highest]).tolist()
+        high = np.inf if self.is_cut_off else high
+        return Peak(float(angles_deg[sizes.argmax()]), top, low, high, self.common.level_db)
+
+    @property
+    def is_peak_coarse(self) -> bool:
+        """Whether the samples within a step of the peak are too far apart to fix its level."""
+        angles_deg, sizes, _ = self.fine
+        near_deg = angles_deg[np.abs(wrapped_deg(angles_deg - self.peak.angle_deg)) <= self._step_deg]
+        return bool(self._interpolated.uncertainty(near_deg).max() > COARSE * sizes.max())
 
     @cached_property
     def is_cut_off(self) -> bool:
-        """Whether the pattern is highest at an end of its span and still rises there, so that its peak lies beyond."""
-        level_db, top = to_db(self.values), int(np.abs(self.values).argmax())
-        if self.is_closed or len(level_db) < 3 or 0 < top < len(level_db) - 1 or np.ptp(level_db) < _FLAT_DB:
-            return False
-        end, near, far = level_db[:3] if top == 0 else level_db[:-4:-1]
-        bend = 2 * near - end - far
-        slope = end - near - bend / 2
-        # The parabola through the last three levels peaks slope² / (2 bend) dB above the end sample.
-        return bool(slope > 0 and slope**2 > 2 * bend * _CUT_OFF_DB)
+        """Whether the peak lies beyond the span."""
+        return not self.is_closed and rises_past_its_end(self.values)
 
 
 def holes_deg(angles_deg: Reals, widest_deg: float) -> list[tuple[float, float]]:

@@ -1,7 +1,8 @@
 """Comparing one pattern, with its error bound, with one limit of a mask.
 
 With the field E and its 95 % bound b, the true level lies between 20 log10(|E| - b) and 20 log10(|E| + b) dB. That
-interval is widened by the uncertainty of the peak, or of the gain calibration, from which the limit counts.
+interval is widened by the uncertainty of the peak, or of the gain calibration, from which the limit counts. The
+uncertainty that all the pattern's levels share cancels from the peak, and adds to that of the calibration.
 """
 
 from dataclasses import dataclass
@@ -97,7 +98,7 @@ def hold(cut: BoundedCut, limit: Limit, zero: Peak | GainOffset) -> Held:
             is_held &= limit_db < 0  # the peak itself would always have the least margin, and say nothing
     else:
         own = own.shifted(zero.db)
-        levels = own.widened(zero.uncertainty_db)
+        levels = own.widened(float(np.hypot(zero.uncertainty_db, cut.common.level_db)))
     plain_db, worst_db, best_db = levels.margins_db(limit, limit_db)
     _, own_worst_db, own_best_db = own.margins_db(limit, limit_db)
 

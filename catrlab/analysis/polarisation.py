@@ -7,7 +7,8 @@ import numpy as np
 
 from catrlab.patterns import Complexes, Reals, to_db
 
-_LINEAR_DB = 100.0  # stands for the infinite axial ratio of a perfectly linear field
+LINEAR_DB = 40.0  # an axial ratio beyond this says no more than the XPD does. Chosen by judgement
+_INFINITE_DB = 100.0  # stands for the infinite axial ratio of a perfectly linear field
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +38,22 @@ class Polarisation:
     def axial_ratio_db(self) -> Reals:
         """The major axis of the polarisation ellipse over the minor one: 20 log10((|R| + |L|) / ||R| - |L||)."""
         right, left = np.abs(self.right), np.abs(self.left)
-        return np.minimum(to_db(right + left) - to_db(right - left), _LINEAR_DB)
+        return np.minimum(to_db(right + left) - to_db(right - left), _INFINITE_DB)
 
     def highest_axial_ratio_db(self, error: Reals) -> Reals:
         """The worst case for an error of this magnitude: 20 log10((major + error) / (minor - error)).
 
         It is infinite if the field may be linear.
         """
+        long, short = self._semi_axes
+        return np.where(short <= error, np.inf, to_db(long + error) - to_db(short - error))
+
+    def lowest_axial_ratio_db(self, error: Reals) -> Reals:
+        """The best case for an error of this magnitude: 20 log10((major - error) / (minor + error)), or 0 dB."""
+        long, short = self._semi_axes
+        return np.clip(to_db(np.maximum(long - error, 0)) - to_db(short + error), 0, _INFINITE_DB)
+
+    @property
+    def _semi_axes(self) -> tuple[Reals, Reals]:
         right, left = np.abs(self.right), np.abs(self.left)
-        long, short = (right + left) / np.sqrt(2) + error, np.abs(right - left) / np.sqrt(2) - error
-        return np.where(short <= 0, np.inf, to_db(long) - to_db(short))
+        return (right + left) / np.sqrt(2), np.abs(right - left) / np.sqrt(2)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from catrlab.analysis.bounded import Bounded
+from catrlab.analysis.polarisation import LINEAR_DB
 from catrlab.errors import FileError
 from catrlab.parts import Part
 from catrlab.patterns import Reals, to_db
@@ -27,7 +29,7 @@ from catrlab.views.drawing import (
 from catrlab.views.figures import level_floor_db
 from catrlab.views.page import spread_over
 from catrlab.workflows.results.antenna_test import AntennaTest
-from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency
+from catrlab.workflows.results.over_frequency import Row, as_columns, rows_over_frequency
 from catrlab.workflows.verify import Check
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
@@ -45,12 +47,12 @@ _PANELS = {
     "axial_ratio_db": ("Axial ratio on the peak (dB)", 1.0),
 }
 # These and the least ranges above are chosen by judgement.
-LINEAR_DB = 40.0  # an axial ratio beyond this says no more than the XPD does
+_OPEN_SIDE_DB = 20.0  # how far a band is drawn on a side that the bound leaves open
 _PANEL_IN, _MAP_IN = 1.85, 1.9  # the height of a row, in inches
 _MOST_MARKERS, _MOST_MAPS = 25, 8  # frequencies that are drawn with markers, and maps in a figure
 
 
-def curves_figure(planes: Mapping[float, Columns]) -> Figure:
+def curves_figure(planes: Mapping[float, list[Row]]) -> Figure:
     figure = new_figure(_PANEL_IN * _rows(len(_panels(planes))) + 0.4)
     add_legend(figure, _draw_curves(figure, planes))
     return figure
@@ -84,7 +86,7 @@ def plot_over_frequency(test: AntennaTest, path: Path, *, force: bool) -> list[s
     """The curves, and the maps below them. Returns warnings."""
     if len(test.frequencies_ghz) < 2:
         raise FileError(f"{test.stored.path} has one frequency, so there is nothing to draw against frequency.")
-    planes = figures_over_frequency(test)
+    planes = rows_over_frequency(test)
     heights_in = [_PANEL_IN * _rows(len(_panels(planes))), _MAP_IN * _rows(len(_mapped(test))) + 0.3]
     with lettered(test.stored.first) as lettering:
         figure = new_figure(sum(heights_in) + 0.9)
@@ -108,24 +110,27 @@ def _style(colour: str, count: int) -> dict[str, Any]:
     return {"color": colour, "marker": "o" if count <= _MOST_MARKERS else "", "markersize": 3}
 
 
-def _panels(planes: Mapping[float, Columns]) -> list[str]:
-    known = [name for name in _PANELS if any(np.isfinite(each.get(name, np.nan)).any() for each in planes.values())]
-    idle = {"peak_db": "gain_dbi" in known, "xpd_db": "xpd_at_least_db" in known}
-    idle["axial_ratio_db"] = all(np.all(each.get("axial_ratio_db", np.inf) > LINEAR_DB) for each in planes.values())
+def _panels(planes: Mapping[float, list[Row]]) -> list[str]:
+    """The discrimination gives way to its lower limit where the bound leaves it open."""
+    tables = [as_columns(rows) for rows in planes.values()]
+    known = [name for name in _PANELS if any(np.isfinite(each.get(name, np.nan)).any() for each in tables)]
+    is_open = "xpd_at_least_db" in known and any(np.isinf(x.get("xpd_uncertainty_db", 0)).any() for x in tables)
+    idle = {"peak_db": "gain_dbi" in known, "xpd_db": is_open, "xpd_at_least_db": not is_open}
+    idle["axial_ratio_db"] = all(np.all(each.get("axial_ratio_db", np.inf) > LINEAR_DB) for each in tables)
     return [name for name in known if not idle.get(name)]
 
 
-def _draw_curves(figure: Any, planes: Mapping[float, Columns]) -> list[Any]:
+def _draw_curves(figure: Any, planes: Mapping[float, list[Row]]) -> list[Any]:
     names = _panels(planes)
     grid = _grid(figure, len(names))
     for axes, name in zip(grid, names, strict=True):
         for (plane_deg, unsorted), colour in zip(planes.items(), cycle(_COLOURS), strict=False):
-            if name in unsorted:
-                columns = {key: each[unsorted["frequency_ghz"].argsort()] for key, each in unsorted.items()}
-                x = columns["frequency_ghz"]
-                axes.plot(x, columns[name], label=f"Plane {plane_deg:zg}°", **_style(colour, len(x)))
-                if (band := _band(columns, name)) and np.isfinite(band).any():
-                    label = "95 % bound" if colour == BLUE else None
+            if name in unsorted[0]:
+                rows = sorted(unsorted, key=lambda row: row["frequency_ghz"])
+                x, (values, *band) = [row["frequency_ghz"] for row in rows], _with_band(rows, name)
+                axes.plot(x, values, label=f"Plane {plane_deg:zg}°", **_style(colour, len(x)))
+                if np.isfinite(band).any():
+                    label = "95 % uncertainty" if colour == BLUE else None
                     axes.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0, label=label)
         (label, least), (low, high) = _PANELS[name], axes.get_ylim()
         spare = max(0, least - (high - low)) / 2
@@ -135,14 +140,13 @@ def _draw_curves(figure: Any, planes: Mapping[float, Columns]) -> list[Any]:
     return grid
 
 
-def _band(columns: Columns, name: str) -> tuple[Reals, Reals] | None:
-    level_db = columns[name]
-    if either_way := {"gain_dbi": "gain_uncertainty_db", "peak_db": "peak_bound_db"}.get(name):
-        return level_db - columns[either_way], level_db + columns[either_way]
-    if error := {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}.get(name):
-        share = 10 ** ((columns[error] - level_db) / 20)
-        return level_db + to_db(np.maximum(1 - share, 0.1)), level_db + to_db(1 + share)
-    return None
+def _with_band(rows: list[Row], name: str) -> tuple[Reals, Reals, Reals]:
+    """A figure over frequency, and its lower and upper limits. An angle that is left open has none."""
+    figures = [each if isinstance(each := row[name], Bounded) else Bounded(each) for row in rows]
+    values, low, high = np.array([(each.value, each.low, each.high) for each in figures]).T
+    if name.endswith("_deg"):
+        return values, np.where(np.isinf(low), np.nan, low), np.where(np.isinf(high), np.nan, high)
+    return values, np.maximum(low, values - _OPEN_SIDE_DB), np.minimum(high, values + _OPEN_SIDE_DB)
 
 
 def _mapped(test: AntennaTest) -> list[Part]:

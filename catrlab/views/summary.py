@@ -3,21 +3,22 @@
 Its figures are still pictures, so that the printed page has all that the screen has.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
+from catrlab.analysis.beam_rows import footnotes, marked_text
+from catrlab.analysis.bounded import Bounded
 from catrlab.parts import Part, channels_of, planes_of
-from catrlab.views.band_figures import LINEAR_DB, curves_figure, maps_figure, margins_figure
+from catrlab.views.band_figures import curves_figure, maps_figure, margins_figure
 from catrlab.views.drawing import inline_svg
 from catrlab.views.page import spread_over
 from catrlab.views.plane_figures import plane_figure, polarisation_figure
 from catrlab.wording import angles_listed, listed
 from catrlab.workflows.results.antenna_test import AntennaTest
-from catrlab.workflows.results.over_frequency import Columns, figures_over_frequency, highest_gain_planes
+from catrlab.workflows.results.over_frequency import Row, as_columns, highest_gain_planes, rows_over_frequency
 from catrlab.workflows.results.provenance import points_in_words
 from catrlab.workflows.results.verdict_text import COLUMNS, check_rows, finding_lines, verdict_facts
 from catrlab.workflows.verify import Verdict
@@ -26,19 +27,15 @@ from catrlab.workflows.verify import Verdict
 _MOST_PATTERNS = 12  # figures of patterns, besides those that decide the verdict
 _MOST_TABLE_FREQUENCIES = 11
 _TABLE = {
-    "frequency_ghz": ("Frequency (GHz)", "{:.9g}"),
-    "gain_dbi": ("Gain (dBi)", "{:z.2f}"),
-    "gain_uncertainty_db": ("Uncertainty (dB)", "±{:.2f}"),
-    "peak_db": ("Peak level (dB)", "{:z.2f}"),
-    "half_power_width_deg": ("Half-power width (°)", "{:z.3f}"),
-    "pointing_deg": ("Pointing (°)", "{:z.3f}"),
-    "highest_side_lobe_db": ("Highest side lobe (dB)", "{:z.1f}"),
-    "cross_polar_db": ("Highest cross-polar (dB)", "{:z.1f}"),
-    "xpd_db": ("XPD (dB)", "{:z.1f}"),
-    "axial_ratio_db": ("Axial ratio (dB)", "{:z.2f}"),
+    "gain_dbi": "Gain (dBi)",
+    "peak_db": "Peak level (dB)",
+    "half_power_width_deg": "Half-power width (°)",
+    "pointing_deg": "Pointing (°)",
+    "highest_side_lobe_db": "Highest side lobe (dB)",
+    "cross_polar_db": "Highest cross-polar (dB)",
+    "xpd_db": "XPD (dB)",
+    "axial_ratio_db": "Axial ratio (dB)",
 }
-_BOUND_OF = {"highest_side_lobe_db": "side_lobe_bound_db", "cross_polar_db": "cross_polar_bound_db"}
-_SWAMPED_DB = 6.0  # a figure that its error bound leaves open by this much is marked. Chosen by judgement
 
 
 @dataclass
@@ -54,6 +51,14 @@ class Summary:
     rows: list[list[str]] = field(default_factory=list)
     figures: dict[str, list[Markup]] = field(default_factory=dict)
     setup: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def has_grey_angles(self) -> bool:
+        return any(each is not None and not each.correctable.all() for each in self.test.patterns.values())
+
+    @property
+    def footnotes(self) -> list[str]:
+        return footnotes(cell for row in self.rows for cell in row)
 
 
 def summarise(test: AntennaTest, verdict: Verdict | None, *, is_part_chosen: bool) -> Summary:
@@ -71,7 +76,7 @@ def summarise(test: AntennaTest, verdict: Verdict | None, *, is_part_chosen: boo
         if has_band and any(np.isfinite(each.margins_db).any() for each in verdict.checks):
             drawings["margins"] = [(margins_figure, test, verdict.checks)]
     if test.planes_deg and (leads or has_band):
-        planes = figures_over_frequency(test)
+        planes = rows_over_frequency(test)
         summary.titles, summary.rows = _table(test, planes)
         if test.calibration and len(planes) > 1:
             summary.gain_note = _gain_note(test, planes)
@@ -102,40 +107,31 @@ def _shown(test: AntennaTest, verdict: Verdict | None) -> list[tuple[float, int]
     return sorted(shown, key=lambda each: (order.index(each[1]), each[0]))
 
 
-def _gain_note(test: AntennaTest, planes: dict[float, Columns]) -> str:
+def _gain_note(test: AntennaTest, planes: dict[float, list[Row]]) -> str:
     """Which plane gives the antenna's gain at each frequency, as in `catrlab gain`."""
-    best_deg = np.array(highest_gain_planes(planes))
+    best_deg = np.array(highest_gain_planes({plane_deg: as_columns(rows) for plane_deg, rows in planes.items()}))
     where = "; ".join(
         f"plane {each:zg}° at {listed(test.frequencies_ghz[best_deg == each], 5)} GHz" for each in np.unique(best_deg)
     )
     return f"Each row has its own plane's gain and uncertainty. The antenna's are those of the highest peak: {where}."
 
 
-def _table(test: AntennaTest, planes: dict[float, Columns]) -> tuple[list[str], list[list[str]]]:
-    names = [name for name in _TABLE if any(name in each for each in planes.values())]
+def _table(test: AntennaTest, planes: dict[float, list[Row]]) -> tuple[list[str], list[list[str]]]:
+    names = [name for name in _TABLE if any(name in each[0] for each in planes.values())]
     if "gain_dbi" in names:
         names.remove("peak_db")
     indices = test.frequencies_ghz.argsort()[spread_over(len(test.frequencies_ghz), _MOST_TABLE_FREQUENCIES)]
     rows = [
-        [f"{plane_deg:zg}°", *(_cell(columns, name, index) for name in names)]
-        for plane_deg, columns in planes.items()
+        [f"{plane_deg:zg}°", f"{test.frequencies_ghz[index]:.9g}", *(_cell(each[index], name) for name in names)]
+        for plane_deg, each in planes.items()
         for index in indices
     ]
-    return ["Plane", *(_TABLE[name][0] for name in names)], rows
+    return ["Plane", "Frequency (GHz)", *(_TABLE[name] for name in names)], rows
 
 
-def _cell(columns: Columns, name: str, index: int) -> str:
-    row = {key: each[index] for key, each in columns.items()}
-    if not math.isfinite(value := row.get(name, math.nan)):
-        return "unknown" if name == "gain_uncertainty_db" else "none"
-    text = _TABLE[name][1].format(value)
-    if name == "xpd_db" and value - row["xpd_at_least_db"] > _SWAMPED_DB and row["xpd_at_least_db"] > 0:
-        return f"≥ {row['xpd_at_least_db']:.1f}"
-    if name == "axial_ratio_db" and value > LINEAR_DB:
-        return "linear"
-    if name == "axial_ratio_db" and not math.isnan(most_db := row["axial_ratio_at_most_db"]):
-        return f"{text} (≤ {most_db:.2f})" if math.isfinite(most_db) else f"{text} ?"
-    return f"{text} ?" if name in _BOUND_OF and row[_BOUND_OF[name]] > value - _SWAMPED_DB else text
+def _cell(row: Row, name: str) -> str:
+    figure = row.get(name)
+    return marked_text(name, figure if isinstance(figure, Bounded) else None, with_unit=False)
 
 
 def _setup_rows(test: AntennaTest) -> dict[str, str]:

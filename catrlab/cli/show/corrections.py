@@ -48,21 +48,25 @@ def say_figures(planes: Sequence["PlaneResults"], index: int, *, with_cross_note
 def _say_plane(plane: "PlaneResults", title: str, index: int) -> list[str]:
     """Both channels, before and after the correction. Returns the footnotes."""
     tables = [each.figure_table(index) for each in plane.channels]
-    say(f"{title:<24}" + "".join(f"{name:>17}" for name in tables[0].columns))
-    for label, *values, marks in (row for table in tables for row in table.rows):
-        say((f"  {label:<22}" + "".join(f"{value:>17}" for value in values) + f" {marks}").rstrip())
+    rows = [[title, *tables[0].columns, ""], *([f"  {label}", *cells] for x in tables for label, *cells in x.rows)]
+    width = 3 + max(len(value) for row in rows for value in row[1:-1])
+    for label, *values, marks in rows:
+        say((f"{label:<24}" + "".join(f"{value:>{width}}" for value in values) + f" {marks}").rstrip())
     return [footnote for table in tables for footnote in table.footnotes]
 
 
 def _say_planes(planes: Sequence["PlaneResults"], title: str, index: int) -> list[str]:
     """A row for each plane, after the correction. Returns the footnotes."""
     from catrlab.analysis.beam_rows import planes_table
+    from catrlab.analysis.plane import cross_polar_figures
 
-    figures = {each.parts.co.part.plane_deg: each.channels.map(lambda x: x.pattern_figures(index)) for each in planes}
-    table = planes_table(
-        {plane_deg: each.co for plane_deg, each in figures.items()},
-        {plane_deg: each.cross for plane_deg, each in figures.items() if each.cross},
-    )
+    co, cross_polar = {}, {}
+    for plane in planes:
+        plane_deg, cuts = plane.parts.co.part.plane_deg, plane.channels.map(lambda each: each.cut(index))
+        co[plane_deg] = cuts.co.beam
+        if cuts.cross:
+            cross_polar[plane_deg] = cross_polar_figures(cuts.co, cuts.cross, same_sweep=False)["cross_polar_db"]
+    table = planes_table(co, cross_polar)
     say_table([title, *table.columns], table.rows)
     return table.footnotes
 

@@ -103,14 +103,7 @@ class AntennaTest:
         if (part, index) not in self._cuts:
             if self._cuts and next(iter(self._cuts))[1] != index:
                 self._cuts.clear()  # one frequency at a time, so that memory stays flat
-            results = self.results[part]
-            made = results.correction
-            self._cuts[part, index] = BoundedCut(
-                *results.pattern(index),
-                None if made is None or made.error_bound is None else made.error_bound[:, index],
-                None if made is None else made.correctable[:, index],
-                self._holes(part),
-            )
+            self._cuts[part, index] = self.results[part].cut(index, self._holes(part))
         return self._cuts[part, index]
 
     def _holes(self, part: Part) -> tuple[tuple[float, float], ...]:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from catrlab.analysis.beam import BeamFigures, beam_figures
+from catrlab.analysis.beam import BeamFigures
 from catrlab.analysis.beam_rows import FigureTable, beam_table, cross_polar_table
+from catrlab.analysis.bounded import Bounded
+from catrlab.analysis.bounded_cut import BoundedCut
 from catrlab.analysis.delay_map import DelayMap, delay_map
 from catrlab.analysis.diagnosis import Diagnosis, diagnose
+from catrlab.analysis.plane import cross_polar_figures
 from catrlab.campaign.reader import StoredFile, StoredPart, empty_error
 from catrlab.correction.messages import bound_scope
 from catrlab.correction.options import METHODS, Recipe, check_choice
@@ -27,6 +30,7 @@ from catrlab.workflows.correct.loads import kept_loads
 from catrlab.workflows.correct.recipe import Choices
 from catrlab.workflows.correct.stored_cuts import drift_runs, plane_cuts
 from catrlab.workflows.correct.workers import ALONE, Effort
+from catrlab.workflows.results.figure_facts import beam_facts, figure_facts
 from catrlab.workflows.results.frequencies import frequency_index
 
 NOT_CORRECTED = Template("not-corrected", "Not corrected. {reason}")
@@ -89,6 +93,14 @@ class PlaneResults:
             raise CorrectionError(self.why_no_diagnosis)
         cuts = self.cleaned.cuts.gridded.at(index)
         return diagnose(cuts, self.record.handedness, self.recipe.options.source_distance_mm)
+
+    def cross_polar_figures(self, index: int) -> dict[str, dict[str, Bounded]]:
+        """Before and after the correction; empty with no cross-polar channel."""
+        if self.channels.cross is None:
+            return {}
+        co, cross = (each.before_and_after(index) for each in self.channels)
+        same_sweep = self.parts.co.header.same_sweep
+        return {name: cross_polar_figures(co[name], cross[name], same_sweep=same_sweep) for name in co}
 
     def by_method(self, method: str, indices: list[int]) -> Correction:
         """The co-polar channel by another method at some frequencies, with the same settings and handedness."""
@@ -176,32 +188,34 @@ class Results:
         """The co-polar peak, from which the levels of both channels are shown."""
         return float(to_db(self.plane.channels.co.pattern(index)[1]).max())
 
+    def cut(self, index: int, holes_deg: tuple[tuple[float, float], ...] = ()) -> BoundedCut:
+        """`pattern` with its bound."""
+        if self.correction is None:
+            return BoundedCut(*self.pattern(index), holes_deg=holes_deg)
+        return BoundedCut.of(self.correction, index, holes_deg)
+
+    def before_and_after(self, index: int) -> dict[str, BoundedCut]:
+        """Under "uncorrected", and "corrected" where there is a correction."""
+        cuts = {"uncorrected": BoundedCut(*self.curve(self.central_cut, index))}
+        return cuts | ({"corrected": self.cut(index)} if self.correction else {})
+
     def figure_table(self, index: int) -> FigureTable:
-        """`beam_figures` as a table of text."""
-        figures = self.beam_figures(index)
-        return cross_polar_table(figures, self.peak_db(index)) if self.is_cross else beam_table(figures)
+        """This channel's figures, before and after the correction, as a table of text."""
+        if self.is_cross:
+            return cross_polar_table(self.plane.cross_polar_figures(index))
+        return beam_table(self.beam_figures(index))
 
     def beam_figures(self, index: int) -> dict[str, BeamFigures]:
-        """Under "uncorrected", and "corrected" where there is a correction."""
-        figures = {"uncorrected": beam_figures(*self.curve(self.central_cut, index), keep_turn=True)}
-        if self.correction is not None:
-            figures["corrected"] = self.pattern_figures(index)
-        return figures
-
-    def pattern_figures(self, index: int) -> BeamFigures:
-        """The beam figures of `pattern`."""
-        made = self.correction
-        correctable = None if made is None else made.correctable[:, index]
-        bound = None if made is None or made.error_bound is None else made.error_bound[:, index]
-        return beam_figures(*self.pattern(index), correctable, bound, keep_turn=True)
+        return {name: cut.beam for name, cut in self.before_and_after(index).items()}
 
     def summary(self, index: int) -> dict[str, Any]:
         """Beam figures and diagnosis as JSON values. A diagnosis needs several positions, and echoes a sweep."""
         found = self.plane.diagnosis(index) if self.plane.has_diagnosis else None
-        delays = self.plane.delay_map
+        delays, polarisation = self.plane.delay_map, self.plane.cross_polar_figures(index)
         echoes = delays and [{**vars(each), "extra_path_m": each.extra_path_m} for each in delays.echoes]
         return {
-            "beam": {name: vars(each) for name, each in self.beam_figures(index).items()},
+            "beam": {name: beam_facts(each) for name, each in self.beam_figures(index).items()},
+            "polarisation": {name: figure_facts(each) for name, each in polarisation.items()} or None,
             "error_bound_note": bound_scope(self.correction),
             "echoes": echoes,
             "diagnosis": found
