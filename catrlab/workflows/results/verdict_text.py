@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from catrlab.analysis.bounded import CommonError
 from catrlab.analysis.compliance import Cause, LevelAtLimit
 from catrlab.parts import Part, planes_of
 from catrlab.wording import listed, parts_in_words
@@ -31,17 +32,17 @@ _PROBLEMS: dict[Cause, str] = {
     "not correctable": "It lies within the error bound where stray signals cannot be corrected,",
     "bound": "It lies within the error bound",
     "peak": "The uncertainty of the peak, from which it counts, leaves it open",
-    "calibration": "The uncertainty of the gain calibration leaves it open",
+    "calibration": "The uncertainty of the gain leaves it open",
 }
 _REMEDIES: dict[Cause, str] = {
-    "not correctable": "Beside the beam, a longer stage travel would settle it; further out, closer or uneven "
-    "positions would. Absorber on the strongest stray source narrows the bound in both.",
+    "not correctable": "At a grating lobe of the positions, closer or uneven ones would settle it; at a beam that they "
+    "do not resolve, a longer stage travel would. Absorber on the strongest stray source narrows the bound in both.",
     "bound": "A narrower bound would settle it: more positions, a finer angle step, a narrower IF bandwidth, or "
-    "absorber on the strongest stray source.",
+    "absorber on the strongest stray source. On and beside the beam, a longer stage travel helps too.",
     "peak": "A surer peak would settle it: a span that holds the whole beam, a longer stage travel, or absorber on "
     "the strongest stray source.",
-    "calibration": "A surer standard would settle it: a table with less uncertainty, or more positions and travel "
-    "for the standard's campaign.",
+    "calibration": "A surer gain would settle it: a standard's table with less uncertainty, more positions and travel "
+    "for both campaigns, or a flatter quiet zone. `catrlab gain` shows which part is the largest.",
 }
 _ONE_CUT_REMEDY = (
     "A narrower bound would settle it: a narrower IF bandwidth, more frequencies over a wider band, absorber against "
@@ -223,5 +224,20 @@ def _notes(verdict: Verdict) -> list[str]:
             "Some of those angles are not correctable. The bound there allows for a stray signal that remains."
         )
     if any(each.is_dbi for each in verdict.mask.limits):
-        notes.append("In dBi, the bound includes the calibration's uncertainty, but not mismatch.")
+        notes.append(
+            "In dBi, the bound includes the calibration's uncertainty and that of the pattern's common level, but not "
+            "mismatch."
+        )
+    if pointing_deg := _pointing_uncertainty_deg(verdict):
+        notes.append(
+            f"The whole pattern may be turned by up to {pointing_deg:.2g}°, which a stage cannot see. The margins "
+            "leave that out, so allow for it where a limit lies on a steep flank."
+        )
     return notes
+
+
+def _pointing_uncertainty_deg(verdict: Verdict) -> float:
+    """The largest of the patterns that were checked."""
+    corrections = (verdict.test.results[each.part].correction for each in verdict.checks if each.held)
+    indices = range(len(verdict.test.frequencies_ghz))
+    return max((CommonError.of(x, index).pointing_deg for x in corrections if x for index in indices), default=0.0)
