@@ -12,7 +12,6 @@ from catrlab.analysis.bounded import Bounded, CommonError, Doubt
 from catrlab.analysis.curve import HALF_POWER_DB, LOBE_PROMINENCE_DB, MAIN_LOBE_DB, MAIN_LOBE_FOOT_DB, Curve, is_on
 from catrlab.analysis.envelope import Envelope, Limits, spanning_deg
 from catrlab.correction.preparation.angles import in_order, lowest_angle_deg
-from catrlab.correction.preparation.interpolation import FINER
 from catrlab.patterns import Complexes, Flags, Reals, to_db, wrapped_deg
 
 Shape = Literal["one beam", "shaped", "difference", "several beams", "omnidirectional", "flat"]
@@ -39,6 +38,8 @@ _NEGATIVE_SIDE_WEIGHT = 1.3  # factor on a negative angle's distance from 0°, w
 COARSE = 0.1  # interpolation uncertainty over the field there; it leaves the level open by about 1 dB
 _DEEPEST_JUDGED_DB = -40.0  # a lower figure is judged as if it were this high, since a null is never sampled finely
 _SWAMPED = 0.5  # error bound over the field there; it leaves the level open by +3.5 and -6 dB
+# Step over the half-power width. The limits held on 57 of 60 random line sources near 0.8, and on 22 near 0.95.
+_COARSEST_STEP = 0.8
 
 
 @dataclass(frozen=True)
@@ -107,22 +108,24 @@ def beam_figures(
     if blind is None and correctable is not None:
         blind = ~correctable
     doubts: dict[str, list[Doubt]] = {}
-    bounded = {}
+    bounded, is_undersampled = {}, _is_undersampled(curve)
     for name, reading in readings.items():
         nearest = [int(np.abs(wrapped_deg(angles_deg - each)).argmin()) for each in reading.angles_deg]
         if correctable is not None and not correctable[nearest].all():
             doubts.setdefault(name, []).append("uncorrectable")
         if bound is not None and to_db(bound[nearest].max() / _SWAMPED) > curve.peak_db + reading.level_db:
             doubts.setdefault(name, []).append("swamped")
-        if is_coarse := _is_coarse(curve, reading):
+        if is_coarse := is_undersampled or _is_coarse(curve, reading):
             doubts.setdefault(name, []).append("coarse")
         is_blind = blind is not None and bool(blind[nearest].any())
         bounded[name] = _figure(name, reading.value, reading.limits, common).doubted(
             is_blind=is_blind, is_coarse=is_coarse
         )
+        if is_undersampled and envelope:
+            bounded[name] = bounded[name]._replace(low=-math.inf, high=math.inf)
     figures: dict[str, Any] = {name: reading.value for name, reading in readings.items()}
     name = "highest_side_lobe_deg"
-    if name in readings and len(places := readings[name].places_deg) == 2:
+    if name in readings and not is_undersampled and len(places := readings[name].places_deg) == 2:
         figures["side_lobe_tie_deg"] = tuple(_figure(name, curve.on_the_cut(at), each, common) for at, each in places)
     return BeamFigures(**figures, shape=shape, doubts=doubts, bounded=bounded)
 
@@ -134,10 +137,15 @@ def _figure(name: str, value: float, limits: Limits, common: CommonError) -> Bou
     return Bounded(value, origin + limits[0], origin + limits[1]).widened(unseen)
 
 
+def _is_undersampled(curve: Curve) -> bool:
+    """Whether the step nears the beamwidth. The splines then agree with each other, and are wrong together."""
+    edges_deg = curve.half_power_edges_deg(slice(curve.peak, curve.peak + 1))
+    return len(edges_deg) == 2 and curve.step_deg > _COARSEST_STEP * (edges_deg[1] - edges_deg[0])
+
+
 def _is_coarse(curve: Curve, reading: _Reading) -> bool:
     """Whether the samples within a step of a figure are too far apart to fix its level."""
-    step_deg = float(np.ptp(curve.angles_deg)) / max(1, len(curve.angles_deg) - 1) * FINER
-    is_near = (np.abs(wrapped_deg(curve.angles_deg[:, None] - reading.angles_deg)) <= step_deg).any(axis=1)
+    is_near = (np.abs(wrapped_deg(curve.angles_deg[:, None] - reading.angles_deg)) <= curve.step_deg).any(axis=1)
     level_db = curve.peak_db + max(reading.level_db, _DEEPEST_JUDGED_DB)
     return bool(to_db(curve.uncertainty[is_near].max(initial=0) / COARSE) > level_db)
 

@@ -33,6 +33,7 @@ _MARKS: dict[Doubt, tuple[str, str]] = {
     "swamped": ("?", "The error bound leaves this figure open. A limit in brackets is all that it allows to be said."),
     "coarse": ("~", "The samples there are too far apart, or too noisy, to interpolate: the figure may be far off."),
 }
+_CLEARLY_LINEAR_DB = 10.0  # the least XPD or axial ratio that is worth stating as a floor. Chosen by judgement
 _ROUNDING = 1e-6  # of the last decimal, so that an uncertainty of exactly 0.2 is not rounded up to 0.3
 
 
@@ -52,9 +53,11 @@ def figure_text(name: str, figure: Bounded | None, *, with_unit: bool = True) ->
     """
     if figure is None or not math.isfinite(figure.value):
         return "none"
-    if _is_linear(name, figure):
+    if name == "axial_ratio_db" and figure.value > LINEAR_DB and not figure.low < LINEAR_DB:
         return "linear"
     decimals, unit = _LAYOUT[name][1], _UNITS[name.rsplit("_", 1)[1]] if with_unit else ""
+    if _is_only_a_floor(name, figure):
+        return f"> {-_rounded_up(-figure.low, 1):.1f}{unit}"
     if math.isfinite(figure.uncertainty):
         while decimals and _rounded_up(figure.uncertainty, decimals) >= 100 / 10**decimals:
             decimals -= 1
@@ -124,15 +127,15 @@ def _names_with_values(names: Iterable[str], figures: Collection[BeamFigures]) -
     return [name for name in names if has_null or not name.startswith("null")]
 
 
-def _is_linear(name: str, figure: Bounded) -> bool:
-    """Whether it is an axial ratio so high, even at its lower limit, that its value says nothing more."""
-    return name == "axial_ratio_db" and figure.value > LINEAR_DB and not figure.low < LINEAR_DB
+def _is_only_a_floor(name: str, figure: Bounded) -> bool:
+    """Whether the polarisation is purer than the bound can show. Its limit is then the figure, and its value noise."""
+    return name in ("xpd_db", "axial_ratio_db") and math.isinf(figure.high) and figure.low > _CLEARLY_LINEAR_DB
 
 
 def _marks(name: str, figure: Bounded | None) -> str:
     if figure is None:
         return ""
-    return "".join(_MARKS[x][0] for x in figure.doubts if not (x == "swamped" and _is_linear(name, figure)))
+    return "".join(_MARKS[x][0] for x in figure.doubts if not (x == "swamped" and _is_only_a_floor(name, figure)))
 
 
 def _rounded_up(value: float, decimals: int) -> float:

@@ -31,6 +31,7 @@ class Curve:
             angles_deg, values = (angles_deg[once] + [[-360], [0], [360]]).ravel(), np.tile(values[once], 3)
             near = np.abs(angles_deg - top_deg) <= 360
             angles_deg, values = angles_deg[near], values[near]
+        self.step_deg = float(np.ptp(angles_deg)) / max(1, len(angles_deg) - 1)
         self.angles_deg = finer(angles_deg)
         self._interpolated = Interpolated(angles_deg, values)
         self.values = self._interpolated(self.angles_deg)

@@ -118,6 +118,14 @@ def test_only_an_unknown_figure_keeps_a_mark():
     assert doubts(np.where(ANGLES < -2, 0.21, 0.001), near_beam=ANGLES < 4) == {"first_side_lobe_left_db": ("swamped",)}
 
 
+@pytest.mark.parametrize(("step_deg", "is_known"), [(0.9, True), (1.7, False)])
+def test_a_step_near_the_beamwidth_leaves_the_figures_unknown(step_deg, is_known):
+    angles = np.arange(-14, 14, step_deg)
+    width = figures_of(corrected(np.sinc(angles / 2) + 0j, 1e-5, angles), 0)["half_power_width_deg"]
+    assert (math.isfinite(width.uncertainty), width.doubts) == (is_known, () if is_known else ("coarse",))
+    assert width.low < 1.7718 < width.high
+
+
 @pytest.mark.parametrize(
     ("name", "figure", "text"),
     [
@@ -127,11 +135,12 @@ def test_only_an_unknown_figure_keeps_a_mark():
         ("half_power_width_deg", Bounded(78.083, 77.088, 78.5), "78.1 ± 1.0°"),
         ("pointing_deg", Bounded(-0.0001, -0.0122, 0.01), "0.000 ± 0.013°"),
         ("null_depth_db", Bounded(-62, -math.inf, -48.26), "-62.0 dB (< -48.2)"),
-        ("xpd_db", Bounded(71.3, 52.18, math.inf), "71.3 dB (> 52.1)"),
+        ("xpd_db", Bounded(71.3, 52.18, math.inf), "> 52.1 dB"),
         ("pointing_deg", Bounded(1.0, -math.inf, math.inf), "1.000°"),
         ("peak_db", Bounded(-20.0), "-20.00 dB"),
         ("axial_ratio_db", Bounded(70.0, 45.0, math.inf), "linear"),
-        ("axial_ratio_db", Bounded(70.0, 25.0, math.inf), "70.00 dB (> 25.00)"),
+        ("axial_ratio_db", Bounded(70.0, 25.0, math.inf), "> 25.0 dB"),
+        ("axial_ratio_db", Bounded(9.0, 2.0, math.inf), "9.00 dB (> 2.00)"),
         ("null_deg", None, "none"),
     ],
 )

@@ -59,6 +59,8 @@ def _co_polar(test: AntennaTest, plane_deg: float, index: int) -> Row:
     cut = test.cut(Part(plane_deg, "co"), index)
     peak, beam = cut.peak, cut.beam.bounded
     level = Bounded(peak.level_db, peak.low_db, peak.high_db, beam["peak_db"].doubts).widened(peak.common_db)
+    if math.isinf(beam["peak_db"].uncertainty):
+        level = beam["peak_db"]
     row: Row = {"frequency_ghz": test.frequencies_ghz[index], "peak_db": level, "peak_bound_db": peak.bound_db}
     if offset := test.offset(index):
         gain_dbi, either_db = peak.level_db + offset.db, math.hypot(peak.bound_db, offset.uncertainty_db)
@@ -73,18 +75,15 @@ def _cross_polar(test: AntennaTest, plane_deg: float, index: int) -> Row:
         return {}
     co, cross = (test.cut(Part(plane_deg, channel), index) for channel in ("co", "cross"))
     figures = cross_polar_figures(co, cross, same_sweep=test.header.same_sweep)
-    on_peak, on_lobe = np.array([co.peak.angle_deg]), np.array([cross.peak.angle_deg])
-    here, there = co.at(on_peak), cross.at(on_peak)
-    least_db = to_db(np.maximum(np.abs(here.values) - here.bound, 0)) - to_db(np.abs(there.values) + there.bound)
+    on_lobe = np.array([cross.peak.angle_deg])
     row: Row = {
         "cross_polar_db": figures["cross_polar_db"],
         "cross_polar_bound_db": to_db(cross.at(on_lobe).bound)[0] - co.peak.level_db,
         "xpd_db": figures["xpd_db"],
-        "xpd_at_least_db": least_db[0],
+        "xpd_at_least_db": figures["xpd_db"].low,
     }
     if test.header.same_sweep:
-        most_db = Polarisation(here.values, there.values).highest_axial_ratio_db(np.hypot(here.bound, there.bound))
-        row |= {"axial_ratio_db": figures["axial_ratio_db"], "axial_ratio_at_most_db": most_db[0]}
+        row |= {"axial_ratio_db": figures["axial_ratio_db"], "axial_ratio_at_most_db": figures["axial_ratio_db"].high}
     return row
 
 
