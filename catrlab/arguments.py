@@ -51,6 +51,7 @@ _KINDS: list[tuple[str, Callable[[Any], bool], str]] = [
     ("text", lambda value: isinstance(value, str), "method window channel decimal pattern parameter"),
     ("a number", _is_number, "plane_deg phi_deg component goal_db handedness noise_db aperture_mm"),
     ("a number", _is_number, "source_distance_mm common_error_db"),
+    ("True or False", lambda value: isinstance(value, bool | np.bool_), "far_field"),
     ("real numbers", _is_numbers, "redo_mm exclude_mm positions_mm frequency_ghz frequencies_hz angles_deg"),
     ("an array of complex numbers", lambda value: _is_numbers(value, complex), "values"),
     ("a dict", lambda value: isinstance(value, Mapping), "addresses columns units where"),

@@ -31,6 +31,14 @@ def correct(
     source_distance_mm: Annotated[
         float | None, typer.Option(help="The distance from the rotator's axis to the source, in a far-field chamber.")
     ] = None,
+    far_field: Annotated[
+        bool | None,
+        typer.Option(
+            "--far-field/--at-distance",
+            help="With a source at a finite distance, give the far field, or the pattern at that distance (default).",
+            show_default=False,
+        ),
+    ] = None,
     common_error_db: Annotated[
         float | None,
         typer.Option(help="The level of errors such as leakage, in dB from the peak, to add to the error bound."),
@@ -73,6 +81,7 @@ def correct(
         "gate": gate,
         "leakage": leakage,
         "source_distance_mm": source_distance_mm,
+        "far_field": far_field,
         "common_error_db": common_error_db,
         "exclude_mm": tuple(numbers("--exclude", exclude)),
         "handedness": handedness,

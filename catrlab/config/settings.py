@@ -123,6 +123,7 @@ class CorrectionTable(Table):
     aperture_mm: Positive | None = None
     window: Window = "hamming"
     source_distance_mm: Positive | None = None
+    far_field: bool = False
     common_error_db: float | None = Field(None, ge=-200, lt=0)
     gate: Annotated[GateRequest, PlainValidator(gate_request)] = "off"
 

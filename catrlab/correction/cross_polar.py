@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from catrlab.correction.estimate import Estimate, weighted
-from catrlab.correction.fit.choice import all_fits, in_plane_fit
+from catrlab.correction.fit.choice import Fits, all_fits, quick_fits
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.solver import CoPolar, Problem
+from catrlab.correction.fit.wavefront import Wavefront
 from catrlab.correction.methods.auto import Averaged, blended, unfitted
 from catrlab.correction.methods.circle_fit import circle_fit
 from catrlab.correction.methods.joint import FITTING_METHODS, fit_models, likeliest
@@ -35,7 +36,7 @@ class _Alignment:
 
     data: Prepared
     start: Complexes
-    fit: Fit
+    fits: Fits
 
 
 def correct_cross(
@@ -47,7 +48,10 @@ def correct_cross(
     if same_sweep and method not in FITTING_METHODS:
         return _by_weights(_divided(cross, co.gains), co, co_estimate, method, options)
     try:
-        co_fit = co_estimate.fit if isinstance(co_estimate.fit, Fit) else fit_models(co, options).best
+        wavefront = co_estimate.fit
+        if not isinstance(wavefront, Wavefront):
+            wavefront = Wavefront(fit_models(co, options), options)
+        co_fit = wavefront.fit
         guesses = [_sharing_gains(cross, co, co_fit)]
         if not same_sweep:
             guesses += [_fitted(_divided(cross, each), co, co_fit, shares_gains=False) for each in _phases(cross, co)]
@@ -58,14 +62,16 @@ def correct_cross(
         if method == "auto":
             return data, unfitted(data, _averaged(data, co), error)
         return _by_weights(data, co, co_estimate, method, options)
-    best = max(guesses, key=lambda each: each.fit.score)
+    best = max(guesses, key=lambda each: each.fits.best.score)
     gains = best.data.gains if best is not guesses[0] else co.gains
     if method not in FITTING_METHODS:
-        return _by_weights(_divided(cross, gains * best.fit.state.errors.beam_gains), co, co_estimate, method, options)
-    fits = all_fits(best.fit, best.start, is_distance_known=True)
+        return _by_weights(
+            _divided(cross, gains * best.fits.best.state.errors.beam_gains), co, co_estimate, method, options
+        )
+    fits = all_fits(best.fits, best.start, is_distance_known=True)
     # The weights must meet cuts that are as well aligned as the fit has them.
     data = replace(best.data, cuts=best.data.cuts / fits.best.state.errors.beam_gains[:, None], gains=gains)
-    return data, blended(data, _averaged(data, co), fits) if method == "auto" else likeliest(fits)
+    return data, blended(data, _averaged(data, co), fits, wavefront) if method == "auto" else likeliest(fits, wavefront)
 
 
 def _divided(cross: Prepared, gains: Complexes) -> Prepared:
@@ -104,6 +110,6 @@ def _sharing_gains(cross: Prepared, co: Prepared, co_fit: Fit) -> _Alignment:
 
 def _fitted(data: Prepared, co: Prepared, co_fit: Fit, *, shares_gains: bool) -> _Alignment:
     start, modes = _averaged(data, co).pattern, co_fit.modes
-    known = CoPolar(co_fit.state.coefficients, co_fit.state.transfer, shares_gains)
+    known = CoPolar(co_fit.state.coefficients, co_fit.state.transfer / co_fit.reference, shares_gains)
     problem = Problem(data, modes, modes.prior_precision(data, start), known)
-    return _Alignment(data, start, in_plane_fit(problem, start))
+    return _Alignment(data, start, quick_fits(problem, start))

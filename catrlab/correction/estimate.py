@@ -30,7 +30,7 @@ class Estimate:
     warnings
         Reasons to doubt the result, likewise without numbers.
     fit
-        The model behind the pattern, for a cross-polar channel to use.
+        The fitted `Wavefront` behind the pattern, for a cross-polar channel to use.
     gains
         What each cut was divided by to align it.
     """

@@ -143,6 +143,7 @@ def band_notes(made: Correction, cuts: Gridded, options: Options, hand: Handedne
     figures, notes = made.parameters, []
     if not cuts.layout.beam_slope and (distance_mm := figures.get("fitted_distance_mm")):
         notes.append(f"The fit finds the source about {distance_mm:.0f} mm away, and allows for that.")
+    notes += _field_notes(made, is_source_near=bool(cuts.layout.beam_slope or figures.get("fitted_distance_mm")))
     if hand is not None:
         how = source(options.handedness) if hand.is_certain else "the data cannot decide"
         facts = [
@@ -156,6 +157,23 @@ def band_notes(made: Correction, cuts: Gridded, options: Options, hand: Handedne
             )
         notes.append("; ".join(facts) + ".")
     return notes
+
+
+def _field_notes(made: Correction, *, is_source_near: bool) -> list[str]:
+    """What a fit found of the wanted wave, and whether its pattern is the far field."""
+    figures, notes = made.parameters, []
+    if "field_taper_db" in figures:
+        notes.append(
+            f"From its middle to its edge, the {figures['field_width_mm']:.0f} mm zone has a taper of "
+            f"{figures['field_taper_db']:.2f} dB and a curvature of {figures['field_curvature_deg']:.1f}°."
+        )
+    if "far_field" not in figures or not (notes or is_source_near or figures["far_field"]):
+        return notes
+    is_far = made.details["far_field"].values > 0
+    if is_far.all():
+        return [*notes, "The pattern shown is the far field."]
+    elsewhere = f", except at {is_far.sum()} of {len(is_far)} frequencies" if is_far.any() else ""
+    return [*notes, f"The pattern shown is that at the source's distance{elsewhere}. --far-field gives the far field."]
 
 
 def band_warnings(made: Correction, cuts: Gridded, hand: Handedness | None) -> list[Message]:

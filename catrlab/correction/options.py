@@ -37,6 +37,7 @@ class Options:
     window: str = "hamming"
     source_distance_mm: float | None = None
     common_error_db: float | None = None
+    far_field: bool = False
 
     def __post_init__(self) -> None:
         check_choice("window", self.window, get_args(Window))

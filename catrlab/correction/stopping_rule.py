@@ -159,7 +159,7 @@ def prediction_miss(data: Prepared, cut: int, options: Options) -> Reals:
 
 def _shapes_at_all_positions(fit: Fit, data: Prepared) -> Complexes:
     """`State.shapes` of the fitted model, evaluated at all the positions of `data`."""
-    state, field = fit.state, fit.state.field
+    state, field = fit.state, fit.stray_field
     assert isinstance(field, PlaneWaveGrid | PointSources)
     problem = replace(state.problem, data=data)
     if isinstance(field, PointSources) and len(field.profiles) > 1:
@@ -167,4 +167,7 @@ def _shapes_at_all_positions(fit: Fit, data: Prepared) -> Complexes:
         known, degree = state.problem.data.stage_phases, min(2, len(field.profiles) - 1)
         onto = np.vander(data.stage_phases, degree + 1) @ np.linalg.pinv(np.vander(known, degree + 1))
         field = replace(field, profiles=np.tensordot(onto, field.profiles, 1))
-    return replace(state, problem=problem, field=replace(field, problem=problem)).shapes
+    field = replace(field, problem=problem)
+    if fit.smooth_field is None:
+        return replace(state, problem=problem, field=field).shapes
+    return replace(state, problem=problem, field=replace(fit.smooth_field, problem=problem, stray=field)).shapes

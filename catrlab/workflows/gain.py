@@ -212,7 +212,7 @@ def _compare_set_ups(antenna: StoredPart, standard: StoredPart) -> list[str]:
 
 
 def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
-    """Settings for a standard that has no correction yet: the antenna's source distance, and a gate if it had one.
+    """Settings for a standard that has no correction yet: the antenna's distance settings, and a gate if it had one.
 
     The gate's limits are found anew, since the standard's delay may differ.
     """
@@ -222,6 +222,7 @@ def _choices_like(antennas: Correction | None, standard: StoredPart) -> Choices:
     alike = {
         "gate": "auto" if record.is_gated else None,
         "source_distance_mm": record.options.get("source_distance_mm"),
+        "far_field": record.options.get("far_field"),
     }
     return {**alike, **stored_choices(standard, {})}
 

@@ -1,19 +1,22 @@
-"""Model selection: fit in-plane plane waves first, and costlier models only if that fit is not conclusive.
+"""Model selection: in-plane plane waves, then a smooth field, and costlier models only if neither is conclusive.
 
 Models are ranked by their log evidence (see `solver.py`), in natural logarithms.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from catrlab.correction.fit.cut_errors import CutErrors
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
+from catrlab.correction.fit.near_beam import NearBeam, near_beam
 from catrlab.correction.fit.off_plane import OffPlaneWaves
-from catrlab.correction.fit.plane_waves import PlaneWaveGrid
+from catrlab.correction.fit.plane_waves import PlaneWaveGrid, excluded_sector_rad
 from catrlab.correction.fit.point_sources import PointSources
+from catrlab.correction.fit.smooth_field import SmoothField
 from catrlab.correction.fit.solver import Problem, State, settled
 from catrlab.correction.fit.source_search import FEW_MODES, SourceSearch
 from catrlab.patterns import Complexes, Reals
@@ -23,6 +26,10 @@ _WELL_DETERMINED = 12.0  # the pattern's median variance over that of the cuts' 
 _NEAR_BEAM_SNR = 100.0  # power over the noise of the waves nearest the beam, above which closer directions are tried
 _NARROW_OPENING = 0.4  # share of the sector excluded about the beam that then stays excluded
 _CLEARLY_BETTER = 10.0  # lead in log evidence for a model to count as better
+_FEWEST_CUTS_FOR_SMOOTH = 3  # a smooth field can explain any difference between two
+_SIGNIFICANT = 3.0  # the `NearBeam.significance` from which a smooth field is fitted
+_LEAST_VARIATION = 2e-3  # rms of a smooth field across the aperture, below which it only takes up a slight misfit
+_CLEAR_VARIATION = 6e-3  # the same, above which point sources are no longer tried for a large antenna
 _MOST_MODES = 400  # for the costlier models, whose time grows with the cube of the mode count
 _MAX_CANDIDATE_VALUES = 8_000_000  # complex values in the table of candidate sources, which bounds its memory
 _SEARCH_WORK = 1.6e9  # multiplications allowed for a search for point sources
@@ -43,14 +50,36 @@ _CANDIDATE_STEP_RAD = 1.2  # phase change at the edge of `PointSources.reach` be
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """The models that were fitted, the likeliest first, and the names of any that did not converge."""
+    """The models that were fitted, the likeliest first, and the names of any that did not converge.
+
+    `is_final` says that no other model is worth fitting.
+    """
 
     ranked: list[Fit]
     failed: tuple[str, ...] = ()
+    is_final: bool = False
 
     @property
     def best(self) -> Fit:
         return self.ranked[0]
+
+    @cached_property
+    def near_beam(self) -> NearBeam | None:
+        """Of the best fit; None if its equations are singular with those waves."""
+        try:
+            return near_beam(self.best)
+        except np.linalg.LinAlgError:
+            return None
+
+    def trying(self, name: str, fit: Callable[[], Fit | None]) -> tuple["Fits", Fit | None]:
+        """With one more model, and that model. One that fails to converge stops no other."""
+        try:
+            made = fit()
+        except (np.linalg.LinAlgError, FitError):
+            return replace(self, failed=(*self.failed, name)), None
+        if made is None:
+            return self, None
+        return replace(self, ranked=sorted([*self.ranked, made], key=lambda each: -each.score)), made
 
 
 def in_plane_fit(problem: Problem, start: Complexes, opening: float = 1.0) -> Fit:
@@ -69,51 +98,79 @@ def is_conclusive(fit: Fit) -> bool:
     return bool(fit.state.explains_cuts and (is_determined or np.abs(fit.strays).max() ** 2 < noise_power.mean()))
 
 
-def all_fits(flat: Fit, start: Complexes, *, is_distance_known: bool) -> Fits:
-    """The in-plane fit `flat`, and the other models worth fitting. One that fails to converge stops no other."""
-    problem, field, fits, failed, opening = flat.state.problem, flat.state.field, [flat], [], 1.0
+def quick_fits(problem: Problem, start: Complexes) -> Fits:
+    """Plane waves in the plane of the cut, and a smooth field with them if the cuts call for one."""
+    flat = in_plane_fit(problem, start)
+    fits = Fits([flat], is_final=is_conclusive(flat) and not _has_wave_beside_beam(flat))
+    if problem.co_polar is not None or len(problem.data.cuts) < _FEWEST_CUTS_FOR_SMOOTH:
+        return fits
+    if fits.is_final and fits.near_beam and fits.near_beam.significance < _SIGNIFICANT:
+        return fits
+    fits, smooth = fits.trying("a smooth field", lambda: _smooth_fit(flat, start))
+    return fits if smooth is None else replace(fits, is_final=is_conclusive(smooth))
 
-    def attempt(name: str, fit: Callable[[], Fit]) -> Fit | None:
-        try:
-            fits.append(fit())
-        except (np.linalg.LinAlgError, FitError):
-            failed.append(name)
-            return None
-        return fits[-1]
 
-    def ranked() -> Fits:
-        return Fits(sorted(fits, key=lambda fit: -fit.score), tuple(failed))
-
-    is_near_beam = (
-        isinstance(field, PlaneWaveGrid) and field.innermost_power > _NEAR_BEAM_SNR * problem.data.noise_power
-    )
-    if is_near_beam:
+def all_fits(fits: Fits, start: Complexes, *, is_distance_known: bool) -> Fits:
+    """The `quick_fits`, and the other models worth fitting."""
+    if fits.is_final:
+        return fits
+    flat, smooth = fits.ranked[-1], fits.best if fits.best.smooth_field else None
+    problem, opening = flat.state.problem, 1.0
+    if smooth is None and _has_wave_beside_beam(flat):
         # A source may lie nearer to the beam than the grid goes. Where none does, such directions only do harm.
-        narrow = attempt("plane waves close to the beam", lambda: in_plane_fit(problem, start, _NARROW_OPENING))
+        name = "plane waves close to the beam"
+        fits, narrow = fits.trying(name, lambda: in_plane_fit(problem, start, _NARROW_OPENING))
         if narrow is not None and narrow.score > flat.score + _CLEARLY_BETTER:
             flat, opening = narrow, _NARROW_OPENING
-    if (not is_near_beam and is_conclusive(flat)) or len(flat.modes.rates) > _MOST_MODES:
-        return ranked()
+    if len(flat.modes.rates) > _MOST_MODES:
+        return replace(fits, is_final=True)
     grid = PlaneWaveGrid.first(problem, opening)
-    state = State.first(
-        problem, start, grid, CutErrors.first(problem.data, _TIGHT_ERROR_VARIANCE).with_levels_of(flat.state.errors)
-    )
-    factors = None
-    if not flat.state.explains_cuts:
-        off_plane = attempt(OffPlaneWaves.name, lambda: _off_plane_waves(state, grid))
-        if (
-            off_plane
-            and off_plane.score > flat.score + _CLEARLY_BETTER
-            and isinstance(off_plane.state.field, OffPlaneWaves)
-        ):
-            factors = np.clip(off_plane.state.field.factors[1:], _MIN_TAPER_FACTOR, 1)
-    attempt(PointSources.name, lambda: _point_sources(state, grid, factors, is_distance_known))
-    return ranked()
+    errors = CutErrors.first(problem.data, _TIGHT_ERROR_VARIANCE).with_levels_of(flat.state.errors)
+    state, factors, in_plane = State.first(problem, start, grid, errors), None, smooth or flat
+    if not in_plane.state.explains_cuts:
+        fits, off_plane = fits.trying(OffPlaneWaves.name, lambda: _off_plane_waves(state, grid, smooth))
+        if off_plane and off_plane.score > in_plane.score + _CLEARLY_BETTER:
+            assert isinstance(off_plane.stray_field, OffPlaneWaves)
+            factors = np.clip(off_plane.stray_field.factors[1:], _MIN_TAPER_FACTOR, 1)
+    # Point sources would only mimic a smooth field that a large antenna has shown.
+    if smooth is None or len(state.coefficients) <= FEW_MODES or _variation(fits.best) < _CLEAR_VARIATION:
+        fits, _ = fits.trying(PointSources.name, lambda: _point_sources(state, grid, factors, is_distance_known))
+    return replace(fits, is_final=True)
 
 
-def _off_plane_waves(state: State, grid: PlaneWaveGrid) -> Fit:
-    freed = replace(state, field=OffPlaneWaves.around(grid, state.carrier))
-    return Fit.of(settled(freed, _OFF_PLANE_STEPS, learning=_OFF_PLANE_LEARNING))
+def _has_wave_beside_beam(flat: Fit) -> bool:
+    field, noise_power = flat.state.field, flat.state.problem.data.noise_power
+    return isinstance(field, PlaneWaveGrid) and field.innermost_power > _NEAR_BEAM_SNR * noise_power
+
+
+def _smooth_fit(flat: Fit, start: Complexes) -> Fit | None:
+    """None unless it is clearly likelier than `flat`, and does more than take up a slight misfit."""
+    problem = flat.state.problem
+    field = SmoothField.added_to(problem, PlaneWaveGrid.first(problem), excluded_sector_rad(problem))
+    state = State.first(problem, start, field, CutErrors.steady(problem.data, _TIGHT_ERROR_VARIANCE))
+    fit = Fit.of(settled(state, _IN_PLANE_STEPS, learning=_IN_PLANE_LEARNING))
+    return fit if fit.score > flat.score + _CLEARLY_BETTER and _variation(fit) > _LEAST_VARIATION else None
+
+
+def _variation(fit: Fit) -> float:
+    """The rms by which a smooth field changes across the aperture, beyond a plane wave's phase."""
+    if fit.smooth_field is None:
+        return 0.0
+    rates, shares = fit.modes.rates - fit.reference_rate, fit.illumination
+    logarithm = np.log(fit.smooth_field.at(fit.state.problem.data.stage_phases, fit.modes.rates) / fit.reference)
+    logarithm -= (logarithm @ shares)[:, None]
+    logarithm -= 1j * rates * np.mean((logarithm.imag * rates) @ shares) / (shares @ rates**2)
+    return float(np.sqrt(np.mean(np.abs(logarithm) ** 2 @ shares)))
+
+
+def _off_plane_waves(state: State, grid: PlaneWaveGrid, smooth: Fit | None) -> Fit:
+    """With the smooth field of `smooth`, if there is one."""
+    field = OffPlaneWaves.around(grid, state.carrier)
+    if smooth is not None and smooth.smooth_field is not None:
+        state = replace(smooth.state, field=replace(smooth.smooth_field, stray=field), error_power=state.error_power)
+    else:
+        state = replace(state, field=field)
+    return Fit.of(settled(state, _OFF_PLANE_STEPS, learning=_OFF_PLANE_LEARNING))
 
 
 def _point_sources(state: State, grid: PlaneWaveGrid, taper_factors: Reals | None, is_distance_known: bool) -> Fit:

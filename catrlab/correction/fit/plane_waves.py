@@ -34,6 +34,16 @@ _VARIANCE_FLOOR = 1e-4  # least prior variance, over the noise power
 _NEIGHBOURS = np.array([0.15, 1.0, 0.15])  # weights with which adjacent directions share in a variance estimate
 
 
+def excluded_sector_rad(problem: Problem) -> float:
+    """The half-width about the wanted wave that the grid leaves out, and that a smooth field fills."""
+    data = problem.data
+    return float(min(_MAX_FRONT_BEAMWIDTHS * np.radians(data.beam.width_deg), _blind_rad(problem)))
+
+
+def _blind_rad(problem: Problem) -> float:
+    return float(_BLIND_SECTOR * 2 * np.pi / np.ptp(problem.data.stage_phases))
+
+
 @dataclass(frozen=True, eq=False)
 class PlaneWaveGrid:
     """`directions` are θ, `shifts` is exp(−jωθ) by mode and direction, and `ceilings` limit the prior variances."""
@@ -55,7 +65,7 @@ class PlaneWaveGrid:
         A sector about the wanted wave is excluded. `opening` scales its width.
         """
         data, angles = problem.data, np.radians(problem.data.directions_deg)
-        beamwidth, blind_rad = np.radians(data.beam.width_deg), _BLIND_SECTOR * 2 * np.pi / np.ptp(data.stage_phases)
+        beamwidth, blind_rad = np.radians(data.beam.width_deg), _blind_rad(problem)
         step = 2 * np.pi / (problem.modes.band.width + np.ptp(data.stage_phases)) / _OVERSAMPLING
         low, high = angles[0] - _BEYOND_SPAN_BEAMWIDTHS * beamwidth, angles[-1] + _BEYOND_SPAN_BEAMWIDTHS * beamwidth
         is_full_turn = high - low > 2 * np.pi
@@ -64,9 +74,8 @@ class PlaneWaveGrid:
         directions = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
         # The stage cannot tell a wave from straight behind from the antenna either, and the fit would invent one.
         is_behind = (np.cos(directions) < 0) & (np.abs(np.sin(directions)) < min(blind_rad, _MAX_REAR_SINE))
-        directions = directions[
-            (np.abs(directions) > opening * min(_MAX_FRONT_BEAMWIDTHS * beamwidth, blind_rad)) & ~is_behind
-        ]
+        directions = directions[(np.abs(directions) > opening * excluded_sector_rad(problem)) & ~is_behind]
+
         power = running_maximum(data, stray_power(data), 1.0)
         turned = angles[0] + (directions - angles[0]) % (2 * np.pi) if is_full_turn else directions
         variances = np.interp(turned, angles, power) + data.noise_power

@@ -59,6 +59,12 @@ def _ahead(stage_phases: Reals, curvature: float) -> Complexes:
     return exponents(stage_phases, np.array([[0], [curvature], [0]]))
 
 
+def parallax_curvature(problem: Problem) -> float:
+    """The κ that corresponds to the parallax already removed from the cuts' angles."""
+    data = problem.data
+    return float(-data.handedness * data.beam_slope * data.wavelength_mm / (2 * np.pi))
+
+
 @dataclass(frozen=True, eq=False)
 class PointSources:
     """Point sources, optionally tapered, since a real scatterer has a size and need not lie in the plane.
@@ -103,24 +109,18 @@ class PointSources:
             problem, 0, 0, strength, np.zeros((3, 0)), np.ones((1, 1, 1), complex), empty, np.zeros(0, complex), empty
         )
         sigma = (
-            _KNOWN_DISTANCE_SIGMA * abs(field._parallax_curvature)
+            _KNOWN_DISTANCE_SIGMA * abs(parallax_curvature(problem))
             if is_distance_known
             else _UNKNOWN_DISTANCE_SIGMA / field.reach
         )
         return replace(
-            field, wanted_curvature=field._parallax_curvature, wanted_curvature_sigma=max(sigma, 1e-9 / field.reach)
+            field, wanted_curvature=parallax_curvature(problem), wanted_curvature_sigma=max(sigma, 1e-9 / field.reach)
         )
 
     @cached_property
     def reach(self) -> float:
         """k times the greatest distance of any part of the antenna from the middle of the travel, in radians."""
         return float(np.ptp(self.problem.data.stage_phases) + self.problem.modes.band.width) / 2
-
-    @property
-    def _parallax_curvature(self) -> float:
-        """The κ that corresponds to the parallax already removed from the cuts' angles."""
-        data = self.problem.data
-        return float(-data.handedness * data.beam_slope * data.wavelength_mm / (2 * np.pi))
 
     @property
     def distance_mm(self) -> float:
@@ -133,7 +133,7 @@ class PointSources:
 
     @property
     def geometry(self) -> Reals:
-        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - self._parallax_curvature)
+        return np.append(self.places * [[0], [1], [1]], self.wanted_curvature - parallax_curvature(self.problem))
 
     @property
     def geometry_variances(self) -> Reals:
@@ -154,7 +154,7 @@ class PointSources:
         """The `exponents` of the wanted wave, and of its part already removed from the cuts or held in the pattern."""
         phases = self.problem.data.stage_phases
         wanted = _ahead(phases, curvature)
-        removed = np.array([wanted[0], _ahead(phases, self._parallax_curvature)[1], wanted[2]])
+        removed = np.array([wanted[0], _ahead(phases, parallax_curvature(self.problem))[1], wanted[2]])
         return wanted, removed
 
     def unit_transfers(self, places: Reals) -> Complexes:

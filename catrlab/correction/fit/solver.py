@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack, solve_triangular
 
 from catrlab.correction.fit.cut_errors import FACTOR_OF_KIND, SHAPE_OF_KIND, CutErrors
@@ -325,6 +326,11 @@ class Linearised:
         through_real = root.conj().T @ (self._coupling @ self._real_root.T)
         covariance = root.conj().T @ root + through_real @ through_real.conj().T
         return np.asarray(np.einsum("am,am->a", basis @ covariance, basis.conj()).real)
+
+    def posterior_root(self, rows: NDArray[np.intp]) -> Complexes:
+        """These complex parameters' posterior errors are this matrix times independent, real N(0, 1) variables."""
+        root = lapack.ztrtri(self._factor, lower=1)[0][:, rows].conj().T
+        return np.hstack([root / np.sqrt(2), 1j * root / np.sqrt(2), root @ (self._coupling @ self._real_root.T)])
 
     def score(self) -> float:
         """The log evidence, less a penalty for prior variances estimated from the data."""

@@ -3,8 +3,9 @@
     F = s F_fit + (1 − s) F_mvdr,    s = σ²_mvdr / (σ²_mvdr + σ²_fit),    σ² = s σ²_fit
 
 This holds at each angle. F_fit is the mean of the fitted models, weighted by their evidence. The bound is a multiple of
-σ, raised where the positions cannot separate a stray signal from the pattern. Amplitudes are relative to the pattern's
-peak, and variances to its square.
+σ, with what the fit cannot rule out near the beam (`fit/near_beam.py`) and an allowance for the field in height
+(`fit/wavefront.py`). It is raised on grating lobes. Amplitudes are relative to the pattern's peak, and variances to its
+square.
 """
 
 from dataclasses import dataclass, replace
@@ -17,13 +18,14 @@ from catrlab.correction.fit.choice import Fits
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.point_sources import PointSources
+from catrlab.correction.fit.wavefront import Wavefront
 from catrlab.correction.interference import predicted_error_power, running_maximum, smoothed
 from catrlab.correction.methods.joint import fit_models, likeliest
 from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_weights
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import SIGMAS_FOR_95, Complexes, Flags, Reals
+from catrlab.patterns import DB_PER_NEPER, SIGMAS_FOR_95, Complexes, Flags, Reals
 
 # Set on random simulated ranges: `catrlab_sim.trials.random_trial` with seeds below 40000. benchmarks/accuracy.py
 # scores other seeds. All are ratios.
@@ -33,6 +35,7 @@ _DOUBLING_SATURATION = 0.6  # the `Fit.saturation` at which the inflation double
 _EVIDENCE_TEMPERATURE = 0.15  # lead in log evidence, per independent data value, that makes a model e times as likely
 _GAP_MARGIN = 4.0  # on the power of mvdr − fit: where the fit leaves only noise, that gap is more likely mvdr's error
 _BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # the 95 % point, with a margin because σ is itself estimated
+_NEAR_BEAM_WEIGHT = 0.6  # on the variance of `NearBeam`, whose prior is already the worst that is plausible
 
 # Chosen by judgement.
 _SATURATION_EXPONENT = 3  # the inflation grows with this power of the saturation
@@ -40,6 +43,8 @@ _RESTORED_PER_ERROR = 4  # power of the pattern restored from outside the band, 
 _OUT_OF_BAND_BEAMWIDTHS = 2.0  # width over which the power outside the band is averaged
 _OUT_OF_BAND_SAMPLES = 20  # the least such width, in samples
 _OUT_OF_BAND_THRESHOLD = 3  # power ratio to the noise of the cuts' mean, below which nothing is restored
+_REAL_SIGMAS_FOR_95 = 2.0  # for a real quantity
+_SOUND_BEAM = 0.03  # bound, −30 dB, below which an angle near the beam counts as correctable
 _RESOLVED_SUPPRESSION = 4  # stray power over the error variance (6 dB), for a correctable angle in a wide beam
 
 
@@ -64,16 +69,19 @@ def auto(data: Prepared, options: Options) -> Estimate:
     """At each angle, weight the joint fit and the band-limited `mvdr` pattern by their inverse variances."""
     averaged = Averaged.of(data, error_covariance(data))
     try:
-        return blended(data, averaged, fit_models(data, options, averaged.pattern))
+        fits = fit_models(data, options, averaged.pattern)
+        return blended(data, averaged, fits, Wavefront(fits, options))
     except FitError as error:
         return unfitted(data, averaged, error)
 
 
 def unfitted(data: Prepared, averaged: Averaged, error: FitError) -> Estimate:
     """`mvdr` with a bound, where no model can be fitted."""
-    bound = _error_bound(data, averaged.pattern, averaged.noise + averaged.residual_stray, data.beam.width_deg)
+    bound = _unlimited_near_beam(data, _error_bound(data, averaged.pattern, averaged.noise + averaged.residual_stray))
     note = f"auto chose mvdr, because {error.reason}."
-    return Estimate(averaged.pattern, averaged.weights, bound, curves=_share_curve(0 * bound), note=note)
+    return Estimate(
+        averaged.pattern, averaged.weights, bound, curves=_curves(0 * bound, _is_near_beam(data)), note=note
+    )
 
 
 def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
@@ -88,7 +96,7 @@ def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
     patterns = np.array([_gain_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits.ranked])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
-    inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(best.state.field, PointSources) else 1)
+    inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(best.stray_field, PointSources) else 1)
     best_variance = (
         inflation * (1 + (best.saturation / _DOUBLING_SATURATION) ** _SATURATION_EXPONENT) * best.variance
         + best.misfit_power
@@ -106,7 +114,7 @@ def _gain_matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase
     return np.asarray(pattern * (gain / abs(gain) if is_phase_only else gain))
 
 
-def blended(data: Prepared, averaged: Averaged, fits: Fits) -> Estimate:
+def blended(data: Prepared, averaged: Averaged, fits: Fits, wavefront: Wavefront) -> Estimate:
     """The fit and `mvdr`, each weighted by the inverse of its variance at each angle."""
     best, (fitted, fit_variance) = fits.best, _model_average(data, fits)
     modes = best.modes
@@ -125,14 +133,30 @@ def blended(data: Prepared, averaged: Averaged, fits: Fits) -> Estimate:
     pattern = fitted + modes.band_limited((1 - share) * difference) + beyond
     variance = share * fit_variance
     variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / _RESTORED_PER_ERROR
+    of_sides, estimate = _correctable(data, best, variance), likeliest(fits, wavefront)
+    is_near, near, co_near = _is_near_beam(data) & ~of_sides, fits.near_beam, wavefront.fits.near_beam
+    if near is None or co_near is None:
+        bound, uncertainties = _unlimited_near_beam(data, _error_bound(data, pattern, variance)), {}
+    else:
+        allowance = near.variance
+        if near is not co_near:  # the cross-polar pattern meets the same uncertain field
+            allowance = allowance + co_near.variance * np.abs(pattern).max() ** 2
+        bound = _error_bound(data, pattern, variance + _NEAR_BEAM_WEIGHT * allowance + wavefront.height_variance(best))
+        uncertainties = {
+            "level_uncertainty_db": _REAL_SIGMAS_FOR_95
+            * DB_PER_NEPER
+            * np.sqrt(co_near.level_variance + wavefront.height_level_variance),
+            "pointing_uncertainty_deg": _REAL_SIGMAS_FOR_95 * np.sqrt(co_near.pointing_variance),
+        }
     return replace(
-        likeliest(fits),
-        pattern=pattern,
+        estimate,
+        pattern=pattern + wavefront.change_of(best),
         weights=averaged.weights,
-        error_bound=_error_bound(data, pattern, variance, 0.0),
-        curves=_share_curve(share),
+        error_bound=bound,
+        curves=_curves(share, is_near),
+        figures={**estimate.figures, **uncertainties},
         note=_note(fits),
-        correctable=_correctable(data, best, variance),
+        correctable=of_sides | (is_near & (bound < _SOUND_BEAM)),
     )
 
 
@@ -148,8 +172,23 @@ def _note(fits: Fits) -> str:
     return f"{chosen} as the likeliest model, and blended it with mvdr, because it leaves more than noise."
 
 
-def _share_curve(share: Reals) -> dict[str, tuple[Reals, str]]:
-    return {"joint_share": (share, "Share of the joint fit in the pattern; the weights give the rest")}
+def _curves(share: Reals, is_near: Flags) -> dict[str, tuple[Reals, str]]:
+    return {
+        "joint_share": (share, "Share of the joint fit in the pattern; the weights give the rest"),
+        "near_beam": (is_near.astype(float), "1 where the positions alone cannot part a stray signal from the beam"),
+    }
+
+
+def _unlimited_near_beam(data: Prepared, bound: Reals) -> Reals:
+    """With no fit to limit it, a stray signal near the beam may be as strong as the strongest seen elsewhere."""
+    return np.maximum(bound, np.where(_is_near_beam(data), np.sqrt(data.cuts.var(axis=0).max()), 0))
+
+
+def _is_near_beam(data: Prepared) -> Flags:
+    """Within the array's or the antenna's beamwidth of one of the antenna's beams, and on no grating lobe."""
+    by_lobe = [(data.positions_mm, data.wavelength_mm, data.angles_deg - each) for each in data.beam.lobes_deg]
+    is_near = np.any([array_factor.near_main_beam(*each, data.beam.width_deg) for each in by_lobe], axis=0)
+    return np.asarray(is_near & ~np.any([array_factor.on_grating_lobe(*each) for each in by_lobe], axis=0))
 
 
 def _beyond_band(data: Prepared, fit: Fit) -> Complexes:
@@ -172,8 +211,8 @@ def _correctable(data: Prepared, fit: Fit, variance: Reals) -> Flags:
     return np.asarray(array_factor.seen_by_weights(data) | (array_factor.seen_by_stage(data) & is_known))
 
 
-def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_deg: float) -> Reals:
-    """The 95 % bound on the error's magnitude, raised on grating lobes and near the main beam."""
+def _error_bound(data: Prepared, pattern: Complexes, variance: Reals) -> Reals:
+    """The 95 % bound on the error's magnitude, raised on grating lobes."""
     blind_level = np.zeros(len(pattern))
     envelope = running_maximum(data, np.abs(pattern), min(1.0, WIDE_BEAM_DEG / data.beam.width_deg))
     strongest = np.sqrt(data.cuts.var(axis=0).max())
@@ -183,6 +222,4 @@ def _error_bound(data: Prepared, pattern: Complexes, variance: Reals, beamwidth_
         blind_level = np.maximum(
             blind_level, np.where(data.beam.samples, strongest, envelope) * array_factor.on_grating_lobe(*geometry)
         )
-        # Near the beam, assume one as strong as the strongest seen elsewhere.
-        blind_level = np.maximum(blind_level, strongest * array_factor.near_main_beam(*geometry, beamwidth_deg))
     return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), blind_level))

@@ -10,13 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from catrlab.correction.array_factor import near_main_beam
 from catrlab.correction.estimate import Estimate
 from catrlab.correction.fit.band import find_band
-from catrlab.correction.fit.choice import Fits, all_fits, in_plane_fit
+from catrlab.correction.fit.choice import Fits, all_fits, quick_fits
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError, Modes
 from catrlab.correction.fit.point_sources import PointSources
 from catrlab.correction.fit.solver import Problem
+from catrlab.correction.fit.wavefront import Wavefront
 from catrlab.correction.interference import spread_power
 from catrlab.correction.messages import odd_cut_warnings
 from catrlab.correction.methods.mvdr import mvdr
@@ -56,27 +58,31 @@ MISFIT = Template(
 
 def joint(data: Prepared, options: Options) -> Estimate:
     """The pattern of the likeliest model."""
-    return likeliest(fit_models(data, options))
+    fits = fit_models(data, options)
+    return likeliest(fits, Wavefront(fits, options))
 
 
-def likeliest(fits: Fits) -> Estimate:
-    """The estimate from the fit with the highest evidence, with its figures and any warnings about its residual."""
+def likeliest(fits: Fits, wavefront: Wavefront) -> Estimate:
+    """The estimate from the fit with the highest evidence, with its figures and any warnings about its residual.
+
+    `wavefront` is that of the co-polar channel.
+    """
     fit, data = fits.best, fits.best.state.problem.data
     noise_power, misfit_power = fit.state.noise_and_misfit
     warnings = [MODEL_FAILED(model=name) for name in fits.failed]
     if misfit_power.mean() > _FAR_ABOVE_NOISE * fit.modes.band_share * noise_power.mean():
         warnings.append(MISFIT())
     return Estimate(
-        fit.pattern,
-        figures=_figures(fit),
+        fit.pattern + wavefront.change_of(fit),
+        figures={**_figures(fit), **wavefront.figures, "far_field": float(wavefront.shows_far_field)},
         note=f"The fit took the stray signals for {fit.name}.",
         warnings=[*warnings, *odd_cut_warnings(data, fit.unexplained)],
-        fit=fit,
+        fit=wavefront,
     )
 
 
 def _figures(fit: Fit) -> dict[str, float]:
-    data, field = fit.state.problem.data, fit.state.field
+    data, field = fit.state.problem.data, fit.stray_field
     figures = {
         "aperture_extent_mm": fit.modes.band.width * data.wavelength_mm / (2 * np.pi),
         "residual_db": float(to_db(np.sqrt(np.mean(np.abs(fit.state.residual) ** 2)))),
@@ -93,19 +99,19 @@ def _problem(data: Prepared, options: Options, start: Complexes) -> Problem:
     return Problem(data, modes, modes.prior_precision(data, start))
 
 
-def cheapest_fit(data: Prepared, options: Options, start: Complexes | None = None) -> Fit:
-    """Fit only the first model: plane waves in the plane of the cut."""
-    start = mvdr(data, options).pattern if start is None else start
-    return in_plane_fit(_problem(data, options, start), start)
+def cheapest_fit(data: Prepared, options: Options) -> Fit:
+    """Fit only the quick models: plane waves in the plane of the cut, with or without a smooth field."""
+    start = mvdr(data, options).pattern
+    return quick_fits(_problem(data, options, start), start).best
 
 
 def fit_models(data: Prepared, options: Options, start: Complexes | None = None) -> Fits:
     """Every model that is worth fitting, from the `mvdr` pattern. What `data.fitted` holds is not fitted again."""
-    if isinstance(data.fitted, Fits):
+    if isinstance(data.fitted, Fits) and data.fitted.is_final:
         return data.fitted
     start = mvdr(data, options).pattern if start is None else start
-    flat = data.fitted if isinstance(data.fitted, Fit) else cheapest_fit(data, options, start)
-    return all_fits(flat, start, is_distance_known=options.source_distance_mm is not None)
+    quick = data.fitted if isinstance(data.fitted, Fits) else quick_fits(_problem(data, options, start), start)
+    return all_fits(quick, start, is_distance_known=options.source_distance_mm is not None)
 
 
 def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tuple[Handedness, Prepared]:
@@ -115,17 +121,21 @@ def handedness_by_fit(data: Prepared, options: Options, found: Handedness) -> tu
     """
     # The quick test takes all stray signal to come in through one narrow beam.
     is_narrow = len(data.beam.lobes_deg) == 1 and data.beam.width_deg < WIDE_BEAM_DEG
-    if (found.is_certain and is_narrow) or spread_power(data.cuts).max() < _MIN_STRAY_SNR * data.noise_power:
+    spread = spread_power(data.cuts)
+    is_near = near_main_beam(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
+    if spread[is_near].sum() > spread[~is_near].sum():  # as from a smooth field, which it misreads
+        found = replace(found, is_certain=False)
+    if (found.is_certain and is_narrow) or spread.max() < _MIN_STRAY_SNR * data.noise_power:
         return found, data
     signed = {sign: replace(data, handedness=sign) for sign in (found.sign, -found.sign)}
     starts = {sign: mvdr(each, options).pattern for sign, each in signed.items()}
     try:
         problem = _problem(data, options, starts[found.sign])  # one prior for both, or their evidence would differ
-        fits = {sign: in_plane_fit(replace(problem, data=signed[sign]), starts[sign]) for sign in signed}
+        fits = {sign: quick_fits(replace(problem, data=signed[sign]), starts[sign]) for sign in signed}
     except FitError:
         return found, data  # the method meets the same error, and reports it
-    lead = fits[1].score - fits[-1].score
-    if abs(lead) > _DECISIVE * fits[1].value_count or (found.is_certain and lead * found.sign > _CLEARLY_BETTER):
+    lead = fits[1].best.score - fits[-1].best.score
+    if abs(lead) > _DECISIVE * fits[1].best.value_count or (found.is_certain and lead * found.sign > _CLEARLY_BETTER):
         sign = int(np.sign(lead))
         return Handedness(sign, is_certain=True), replace(signed[sign], fitted=fits[sign])
     is_known = options.source_distance_mm is not None

@@ -81,8 +81,8 @@ def _comparing(name: str, estimator: Estimator, *reads: str, has_bound: bool = F
 
 
 METHOD_TABLE = (
-    _comparing("auto", auto, *_OF_THE_FIT, has_bound=True),
-    _comparing("joint", joint, *_OF_THE_FIT),
+    _comparing("auto", auto, *_OF_THE_FIT, "far_field", has_bound=True),
+    _comparing("joint", joint, *_OF_THE_FIT, "far_field"),
     _comparing("mvdr", mvdr, "handedness", "noise_db"),
     _comparing("adaptive", adaptive, "handedness", "noise_db"),
     _comparing("uniform", uniform),
