@@ -127,8 +127,8 @@ def test_a_model_that_fails_is_named_and_the_next_is_still_tried(monkeypatch):
 
 
 def test_the_fits_that_decide_the_handedness_are_not_made_again(monkeypatch):
-    signs, fit = [], joint.in_plane_fit
-    monkeypatch.setattr(joint, "in_plane_fit", lambda *each: signs.append(each[0].data.handedness) or fit(*each))
+    signs, fit = [], choice.in_plane_fit
+    monkeypatch.setattr(choice, "in_plane_fit", lambda *each: signs.append(each[0].data.handedness) or fit(*each))
     scene = Scene(Aperture(2.2), (Scatterer("plane-wave", 50, -20),))
     correct_cuts(measure(scene, 310e9, [-1.5, -0.8, 0.3, 1.5], np.linspace(-90, 90, 61)))
     assert sorted(signs) == [-1, 1]

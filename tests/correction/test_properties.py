@@ -78,7 +78,8 @@ def test_the_absolute_level_is_kept_and_weights_sum_to_one(method):
     assert abs(correction.pattern).max() == pytest.approx(1, abs=2e-3)
     if method not in ("joint", "circle-fit"):
         assert correction.details["weights"].values.sum(axis=1) == pytest.approx(1)
-    assert not correction.correctable[np.abs(ANGLES) < 1.8].any()
+    on_beam = correction.correctable[np.abs(ANGLES) < 1.8]
+    assert on_beam.all() if method == "auto" else not on_beam.any()
     assert not correction.correctable[np.abs(np.abs(ANGLES) - 11.15) < 0.5].any()
 
 

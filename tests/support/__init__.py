@@ -22,6 +22,7 @@ from catrlab.correction.pipeline import apply_steps, correct_cuts
 from catrlab.correction.preparation.gridded import Gridded
 from catrlab.correction.preparation.prepared import prepare
 from catrlab.correction.steps.step import ChannelCuts
+from catrlab.correction.stopping_rule import counted_angles
 from catrlab.formats.importing import read_inputs
 from catrlab.formats.samples import ImportOptions
 from catrlab.parts import Plane
@@ -145,12 +146,12 @@ def campaign_accuracy(path, zone_deg=(1.8, 9), method=None):
 
 
 def correctable_error_db(campaign):
-    """The true peak error of a simulated campaign's stored correction, over all that it calls correctable."""
+    """The true peak error of a simulated campaign's stored correction, over its correctable side lobes."""
     correction, settings, plane_deg = campaign.correction(), settings_of(campaign), campaign.part.plane_deg
     return max(
         accuracy(found, true_pattern(settings, frequency_hz, correction.angles_deg, plane_deg), zone).peak_db
         for frequency_hz, found, zone in zip(
-            correction.frequencies_hz, correction.pattern.T, correction.correctable.T, strict=True
+            correction.frequencies_hz, correction.pattern.T, counted_angles(correction).T, strict=True
         )
     )
 
@@ -202,10 +203,11 @@ def scene_accuracy(name, correction):
 
 
 def score_trial(trial):
-    """Peak errors by method over auto's correctable angles of a random range; where its bound holds; those angles."""
+    """Peak errors by method over auto's correctable side lobes in a random range; where it is bounded; those angles."""
     corrections = {method: correct_cuts(trial.measured, method) for method in ("uniform", "mvdr", "auto")}
     auto = corrections["auto"]
-    true, correctable = trial.scene.true_pattern(auto.frequencies_hz[0], auto.angles_deg), auto.correctable[:, 0]
+    true = trial.scene.true_pattern(auto.frequencies_hz[0], auto.angles_deg)
+    correctable = counted_angles(auto)[:, 0]
     zone = correctable if correctable.any() else ~correctable
     scores = {method: accuracy(each.pattern[:, 0], true, zone) for method, each in corrections.items()}
     return (
