@@ -18,6 +18,7 @@ from catrlab.correction.preparation import gridded
 from catrlab.correction.record import Record
 from catrlab.correction.steps.history import CutHistory
 from catrlab.correction.steps.step import ChannelCuts
+from catrlab.correction.stopping_rule import counted_angles
 from catrlab.parts import Plane
 from catrlab.patterns import Method
 from catrlab_sim.physics import Aperture, Scatterer, Scene
@@ -61,7 +62,7 @@ def test_turning_back_costs_nothing_with_a_near_source():
         correct_plane(back_and_forth(scene, THREE, 0), Recipe()).co,
     )
     one_way_db, both_ways_db = (
-        accuracy(each.pattern[:, 0], scene.true_pattern(310e9, each.angles_deg), each.correctable[:, 0]).peak_db
+        accuracy(each.pattern[:, 0], scene.true_pattern(310e9, each.angles_deg), counted_angles(each)[:, 0]).peak_db
         for each in made
     )
     assert both_ways_db < one_way_db + 2 < -60

@@ -63,6 +63,13 @@ class Fits:
     def best(self) -> Fit:
         return self.ranked[0]
 
+    @property
+    def rivals(self) -> list[Fit]:
+        """The fits that may still be right. A smooth field includes the flat one, so it leaves no place for that."""
+        if self.best.smooth_field is None:
+            return self.ranked
+        return [each for each in self.ranked if each.smooth_field or isinstance(each.stray_field, PointSources)]
+
     @cached_property
     def near_beam(self) -> NearBeam | None:
         """Of the best fit; None if its equations are singular with those waves."""

@@ -90,10 +90,10 @@ def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
     No model is exact, so the evidence overstates the best one's lead. It is therefore tempered: a model's weight is
     proportional to exp(log evidence / (T M)), with M independent data values and T = `_EVIDENCE_TEMPERATURE`.
     """
-    best = fits.best
-    likelihoods = np.exp([(fit.score - best.score) / (_EVIDENCE_TEMPERATURE * best.value_count) for fit in fits.ranked])
+    best, rivals = fits.best, fits.rivals
+    likelihoods = np.exp([(fit.score - best.score) / (_EVIDENCE_TEMPERATURE * best.value_count) for fit in rivals])
     shares = likelihoods / likelihoods.sum()
-    patterns = np.array([_gain_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in fits.ranked])
+    patterns = np.array([_gain_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in rivals])
     pattern = shares @ patterns
     # With nearly as many unknowns as values, a quite different stray field may fit as well.
     inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(best.stray_field, PointSources) else 1)
@@ -101,7 +101,9 @@ def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
         inflation * (1 + (best.saturation / _DOUBLING_SATURATION) ** _SATURATION_EXPONENT) * best.variance
         + best.misfit_power
     )
-    return pattern, best_variance + smoothed(data, shares @ np.abs(patterns - pattern) ** 2, 1.0)
+    apart = (patterns - pattern).T * np.sqrt(shares)
+    spread = best.without_gain_and_pointing(apart)[0] if best.smooth_field else np.sum(np.abs(apart) ** 2, axis=1)
+    return pattern, best_variance + smoothed(data, spread, 1.0)
 
 
 def _gain_matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
@@ -141,6 +143,8 @@ def blended(data: Prepared, averaged: Averaged, fits: Fits, wavefront: Wavefront
         allowance = near.variance
         if near is not co_near:  # the cross-polar pattern meets the same uncertain field
             allowance = allowance + co_near.variance * np.abs(pattern).max() ** 2
+        if wavefront.fit.smooth_field is None:  # the cuts show none, so it counts only where it could hide
+            allowance = np.where(of_sides, 0, allowance)
         bound = _error_bound(data, pattern, variance + _NEAR_BEAM_WEIGHT * allowance + wavefront.height_variance(best))
         uncertainties = {
             "level_uncertainty_db": _REAL_SIGMAS_FOR_95
