@@ -35,6 +35,7 @@ BASE = {
 }
 ROLL = {"roll": {**QUICK_AXIS, "port": "ROLL_PORT", "limits_deg": [-5, 95]}}
 FEED = {"feed": {**QUICK_AXIS, "port": "FEED_PORT", "limits_deg": [-5, 185]}}
+COLLIMATOR = {"width_mm": 1600, "distance_mm": 3200, "surface_rms_mm": 0.03}
 
 
 @dataclass
@@ -102,6 +103,7 @@ FEATURES = {
     "leakage": Feature({"simulation": {"leakage": {"level_db": -28}}}, {"leakage": "load.h5"}, before=_measure_load),
     "drift": Feature({"drift": {"interval_s": 6}, "simulation": {"drift_phase_deg": 60, "drift_period_s": 150}}),
     "finite distance": Feature({"simulation": {"source_distance_mm": 12_000}}),
+    "collimator": Feature({"simulation": {"collimator": COLLIMATOR}}),
     "back and forth": Feature({"scan": {"back_and_forth": True}, "simulation": {"rotator_backlash_deg": 0.15}}),
     "continuous": Feature({"scan": {"mode": "continuous"}}),
     "planes": Feature({"scan": {"planes_deg": [0, 90]}, **ROLL, **FEED}),
