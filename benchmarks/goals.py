@@ -14,9 +14,8 @@ from catrlab.correction.stopping_rule import FEWEST_CUTS, assess_goal, counted_a
 from catrlab.errors import CorrectionError
 from catrlab.patterns import CutSet
 from catrlab_sim.trials import random_trial
-from catrlab_sim.world import true_pattern
 from range_time import emulators
-from support import ROOT, after_steps, ok, settings_of, started, write_config
+from support import ROOT, after_steps, correctable_error_db, ok, started, write_config
 
 APC7 = ROOT / "configs" / "apc7.toml"
 GOAL_DB = -65
@@ -29,13 +28,6 @@ GOALS_DB = (-45, -50, -55, -60, -65)
 def _dry_run(config, path):
     ok("run", config, "--dry-run", "-o", path, "--force")
     return open_campaign(path)
-
-
-def _counted_error_db(campaign):
-    """The true peak error of a campaign at one frequency, over the angles where a goal applies."""
-    correction = campaign.correction()
-    true = true_pattern(settings_of(campaign), correction.frequencies_hz[0], correction.angles_deg)
-    return accuracy(correction.pattern[:, 0], true, counted_angles(correction)[:, 0]).peak_db
 
 
 def _other_range(seed):
@@ -66,7 +58,7 @@ def planned():
         bench.figure("Correctable angles, times apc7's", shares[0] / shares[1], at_least=0.95)
         for name, change in (("seeds", lambda seed: {"simulation": {"seed": seed}}), ("scatterers", _other_range)):
             configs = (write_config(folder, change(seed), example=new) for seed in SEEDS[:20])
-            errors_db = [_counted_error_db(_dry_run(each, path)) for each in configs]
+            errors_db = [correctable_error_db(_dry_run(each, path)) for each in configs]
             bench.figure(f"Peak error with 20 other {name}, median", np.median(errors_db), unit=" dB")
             bench.figure(f"Peak error with 20 other {name}, worst", max(errors_db), at_most=GOAL_DB, unit=" dB")
 
@@ -79,7 +71,7 @@ def planned_for_other_ranges():
             ok("plan", "--config", write_config(folder, _other_range(seed)), "--goal-db", GOAL_DB, "-o", new, "--force")
             campaign = _dry_run(write_config(folder, example=new, simulation={"seed": seed + 1000}), folder / "c.h5")
             name = f"Range {seed}, {slow_s / campaign.elapsed_s:.1f} times shorter, peak error"
-            bench.figure(name, _counted_error_db(campaign), at_most=GOAL_DB, unit=" dB")
+            bench.figure(name, correctable_error_db(campaign), at_most=GOAL_DB, unit=" dB")
 
 
 def in_real_time():
@@ -94,7 +86,7 @@ def in_real_time():
             campaign = open_campaign(folder / f"{name}.h5")
             gaps, cuts = sum(each.kind == "gap" for each in campaign.events), len(campaign.cuts().cuts)
             print(f"{name}: {cuts} cuts in {campaign.elapsed_s:.1f} s, with {gaps} gaps")
-            bench.figure(f"  {name}, peak error", _counted_error_db(campaign), at_most=GOAL_DB, unit=" dB")
+            bench.figure(f"  {name}, peak error", correctable_error_db(campaign), at_most=GOAL_DB, unit=" dB")
             if config == new:
                 bench.figure(f"  {name}, times shorter than apc7", slow_s / campaign.elapsed_s, at_least=30)
             else:

@@ -69,6 +69,15 @@ def test_a_run_stops_early_meets_its_goal_in_truth_and_says_why(stopped):
     assert open_campaign(PATH).elapsed_s == stopped.elapsed_s
 
 
+@pytest.mark.slow
+def test_a_goal_that_includes_the_beam_takes_more_cuts_and_holds_at_a_resume(tmp_path, stopped):
+    config = write_config(tmp_path, GOAL, scan={"goal_includes_beam": True, "goal_db": -45})
+    assert "with the main beam included" in ok("run", config, "--dry-run", "-o", "beam.h5").err
+    assert cuts_of(open_campaign(Path("beam.h5"))) < 7
+    assert "the goal of -60 dB is not met" in ok("resume", "beam.h5", "--goal-db", -60).err
+    assert cuts_of(open_campaign(Path("beam.h5"))) == 7 > cuts_of(stopped)
+
+
 def test_the_live_page_shows_the_pattern_and_the_bound_as_they_improve(_stopped):
     early, later = (_stopped[1][cut] for cut in (1, 2))
     assert "corrected" not in early["curves"][0]

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config, parse_config
 from catrlab.workflows.planning import search
 from catrlab.workflows.planning.candidates import Candidate, ladder
-from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, _changes_for, rehearse
-from catrlab.workflows.planning.rewriting import planned_text, rewritten
+from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, _changes_for, pointing_shift_deg, rehearse
+from catrlab.workflows.planning.rewriting import planned_text, rewritten, with_beam_counted
 from support import ROOT, cli, correctable_error_db, ok, refused, write_config
 
 APC7 = ROOT / "configs" / "apc7.toml"
@@ -38,10 +39,49 @@ def test_apc7_is_planned_thirty_times_shorter_and_meets_its_goal_with_another_se
     )
     assert planned.kind.correctable_angles().mean() >= 0.95 * own.kind.correctable_angles().mean()
     assert re.search(r"Correctable +-\d.*\n +your config: -9.85° to -1.85°", said)
+    on_beam = r"error (\S+) dB, bound (\S+) dB, with (\S+) mm of travel"
+    figures = re.search(rf"Main beam +{on_beam}\n +your positions: {on_beam}", said).groups()
+    (error_db, bound_db, travel_mm), (own_error_db, own_bound_db, own_mm) = np.reshape(figures, (2, 3)).astype(float)
+    assert travel_mm < own_mm == 30
+    assert own_error_db < own_bound_db < bound_db
+    assert error_db < bound_db
     ok("run", write_config(tmp_path, example=NEW, simulation={"seed": 77}), "--dry-run", "-o", "c.h5")
     campaign = open_campaign(Path("c.h5"))
     assert campaign.elapsed_s <= estimated_duration_s(own) / 30
     assert correctable_error_db(campaign) < -65
+
+
+@pytest.mark.slow
+def test_the_beam_counts_in_a_dry_run_only_where_asked(tmp_path):
+    config = load_config(write_config(tmp_path, NARROW))
+    positions_mm = [-10.0, 2.0, 10.0]
+    plan = replace(make_plan(config), positions_mm=np.array(positions_mm))
+    candidate = Candidate({"scan": {"step_deg": 0.2, "positions_mm": positions_mm}, "analyzer": {}}, plan, 0, 0)
+    without, counted = (rehearse(each, candidate, 0) for each in (config, with_beam_counted(config)))
+    assert without.bound_db < without.beam_bound_db == counted.bound_db
+    assert without.beam_error_db == counted.beam_error_db <= counted.error_db < counted.bound_db
+
+
+@pytest.mark.slow
+def test_a_plan_with_the_beam_keeps_the_key_and_the_middle_of_the_travel(tmp_path, monkeypatch):
+    def by_travel(config, candidate, turn):
+        beam_db = -70 if np.ptp(candidate.plan.positions_mm) > 29 else -50
+        return Outcome(beam_db if config.settings.scan.goal_includes_beam else -80, beam_error_db=beam_db)
+
+    monkeypatch.setattr(search, "rehearse", by_travel)
+    config = write_config(tmp_path, NARROW)
+    said = ok("plan", "--config", config, "--goal-db", -60, "--include-beam", "-o", NEW).out
+    scan = load_config(NEW).settings.scan
+    assert "over the main beam and the correctable angles" in said
+    assert scan.goal_includes_beam
+    assert (min(scan.positions_mm), max(scan.positions_mm)) == pytest.approx((-15, 15), abs=0.5)
+    assert "--config" in cli("plan", "--include-beam").err
+
+
+def test_a_small_pointing_shift_is_found_beside_a_gain_and_a_large_one_is_not():
+    angles_deg = np.linspace(-3, 3, 121)
+    assert pointing_shift_deg(2j * np.sinc(angles_deg + 0.02), angles_deg, np.sinc) == pytest.approx(0.02, abs=1e-5)
+    assert 0.04 < pointing_shift_deg(np.sinc(angles_deg + 0.3), angles_deg, np.sinc) < 0.06
 
 
 def test_every_candidate_keeps_within_tight_limits_and_the_users_travel(tmp_path):
