@@ -152,6 +152,8 @@ def _study(results: PlaneResults, index: int) -> dict[str, Any]:
         "zone_mm": floats(diagnosis.quiet_zone_mm),
         "zone_level": floats(to_db(diagnosis.quiet_zone_field)),
         "zone_phase": floats(np.angle(diagnosis.quiet_zone_field, deg=True)),
+        "trend_level": floats(to_db(diagnosis.quiet_zone_trend)),
+        "trend_phase": floats(np.angle(diagnosis.quiet_zone_trend, deg=True)),
         "synthesis": {
             "angles": floats(adaptive.angles_deg),
             "start": int(np.abs(adaptive.angles_deg - strongest_deg).argmin()),

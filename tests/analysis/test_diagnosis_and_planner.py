@@ -7,7 +7,8 @@ from catrlab.analysis.diagnosis import diagnose
 from catrlab.analysis.planner import advise
 from catrlab.correction import array_factor
 from catrlab.correction.preparation.gridded import Gridded
-from catrlab.patterns import Cut, CutSet, wavelength_mm
+from catrlab.patterns import Cut, CutSet, to_db, wavelength_mm
+from catrlab_sim.collimator import Collimator
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure
 from support import ANGLES, SEVEN, ok, refused, write_config
@@ -36,6 +37,26 @@ def test_a_clean_range_has_no_sources():
     found = diagnose(Gridded.of(measure(Scene(Aperture(76.2)), 310e9, SEVEN, ANGLES)).at(0), 1)
     assert found.sources == ()
     assert found.ripple_db < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_collimators_taper_is_drawn_and_is_no_stray_source(sign):
+    collimator = Collimator(300, distance_mm=900, feed_taper_db=-4, curvature_deg=30, feed_aim_mm=15)
+    scene, positions_mm = Scene(Aperture(76.2), (Scatterer("plane-wave", 6, -30),), collimator=collimator), 2 * SEVEN
+    measured = measure(scene, 310e9, positions_mm, ANGLES)
+    cuts = tuple(Cut(sign * cut.position_mm, cut.angles_deg, cut.values) for cut in measured.cuts)
+    found = diagnose(Gridded.of(CutSet(measured.frequencies_hz, cuts)).at(0), sign)
+    (source,) = (each for each in found.sources if each.level_db > -45)
+    assert (source.angle_deg, source.level_db) == pytest.approx((6, -30), abs=0.5)
+
+    true = collimator.aperture_field(310e9, sign * found.quiet_zone_mm[[0, -1]], np.zeros(1)).ravel()
+    true /= collimator.aperture_field(310e9, np.zeros(1), np.zeros(1)).item()
+    ends = found.quiet_zone_trend[[0, -1]]
+    assert to_db(ends) == pytest.approx(to_db(true), abs=0.05)
+    assert np.angle(ends, deg=True) == pytest.approx(np.angle(true, deg=True), abs=0.5)
+    assert found.ripple_db == pytest.approx(20 * np.log10(1.0316 / 0.9684), abs=0.1)
+    assert abs(1 + found.waves.sum()) == pytest.approx(1, abs=0.06)
 
 
 def test_the_planner_spaces_evenly_unless_that_is_blind():

@@ -48,7 +48,8 @@ def summary(request: Request) -> None:
         for source in found.sources:
             say(f"  {source.angle_deg:8.2f}°  {source.level_db:6.1f} dB")
         if found.ripple_db is not None:
-            say(f"Quiet-zone ripple: {found.ripple_db:.2f} dB and {found.ripple_deg:.1f}° peak to peak.")
+            about = " about the taper and curvature" if found.has_trend else ""
+            say(f"Quiet-zone ripple{about}: {found.ripple_db:.2f} dB and {found.ripple_deg:.1f}° peak to peak.")
     else:
         say(f"No diagnosis of the range. {plane.why_no_diagnosis}")
     for each in plane.channels:

@@ -45,14 +45,16 @@ function drawRange(view) {
   const path = (metres) => (metres === null ? "unresolved" : `${metres.toFixed(2)} m`);
   const cells = (each, i) => [i + 1, `${each.angle_deg.toFixed(2)}°`, `${each.level_db.toFixed(1)} dB`, path(each.extra_path_m)];
   fillTable("sources", study.sources.map((each, i) => cells(each, i).slice(0, columns)), true);
-  const x = floats(study.zone_mm);
+  const x = floats(study.zone_mm), hasTrend = floats(study.trend_level).length > 0;
   const found = study.sources.length ? "" : "No source stands out of the noise. ";
   byId("zone").hidden = !x.length;
   byId("ripple").textContent = found + (x.length
-    ? `Quiet-zone ripple from sources in the span: ${study.ripple_db.toFixed(2)}\u00a0dB and ${study.ripple_deg.toFixed(1)}° peak to peak, over ${(x.at(-1) - x[0]).toFixed(0)} mm.`
+    ? `Quiet-zone ripple ${hasTrend ? "about the taper and curvature" : "from sources in the span"}: ${study.ripple_db.toFixed(2)}\u00a0dB and ${study.ripple_deg.toFixed(1)}° peak to peak, over ${(x.at(-1) - x[0]).toFixed(0)} mm.`
     : "The quiet-zone field needs the joint fit, which does not suit these cuts.");
-  for (const [what, title] of x.length ? [["level", "Quiet zone (dB)"], ["phase", "Quiet zone (°)"]] : []) {
-    chart(`zone-${what}`, [line("", x, floats(study[`zone_${what}`]), BLUE)], "Position across the range (mm)", title, { legend: false });
+  for (const [what, title, trend] of x.length ? [["level", "Quiet zone (dB)", "Taper"], ["phase", "Quiet zone (°)", "Curvature"]] : []) {
+    const traces = [line("Fitted field", x, floats(study[`zone_${what}`]), BLUE)];
+    if (hasTrend) traces.push(line(trend, x, floats(study[`trend_${what}`]), INK, 1.3, { dash: "5px,3px" }));
+    chart(`zone-${what}`, traces, "Position across the range (mm)", title, { legend: hasTrend });
   }
 }
 
