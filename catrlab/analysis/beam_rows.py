@@ -61,14 +61,18 @@ def figure_text(name: str, figure: Bounded | None, *, with_unit: bool = True) ->
     if math.isfinite(figure.uncertainty):
         while decimals and _rounded_up(figure.uncertainty, decimals) >= 100 / 10**decimals:
             decimals -= 1
-        uncertainty = max(_rounded_up(figure.uncertainty, decimals), 1 / 10**decimals)
-        return f"{figure.value:z.{decimals}f} ± {uncertainty:.{decimals}f}{unit}"
+        return f"{figure.value:z.{decimals}f} ± {uncertainty_text(figure.uncertainty, decimals)}{unit}"
     text = f"{figure.value:z.{decimals}f}{unit}"
     if math.isfinite(figure.high):
         return f"{text} (< {_rounded_up(figure.high, decimals):z.{decimals}f})"
     if math.isfinite(figure.low):
         return f"{text} (> {-_rounded_up(-figure.low, decimals):z.{decimals}f})"
     return text
+
+
+def uncertainty_text(uncertainty: float, decimals: int) -> str:
+    """Rounded up, and never to zero."""
+    return f"{max(_rounded_up(uncertainty, decimals), 1 / 10**decimals):.{decimals}f}"
 
 
 def marked_text(name: str, figure: Bounded | None, *, with_unit: bool = True) -> str:

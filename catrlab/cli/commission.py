@@ -22,6 +22,7 @@ from catrlab.clocks import duration
 from catrlab.errors import CatrlabError, ConfigError
 
 _ROLES = ("stage", "rotator", "roll", "feed")
+_FEWEST_FOR_BEAM = 3  # positions; a smooth field can explain any difference between two
 _TRAVELS = {
     "stage_travel_mm": "stage {:g} to {:g} mm",
     **{f"{role}_travel_deg": role + " {:.4g}° to {:.4g}°" for role in _ROLES[1:]},
@@ -75,8 +76,7 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
         "Travel": ", ".join(
             travel.format(*facts[key]) for key, travel in _TRAVELS.items() if facts.get(key) is not None
         ),
-        "Correctable": ", ".join(f"{low:g}° to {high:g}°" for low, high in facts["correctable_deg"])
-        or ("nowhere" if positions > 1 else ""),
+        "Correctable": _correctable_row(facts["correctable_deg"], positions),
         "Grating lobes": ", ".join(f"±{each:.1f}°" for each in facts["grating_lobes_deg"][:6])
         or ("none" if positions > 1 else ""),
         "Time gate": _gate_row(facts["delay_resolution_ns"], facts["alias_free_range_ns"])
@@ -85,6 +85,14 @@ def _plan_rows(facts: dict[str, Any]) -> dict[str, str]:
         "Range time": f"about {duration(facts['estimated_duration_s'])}"
         + (f", and {counted(pauses, 'pause')} for turning by hand" if pauses else ""),
     }
+
+
+def _correctable_row(spans_deg: list[tuple[float, float]], positions: int) -> str:
+    """The positions alone decide these angles. Whether the beam is resolved shows only in the fit."""
+    listed = ", ".join(f"{low:g}° to {high:g}°" for low, high in spans_deg)
+    if listed and positions >= _FEWEST_FOR_BEAM:
+        return f"{listed}, and the beam if auto resolves it"
+    return listed or ("nowhere" if positions > 1 else "")
 
 
 def _order_row(facts: dict[str, Any]) -> str:

@@ -14,7 +14,7 @@ _EXIT_STATUS = {"pass": 0, "fail": 3, "undecided": 4}  # 1 is an error, and 2 wr
 _MOST_ROWS = 21  # frequencies in the table of gains. Chosen by judgement
 _GAIN_COLUMNS = {
     "gain_dbi": ("Gain", "{:.2f} dBi"),
-    "gain_uncertainty_db": ("Uncertainty", "±{:.2f} dB"),
+    "gain_uncertainty_db": ("Uncertainty", "±{} dB"),
     "antenna_bound_db": ("from antenna", "{:.2f} dB"),
     "standard_bound_db": ("standard", "{:.2f} dB"),
     "table_uncertainty_db": ("table", "{:.2f} dB"),
@@ -62,11 +62,16 @@ def gain(
 
 def _gain_row(facts: dict[str, Any], index: int) -> dict[str, str]:
     """The cells at one frequency, by the title of their column."""
+    from catrlab.analysis.beam_rows import uncertainty_text
+
     row = {"Frequency": f"{facts['frequencies_ghz'][index]:.9g} GHz"}
     if len(facts["planes"]) > 1:
         row["Plane"] = f"{facts['plane_deg'][index]:zg}°"
     for name, (title, form) in _GAIN_COLUMNS.items():
-        row[title] = "unknown" if facts[name][index] is None else form.format(facts[name][index])
+        if (value := facts[name][index]) is None:
+            row[title] = "unknown"
+        else:
+            row[title] = form.format(uncertainty_text(value, 2) if name == "gain_uncertainty_db" else value)
     return row
 
 

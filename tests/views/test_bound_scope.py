@@ -21,8 +21,8 @@ def test_the_bound_is_never_shown_without_its_scope(imported):
     facts = json.loads(ok("info", imported, "--json", "--diagnose").out)
     note = facts["error_bound_note"]
     assert all(words in note for words in ("leaves out", "leakage", "standing wave", "floor or ceiling"))
-    assert "uncorrectable" in facts["beam"]["corrected"]["doubts"]["peak_db"]
-    assert "* Read at an angle that is not correctable" in printed
+    assert 0 < facts["beam"]["corrected"]["peak_uncertainty_db"] < 0.3
+    assert (printed.count("±") >= 7, "*" in printed) == (True, False)
     for said in (printed, ok("info", imported).out, *(ok("export", imported, "-o", x).out for x in ("p.csv", "p.mat"))):
         assert said.count(note) == 1
     assert loadmat("p.mat")["error_bound_note"][0] == note
