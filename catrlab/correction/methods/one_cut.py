@@ -6,6 +6,7 @@ Several cuts are aligned and averaged into one first.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -64,9 +65,10 @@ class OneCut:
 def strongest_frequency(cuts: Gridded) -> OneFrequency:
     """Where the level changes most with angle, as far as it is not noise."""
     cut = cuts.measured.cuts[0]
-    values = cut.values[np.argsort(cut.angles_at(0))]
-    changing: Complexes = values - values.mean(axis=0)
-    return cuts.at(int(np.abs(np.sum(changing[1:] * changing[:-1].conj(), axis=0)).argmax()))
+    mean = cut.values.mean(axis=0)
+    changing = (cut.values[row] - mean for row in np.argsort(cut.angles_at(0)))  # by rows, to spare memory
+    smooth = sum((after * before.conj() for before, after in pairwise(changing)), np.zeros_like(mean))
+    return cuts.at(int(np.abs(smooth).argmax()))
 
 
 def _require_pattern(single: OneFrequency) -> None:
