@@ -25,7 +25,7 @@ from catrlab.correction.steps.time_gate.messages import what_a_gate_would_remove
 from catrlab.correction.steps.time_gate.step import apply_gate
 from catrlab.messages import Message
 from catrlab.parts import Plane
-from catrlab.patterns import SIGMAS_FOR_95, Correction, CutSet, Reals
+from catrlab.patterns import SIGMAS_FOR_95, Correction, CutSet, Flags, Reals
 
 STEPS: tuple[Step, ...] = (
     exclude_cuts,  # first, so that a bad cut has no say in anything
@@ -49,14 +49,18 @@ class Cleaned:
     warnings: tuple[Message, ...] = ()
     variance: Sequence[Reals] = ()
     noise_variance: Sequence[Reals] = ()
+    doubtful: Flags | None = None
 
     def then(self, step: Applied) -> "Cleaned":
         variance = step.variance or self.variance
         if step.variance and self.variance:
             variance = [before + added for before, added in zip(self.variance, step.variance, strict=True)]
+        doubtful = self.doubtful
+        if step.doubtful is not None:
+            doubtful = step.doubtful if doubtful is None else doubtful | step.doubtful
         return Cleaned(
             step.cuts, {**self.record, **step.record}, (*self.notes, *step.notes), (*self.warnings, *step.warnings),
-            variance, step.noise_variance or self.noise_variance,
+            variance, step.noise_variance or self.noise_variance, doubtful,
         )  # fmt: skip
 
     def at_frequencies(self, indices: list[int]) -> "Cleaned":
@@ -67,6 +71,7 @@ class Cleaned:
             cuts=replace(self.cuts, measured=self.cuts.measured.at_frequencies(indices), histories=(), load=None),
             variance=[each[:, indices] for each in self.variance],
             noise_variance=[each[:, indices] for each in self.noise_variance],
+            doubtful=None if self.doubtful is None else self.doubtful[indices],
         )
 
 
@@ -115,6 +120,7 @@ def _with_steps(made: Correction, cleaned: Cleaned, method: MethodEntry, options
         bound = bound + 10 ** (options.common_error_db / 20) * peaks
     return replace(
         made,
+        correctable=made.correctable if cleaned.doubtful is None else made.correctable & ~cleaned.doubtful,
         error_bound=bound,
         parameters={
             "options": options.recorded(method.name),

@@ -1,16 +1,32 @@
 """Swept measurements in bare rooms, from a model that shares nothing with the time gate or the simulator.
 
-An antenna is a row of point sources behind a resonance, whose ringing changes with angle. A room is a set of rays
-from all round. The analyser has leakage that drifts, and noise both of its own and in proportion to the signal.
+An antenna is a row of point sources behind a resonance, whose ringing changes with angle. It may also have
+sharp modes, each with a pattern of its own, which the echoes strike too. A room is a set of rays from all round. The
+analyser has leakage that drifts, and noise both of its own and in proportion to the signal.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from catrlab.patterns import Cut, CutSet, to_db
 
 MM_PER_NS = 299.792458
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A sharp resonance: two sources `apart_mm` apart on the antenna's axis, which ring with a phase between them."""
+
+    ghz: float
+    quality: float
+    level_db: float = -8
+    apart_mm: float = 15
+    phase: float = 2.0
+
+    def response(self, ghz, angle):
+        pair = 1 + 0.7 * np.exp(1j * (self.phase + 2 * np.pi * ghz * self.apart_mm * np.cos(angle) / MM_PER_NS))
+        return 10 ** (self.level_db / 20) * pair / 1.7 / (1 + 1j * self.quality * (ghz / self.ghz - self.ghz / ghz))
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,7 @@ class Room:
     noise_db: float = -6
     unsteadiness: float = 0
     seed: int = 0
+    modes: tuple[Mode, ...] = ()
 
     def _through_antenna(self, turned_deg):
         along, angle = np.linspace(-0.5, 0.5, 12) * self.size_mm, np.radians(turned_deg)[:, None]
@@ -47,7 +64,11 @@ class Room:
         tuned = self.ghz / np.quantile(self.ghz, 0.6)
         resonance = 1 / (1 + 1j * self.quality * (tuned - 1 / tuned))
         cable = np.exp(-2j * np.pi * self.ghz * self.cable_ns) * 10 ** (-0.2 * np.sqrt(tuned))
-        return total * (0.55 + 0.45 * np.cos(angle)) * resonance * (1 + 0.3 * (resonance - 1) * np.sin(angle)) * cable
+        total = total * (0.55 + 0.45 * np.cos(angle)) * resonance * (1 + 0.3 * (resonance - 1) * np.sin(angle))
+        for mode in self.modes:
+            lead = np.exp(2j * np.pi * self.ghz * self.ahead_mm * np.cos(angle) / MM_PER_NS)
+            total = total + mode.response(self.ghz, angle) * lead
+        return total * cable
 
     def measure(self):
         """The cut, and the true pattern, shape (angle, frequency), whose peak is 1."""
@@ -85,6 +106,42 @@ def random_room(seed):
         unsteadiness=random.uniform(0, 0.1),
         seed=seed,
     )
+
+
+def resonant_room(seed):
+    """An antenna with one to four sharp modes, anywhere in the band, in a room from anechoic to bare.
+
+    One sweep in five is uneven, and one room in five has no echoes.
+    """
+    random = np.random.default_rng([seed, 2])
+    low = random.uniform(2, 10)
+    high, count = low * random.uniform(1.4, 2), random.choice([41, 61, 101, 201])
+    cell_ns, spaced = 1 / (high - low), np.geomspace if random.random() < 0.2 and count < 200 else np.linspace
+    modes = []
+    for ghz in random.uniform(low, high, random.integers(1, 5)):
+        half_width_ghz = (high - low) * 10 ** random.uniform(-2.4, -1.4)
+        level_db, apart_mm = random.uniform(-22, -3), random.uniform(0.2, 0.8) * MM_PER_NS / ghz
+        modes.append(Mode(ghz, ghz / (2 * half_width_ghz), level_db, apart_mm, random.uniform(0, 2 * np.pi)))
+    return Room(
+        spaced(low, high, count),
+        np.arange(0.0, 360, random.choice([3, 5])),
+        kind=random.choice(["horn", "end-fire"]),
+        size_mm=random.uniform(1, 3) * MM_PER_NS / high,
+        ahead_mm=random.uniform(0, 1.5) * MM_PER_NS / high,
+        cable_ns=random.uniform(10, 25) * cell_ns,
+        rays=random.choice([0, 1, 3, 8, 25]),
+        rays_db=random.uniform(-30, -10),
+        first_ray_ns=random.uniform(6, 10) * cell_ns,
+        decay_ns=random.uniform(0.03, 0.12) * count * cell_ns,
+        leakage_db=random.choice([-300, -30, -10]),
+        noise_db=random.uniform(-80, -35),
+        seed=seed,
+        modes=tuple(modes),
+    )
+
+
+def without_modes(room):
+    return replace(room, modes=())
 
 
 def rms_db(error, axis=None):

@@ -13,7 +13,7 @@ from catrlab.correction.preparation.gridded import Gridded, checked_and_sorted
 from catrlab.correction.steps.history import CutHistory
 from catrlab.messages import Message
 from catrlab.parts import Plane
-from catrlab.patterns import Complexes, Cut, CutSet, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,8 @@ class Applied:
         Of the error that the step adds to each cut's values, shaped like them.
     noise_variance
         Of the noise that it leaves in them, where it knows that. This is what gives a single cut a bound.
+    doubtful
+        The frequencies at which the step may have done more harm than good. No angle is correctable there.
     """
 
     cuts: ChannelCuts
@@ -91,6 +93,7 @@ class Applied:
     warnings: Sequence[Message] = ()
     variance: Sequence[Reals] = ()
     noise_variance: Sequence[Reals] = ()
+    doubtful: Flags | None = None
 
 
 def on_one_grid(plane: Plane[ChannelCuts]) -> Plane[Gridded]:

@@ -1,25 +1,27 @@
-"""Time gating of a set of cuts, and the variance of the error that it leaves.
+"""Time gating of a set of cuts.
 
-`survey.py` finds the wanted path, `profile.py` estimates the power-delay profile about it, and `limits.py` sizes the
-gate. Delays are in ns or in cells, where a cell is 1 / bandwidth.
+`survey.py` finds the wanted path, `profile.py` estimates the power-delay profile about it, `resonances.py` adds
+the antenna's resonances to it, `limits.py` sizes the gate, `variances.py` estimates the error, and `harm.py` says
+where not to trust the result. Delays are in ns or in cells, where a cell is 1 / bandwidth.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from catrlab.correction.steps.time_gate.delays import DelayAxis, checked_axis
+from catrlab.correction.steps.time_gate.harm import Harm
 from catrlab.correction.steps.time_gate.limits import density, geometric_limits_ns, response_limits_ns, short_of
-from catrlab.correction.steps.time_gate.profile import PATHS_PER_CELL, Profile, learn_profile
+from catrlab.correction.steps.time_gate.profile import learn_profile
+from catrlab.correction.steps.time_gate.resonances import Model, Resonance, with_resonances
 from catrlab.correction.steps.time_gate.survey import Survey
+from catrlab.correction.steps.time_gate.variances import late_arrivals, variances
 from catrlab.errors import CorrectionError
-from catrlab.patterns import Complexes, Cut, CutSet, Flags, Reals
+from catrlab.patterns import Complexes, Cut, CutSet, Reals
 
-# The error variance, which enters the error bound. Chosen by judgement.
-_AROUND_CELLS = 32  # on each side of the gate, over which the level of dense echoes is taken
-_DENSE_ECHO_QUANTILE = 0.4  # of the profile there, taken as that level
-_SMOOTHING_SWEEPS = 5  # neighbouring sweeps over which an error's power is averaged
+# The noise. Chosen by judgement.
 _SURVEY_NOISE_MARGIN = 1.2  # power factor on the survey's noise, before the lower of two estimates is taken
 _MIN_NOISE_ANGLES = 12  # in a cut, to estimate the noise from differences along it
 _NOISE_DIFFERENCES = 128  # most differences taken at each frequency
@@ -28,6 +30,7 @@ _NOISE_FLOOR = 0.01  # least noise power at a frequency, over the band's mean
 
 # The delays that the profile covers, and the search for the gate. Chosen by judgement.
 _NEAR_CELLS = 44  # modelled beyond the gate's own width, where the sweep resolves many more
+_RINGING_CELLS = 110  # the same where there are resonances, to see more of their rings
 _UNEVEN_CELLS = 400  # the same for uneven frequencies
 _WHOLE_CELLS = 128  # an alias-free range shorter than this is modelled whole
 _SHARE_BEFORE = 0.35  # of the delays modelled outside the gate, the share that precedes it
@@ -53,6 +56,8 @@ class Gated:
         The noise that passes the gate.
     variance
         All other error: echoes that pass, and the part of the antenna's response that does not.
+    resonances, harm
+        The antenna's resonances that were kept, and the frequencies at which the gate may have done harm.
     """
 
     measured: CutSet
@@ -62,10 +67,29 @@ class Gated:
     receiver_noise_power: float
     noise_variance: list[Reals]
     variance: list[Reals]
+    resonances: list[Resonance]
+    harm: Harm
+
+    def doubted_throughout(self, before: CutSet) -> "Gated":
+        """For a gate that may have kept the wrong path: all that it removed from `before` may be the pattern."""
+        rest = Harm(~self.harm.is_cut, np.zeros_like(self.harm.is_cut))
+        variance = [each.copy() for each in self.variance]
+        for each, cut, gated in zip(variance, before.cuts, self.measured.cuts, strict=True):
+            rest.cover(each, cut.values, gated.values)
+        return replace(self, variance=variance, harm=Harm(np.ones_like(rest.is_cut), rest.is_drowned))
 
 
-def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_mm: float | None = None) -> Gated:
-    """Keep the delays between `limits_ns`, or with None those of the antenna's own response."""
+def gate_cuts(
+    measured: CutSet,
+    limits_ns: tuple[float, float] | None,
+    aperture_mm: float | None = None,
+    co: Gated | None = None,
+) -> Gated:
+    """Keep the delays between `limits_ns`, or with None those of the antenna's own response, and its resonances.
+
+    For a cross-polar channel, `co` is the co-polar one. Its resonances need no evidence here, and it alone says where
+    the antenna is too weak to gate, since a cross-polar pattern may rightly lie below the noise.
+    """
     axis = checked_axis(measured.frequencies_hz, limits_ns)
     cuts = [cut.values for cut in measured.cuts]
     if not any(each.any() for each in cuts):
@@ -76,18 +100,30 @@ def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_
     receiver_noise_power = float(np.average(noise_power, weights=axis.window**2))
     noise_power *= min(1.0, _SURVEY_NOISE_MARGIN * survey.noise_power / receiver_noise_power)
     if limits_ns is None:
-        profile, limits_ns = _find_gate(measured, cuts, survey, noise_power, aperture_mm)
+        model, limits_ns = _find_gate(measured, cuts, survey, noise_power, aperture_mm)
         if axis.repeats and limits_ns[1] > axis.range_ns:  # a gate that wraps round is named by its alias about 0 ns
-            profile = replace(profile, delays_ns=profile.delays_ns - axis.range_ns)
+            model = model.shifted(-axis.range_ns)
             limits_ns = limits_ns[0] - axis.range_ns, limits_ns[1] - axis.range_ns
     else:
-        profile = learn_profile(survey, cuts, noise_power, _near_ns(axis, *limits_ns))
+        model = _modelled(survey, cuts, noise_power, limits_ns, co.resonances if co else ())
 
-    inside = _between(profile, limits_ns)
+    whole, kept, resonances = model.gated(limits_ns)
     ends = np.cumsum([len(each) for each in cuts])[:-1]
-    values = profile.rebuild(inside)
-    noise_variance, variance = _variances(profile, inside)
-    gated = (replace(cut, values=each) for cut, each in zip(measured.cuts, np.split(values, ends), strict=True))
+    values = np.split(whole.rebuild(kept), ends)
+    noise_variance, variance = variances(model.profile, whole, kept)
+    errors = variance.mean(axis=0), noise_variance.mean(axis=0)
+    harm = Harm.of(measured.frequencies_hz, cuts, values, *errors, model.rings_of_the_room(limits_ns))
+    if model.doubted:  # no more can have been cut off them than was removed
+        removed = np.mean(np.abs(np.concatenate(cuts) - np.concatenate(values)) ** 2, axis=0)
+        variance += np.minimum(model.doubted_power(limits_ns), removed)
+    if resonances:  # an echo that is kept does no harm, so this comes after
+        variance += late_arrivals(model.arrivals(), whole, kept)
+    if co is not None:
+        harm = replace(harm, is_drowned=co.harm.is_drowned)
+    by_cut = np.split(variance, ends)
+    for each in zip(by_cut, cuts, values, strict=True):
+        harm.cover(*each)
+    gated = (replace(cut, values=each) for cut, each in zip(measured.cuts, values, strict=True))
     return Gated(
         CutSet(measured.frequencies_hz, tuple(gated)),
         limits_ns,
@@ -95,7 +131,9 @@ def gate_cuts(measured: CutSet, limits_ns: tuple[float, float] | None, aperture_
         sample,
         receiver_noise_power,
         np.split(noise_variance, ends),
-        np.split(variance, ends),
+        by_cut,
+        resonances,
+        harm,
     )
 
 
@@ -114,10 +152,10 @@ def _noise_by_frequency(cut: Cut, survey: Survey) -> Reals:
     return np.asarray(np.maximum(power, _NOISE_FLOOR * power.mean() + 1e-300))
 
 
-def _near_ns(axis: DelayAxis, start_ns: float, stop_ns: float) -> tuple[float, float]:
+def _near_ns(axis: DelayAxis, start_ns: float, stop_ns: float, cells: int) -> tuple[float, float]:
     """The span of delays to model about a gate. Most of it follows the gate, as echoes do."""
     width_ns = stop_ns - start_ns
-    span_ns = width_ns + (_NEAR_CELLS if axis.is_even else _UNEVEN_CELLS) * axis.resolution_ns
+    span_ns = width_ns + (cells if axis.is_even else _UNEVEN_CELLS) * axis.resolution_ns
     if axis.range_ns < max(span_ns, _WHOLE_CELLS * axis.resolution_ns):
         span_ns = axis.range_ns
     first_ns = start_ns - (span_ns - width_ns) * _SHARE_BEFORE
@@ -127,13 +165,31 @@ def _near_ns(axis: DelayAxis, start_ns: float, stop_ns: float) -> tuple[float, f
     return first_ns, first_ns + span_ns
 
 
-def _between(profile: Profile, limits_ns: tuple[float, float]) -> Flags:
-    return (profile.delays_ns >= limits_ns[0] - 1e-9) & (profile.delays_ns <= limits_ns[1] + 1e-9)
+def _modelled(
+    survey: Survey,
+    cuts: list[Complexes],
+    noise_power: Reals,
+    around_ns: tuple[float, float],
+    known: Sequence[Resonance] = (),
+) -> Model:
+    """The paths about these delays, which hold the wanted one, and the poles if the antenna has resonances."""
+    axis = survey.axis
+    limits_ns = around_ns[0] - axis.resolution_ns / 2, around_ns[1] + axis.resolution_ns / 2
+
+    def of_paths(cells: int) -> Model:
+        profile = learn_profile(survey, cuts, noise_power, _near_ns(axis, *around_ns, cells))
+        return Model(axis, profile, float(profile.delays_ns[(density(profile) * profile.between(limits_ns)).argmax()]))
+
+    plain = of_paths(_NEAR_CELLS)
+    model = with_resonances(plain.with_poles_at(known))
+    if model.poles and axis.is_even and plain.profile.reduction.ndim == 2:
+        model = with_resonances(of_paths(_RINGING_CELLS).with_poles_at([model.resonance(each) for each in model.poles]))
+    return model
 
 
 def _find_gate(
     measured: CutSet, cuts: list[Complexes], survey: Survey, noise_power: Reals, aperture_mm: float | None
-) -> tuple[Profile, tuple[float, float]]:
+) -> tuple[Model, tuple[float, float]]:
     axis = survey.axis
     if not len(survey.candidates_ns):
         raise CorrectionError(
@@ -144,14 +200,15 @@ def _find_gate(
     wanted_ns = float(survey.candidates_ns[0])
     limits_ns = wanted_ns, wanted_ns
     for _ in range(_MAX_PASSES):  # repeat while the response fills the modelled delays
-        near_ns = _near_ns(axis, *limits_ns)
-        profile = learn_profile(survey, cuts, noise_power, near_ns)
+        model = _modelled(survey, cuts, noise_power, limits_ns)
+        profile = model.profile
+        near_ns = profile.delays_ns[0], 2 * profile.delays_ns[-1] - profile.delays_ns[-2]
         core_ns = response_limits_ns(profile, (wanted_ns - axis.resolution_ns, wanted_ns + axis.resolution_ns))
-        values = profile.rebuild(_between(profile, core_ns))[: len(cuts[0])]
+        values = profile.rebuild(profile.between(core_ns))[: len(cuts[0])]
         earliest_ns, latest_ns = geometric_limits_ns(replace(measured.cuts[0], values=values), axis, aperture_mm)
         earlier_ns, later_ns = float(earliest_ns.min()), float(latest_ns.max())
         least_ns = wanted_ns + earlier_ns - axis.resolution_ns / 2, wanted_ns + later_ns + axis.resolution_ns / 2
-        limits_ns = response_limits_ns(profile, least_ns)
+        limits_ns = response_limits_ns(model.arrivals(), least_ns)
         limits_ns = short_of(limits_ns, wanted_ns, survey.leakage_ns, axis)
         room_ns = min(limits_ns[0] - near_ns[0], near_ns[1] - limits_ns[1])
         if room_ns > min(_CLEARANCE_CELLS * axis.resolution_ns, axis.range_ns / _CLEARANCE_DIVISOR):
@@ -161,40 +218,4 @@ def _find_gate(
             f"The wanted path cannot be told from its echoes: with this frequency step, delays alias every "
             f"{axis.range_ns:.4g} ns, and the response fills most of that. Measure with a finer frequency step."
         )
-    return profile, limits_ns
-
-
-def _variances(profile: Profile, inside: Flags) -> tuple[Reals, Reals]:
-    """The variances of the noise that passes the gate and of all other error, each of shape (sweep, frequency).
-
-    Each term is a function of frequency, from the model, times a function of the sweep, from the data.
-    """
-    estimator = profile.paths[:, inside] @ profile.amplitudes_from(inside)
-    passed = estimator @ profile.reduced_paths
-    path_error = np.abs(passed - profile.paths * inside) ** 2
-    found = np.abs(profile.reduced_sweeps @ profile.amplitudes_from(np.ones_like(inside)).T) ** 2
-    whitened_power = np.sum(np.abs(profile.reduced_sweeps @ profile.inverse.T) ** 2, axis=1)
-
-    # Ringing or dense echoes at the gate's edges are assumed to continue across them, where they cannot be separated.
-    first, last = np.flatnonzero(inside)[[0, -1]]
-    index = np.arange(len(inside))
-    at_ends = ~inside & (index >= first - PATHS_PER_CELL) & (index <= last + PATHS_PER_CELL)
-    beyond = [profile.power[at_ends & side].sum() for side in (index < first, index > last)]
-    edge_power = np.minimum(density(profile)[[first, last]], beyond).mean() / PATHS_PER_CELL
-    around = (
-        ~inside & (index > first - _AROUND_CELLS * PATHS_PER_CELL) & (index < last + _AROUND_CELLS * PATHS_PER_CELL)
-    )
-    edge_power = max(
-        edge_power, np.quantile(uniform_filter1d(profile.power, PATHS_PER_CELL)[around], _DENSE_ECHO_QUANTILE)
-    )
-    edge_error = edge_power * np.sum(np.abs(passed[:, inside]) ** 2, axis=1)
-
-    def shape(power: Reals) -> Reals:
-        return np.asarray(uniform_filter1d(power, _SMOOTHING_SWEEPS) / max(float(power.mean()), 1e-300)).clip(0)
-
-    noise = profile.noise_power * np.sum(np.abs(estimator) ** 2, axis=1)
-    # Each path adds to the error in proportion to its power in that sweep.
-    error_per_power = path_error.mean(axis=0) * profile.power / np.maximum(found.mean(axis=0), 1e-300)
-    over_sweeps = np.stack([shape(found @ error_per_power), shape(found[:, at_ends].sum(axis=1))], axis=1)
-    across_band = np.stack([path_error @ profile.power, edge_error])
-    return np.outer((1 + shape(whitened_power)) / 2, noise), over_sweeps @ across_band
+    return model, limits_ns

@@ -10,7 +10,7 @@ from catrlab.correction.steps.time_gate.echoes import Echo, find_echoes, kept_ec
 from catrlab.correction.steps.time_gate.gate import Gated, gate_cuts
 from catrlab.errors import CorrectionError
 from catrlab.messages import Message, Template
-from catrlab.patterns import CutSet
+from catrlab.patterns import CutSet, Flags, Reals
 
 # Chosen by judgement.
 _TROUBLESOME_DB = -40.0  # level relative to the wanted path, above which aliased echoes earn a warning
@@ -21,6 +21,7 @@ _CHANGING_RATIO = 4  # leakage's angle-dependent power over the kept path's, abo
 _FULL_TURN_DEG = 300  # span above which a beam need only fall by 3 dB somewhere, and not at both ends
 _SMOOTHING_DIVISOR = 30  # the span over the width of the smoothing in that test
 _LISTED = 3  # echoes named in a note
+_LISTED_SPANS = 8  # spans of frequency named in a warning
 
 MISSES_PATH = Template(
     "gate-misses-path",
@@ -63,6 +64,28 @@ KEPT_ECHO = Template(
 )
 
 
+def _harm_sentence(cut_ghz: list[list[float]], drowned_ghz: list[list[float]], count: int, total: int) -> str:
+    def named(spans_ghz: list[list[float]]) -> str:
+        words = [f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}" for low, high in spans_ghz[:_LISTED_SPANS]]
+        return ", ".join(words) + " GHz" + " and beyond" * (len(spans_ghz) > _LISTED_SPANS)
+
+    reasons = [
+        f"At {named(spans_ghz)}, {reason}."
+        for spans_ghz, reason in (
+            (cut_ghz, "what it removed may be the antenna's own response: compare with the pattern without the gate"),
+            (drowned_ghz, "what it kept is mostly error, so the lobes may be noise"),
+        )
+        if spans_ghz
+    ]
+    return (
+        f"The time gate may have done more harm than good at {count} of {total} frequencies, which are marked as not "
+        f"correctable. {' '.join(reasons)}"
+    )
+
+
+MAY_HARM = Template("gate-may-harm", _harm_sentence)
+
+
 def notes(gated: Gated, origin: str) -> list[str]:
     """`origin` says where the limits came from."""
     axis, (start_ns, stop_ns) = gated.survey.axis, gated.limits_ns
@@ -72,6 +95,30 @@ def notes(gated: Gated, origin: str) -> list[str]:
         f"{axis.resolution_ns:.3g} ns, and its alias-free range is {axis.range_ns:.4g} ns.",
         f"It removed {echoes}." if echoes else "It found no separate echo to remove.",
     ]
+
+
+def resonance_notes(gated: Gated) -> list[str]:
+    words = [
+        f"{each.frequency_hz / 1e9:.4g} GHz (Q about {float(f'{each.quality:.2g}'):g})" for each in gated.resonances
+    ]
+    return [f"It kept the antenna's ringing beyond the gate, at {', '.join(words)}."] if words else []
+
+
+def harm_warnings(gated: Gated) -> list[Message]:
+    """One warning at most. Its fields `cut_ghz` and `drowned_ghz` list the first and last frequency of each span."""
+    harm, frequencies_hz = gated.harm, gated.measured.frequencies_hz
+    if not harm.anywhere.any():
+        return []
+    cut_ghz, drowned_ghz = (_spans_ghz(frequencies_hz, flags) for flags in (harm.is_cut, harm.is_drowned))
+    return [
+        MAY_HARM(cut_ghz=cut_ghz, drowned_ghz=drowned_ghz, count=int(harm.anywhere.sum()), total=len(frequencies_hz))
+    ]
+
+
+def _spans_ghz(frequencies_hz: Reals, flags: Flags) -> list[list[float]]:
+    order = np.argsort(frequencies_hz)
+    edges = np.flatnonzero(np.diff(flags[order], prepend=False, append=False)).reshape(-1, 2)
+    return [[float(each) / 1e9 for each in frequencies_hz[order[[first, end - 1]]]] for first, end in edges]
 
 
 def what_a_gate_would_remove(measured: CutSet) -> str | None:

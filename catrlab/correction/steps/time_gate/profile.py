@@ -14,7 +14,8 @@ coloured noise, so a long sweep costs little more than a short one.
 [2] D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447, 1992.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,11 @@ class Profile:
         The data in that space, shape (sweep, dimension).
     noise_power, inverse
         The noise in each dimension, and the inverse of the data's covariance.
+    reduction
+        The matrix that takes a sweep to that space, or only its diagonal.
+    root
+        The Cholesky factor of the reduced sweeps' covariance. With the covariance itself, rounding would swamp the
+        strong paths.
     """
 
     delays_ns: Reals
@@ -56,6 +62,16 @@ class Profile:
     reduced_sweeps: Complexes
     noise_power: float
     inverse: Complexes
+    reduction: Complexes | Reals
+    root: Complexes
+    space: "_Space"
+
+    def reduced(self, sweeps: Complexes) -> Complexes:
+        """Sweeps of the shape (frequency, any) in the reduced space."""
+        return np.asarray(self.reduction @ sweeps if self.reduction.ndim == 2 else self.reduction[:, None] * sweeps)
+
+    def between(self, limits_ns: tuple[float, float]) -> Flags:
+        return (self.delays_ns >= limits_ns[0] - 1e-9) & (self.delays_ns <= limits_ns[1] + 1e-9)
 
     def amplitudes_from(self, chosen: Flags) -> Complexes:
         """The matrix that takes a reduced sweep to the amplitudes of the chosen paths, shape (path, dimension)."""
@@ -67,7 +83,17 @@ class Profile:
             np.linalg.multi_dot([self.reduced_sweeps, self.amplitudes_from(chosen).T, self.paths[:, chosen].T])
         )
 
+    def next_noise(self, noise_power: float, seen: Complexes, inverse: Complexes) -> float:
+        """MacKay's update of the noise, which stays below the upper limit that was given."""
+        least = _MIN_NOISE * float(np.vdot(self.root, self.root).real) / len(self.root)
+        return min(max(noise_power * float(np.trace(seen).real / np.trace(inverse).real), least), 1.0)
+
     @property
+    def likelihood(self) -> float:
+        """The mean log likelihood of a sweep, but for a constant."""
+        return float(np.linalg.slogdet(self.inverse)[1] - np.vdot(self.root, self.inverse @ self.root).real)
+
+    @cached_property
     def faintest(self) -> float:
         """The power of a path that is as strong as the noise in one sweep."""
         return self.noise_power / float(np.median(np.sum(np.abs(self.reduced_paths) ** 2, axis=0)))
@@ -81,29 +107,45 @@ def learn_profile(survey: Survey, cuts: list[Complexes], noise_power: Reals, nea
     paths = axis.paths(delays_ns)
     noise_power = np.maximum(noise_power, _MIN_NOISE * survey.total.max())
     space: _Space
+    reduction: Complexes | Reals
     if count < PATHS_PER_CELL * (len(noise_power) - 1):
         reduction = _reduction(survey, noise_power, near_ns)
         space, reduced_sweeps = _Space(reduction @ paths), np.concatenate([sweeps @ reduction.T for sweeps in cuts])
     else:
-        scale = noise_power**-0.5
+        reduction = scale = noise_power**-0.5
         is_exact = axis.is_even and np.ptp(np.diff(axis.offsets_ghz)) < 1e-9 * axis.offsets_ghz[1]
         space = _EvenSpace(paths, scale) if is_exact else _Space(scale[:, None] * paths)
         reduced_sweeps = np.concatenate(cuts) * scale
     observed = reduced_sweeps.T @ reduced_sweeps.conj() / len(reduced_sweeps)
 
     power = np.interp(delays_ns, axis.delays_ns, survey.total, period=axis.range_ns) / (2 * PATHS_PER_CELL)
-    noise, least_noise = 1.0, min(1.0, _MIN_NOISE * float(np.trace(observed).real) / len(observed))
-    # The sample covariance enters through its Cholesky factor, or rounding would swamp the strong paths.
-    root = np.linalg.cholesky(observed + 1e-14 * np.trace(observed) * np.eye(len(observed)))
-    for step in range(_STEPS + 1):
-        inverse = np.asarray(np.linalg.inv(space.covariance(power) + noise * np.eye(len(observed))), dtype=complex)
-        if step == _STEPS:
-            break
+    noise, unit = 1.0, np.eye(len(observed))
+    root = np.linalg.cholesky(observed + 1e-14 * np.trace(observed) * unit)
+    inverse = inverted(space.covariance(power) + noise * unit)
+    first = Profile(delays_ns, power, paths, space.paths, reduced_sweeps, noise, inverse, reduction, root, space)
+    for _ in range(_STEPS):
         filtered = inverse @ root
         seen = filtered @ filtered.conj().T
-        power = power * np.clip(space.by_path(seen) / space.by_path(inverse), *_UPDATE_LIMITS)
-        noise = min(max(noise * float(np.trace(seen).real / np.trace(inverse).real), least_noise), 1.0)
-    return Profile(delays_ns, power, paths, space.paths, reduced_sweeps, noise, inverse)
+        power = power * power_update(space.by_path(seen), space.by_path(inverse))
+        noise = first.next_noise(noise, seen, inverse)
+        inverse = inverted(space.covariance(power) + noise * unit)
+    return replace(first, power=power, noise_power=noise, inverse=inverse)
+
+
+def power_update(seen: Reals, expected: Reals) -> Reals:
+    """MacKay's factor on the power of a path a: aᴴ C⁻¹ R C⁻¹ a over aᴴ C⁻¹ a, where R is the data's covariance."""
+    return np.asarray(np.clip(seen / expected, *_UPDATE_LIMITS))
+
+
+def inverted(covariance: Complexes) -> Complexes:
+    """By its Cholesky factor, which is quicker, unless rounding has left it with none."""
+    from scipy.linalg.lapack import zpotrf, ztrtri
+
+    factor, failure = zpotrf(covariance, lower=True)
+    if failure:
+        return np.asarray(np.linalg.inv(covariance), dtype=complex)
+    half = ztrtri(factor, lower=True, overwrite_c=True)[0]
+    return np.asarray(half.conj().T @ half)
 
 
 class _Space:

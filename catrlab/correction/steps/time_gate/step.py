@@ -25,14 +25,20 @@ def apply_gate(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[Applied]:
             "gate_ns": [round(each, 6) for each in gated.limits_ns],
         }
         cuts = replace(channel, measured=gated.measured)
-        return Applied(cuts, record, notes, warnings, gated.variance, gated.noise_variance)
+        notes, warnings = [*notes, *messages.resonance_notes(gated)], [*warnings, *messages.harm_warnings(gated)]
+        return Applied(cuts, record, notes, warnings, gated.variance, gated.noise_variance, gated.harm.anywhere)
 
     gated = gate_cuts(plane.co.measured, None if request == "auto" else request, aperture_mm)
     origin = "the span of the antenna's own response" if request == "auto" else "as given"
     warnings = messages.warnings(gated, aperture_mm, was_given=request != "auto")
+    may_be_lost = messages.MISSES_PATH.is_among(warnings) or messages.FLAT_PATTERN.is_among(warnings)
+    if may_be_lost:
+        gated = gated.doubted_throughout(plane.co.measured)
     co = applied(plane.co, gated, messages.notes(gated, origin), warnings)
     if plane.cross is None:
         return Plane(co)
-    gated = gate_cuts(plane.cross.measured, gated.limits_ns)
+    gated = gate_cuts(plane.cross.measured, gated.limits_ns, co=gated)
+    if may_be_lost:
+        gated = gated.doubted_throughout(plane.cross.measured)
     cross = applied(plane.cross, gated, messages.notes(gated, "as for the co-polar channel")[:1], [])
     return Plane(co, cross, plane.same_sweep)
