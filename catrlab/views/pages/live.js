@@ -40,7 +40,7 @@ function showBounds(bounds) {
   byId("goal-fact").hidden = byId("bounds").hidden = !bounds.length;
   if (!bounds.length) return;
   byId("goal").textContent = `${bounds.at(-1)[1].toFixed(1)} dB`;
-  byId("bounds").textContent = `The goal is ${state.goal_db} dB. The largest error bound was ${bounds.map(([cuts, db]) => `${db.toFixed(1)} dB after ${cuts} cuts`).join(", ")}.`;
+  byId("bounds").textContent = `The goal is ${state.goal_db} dB. It leaves out the grey angles, and the main beam unless that was asked for. The largest error bound was ${bounds.map(([cuts, db]) => `${db.toFixed(1)} dB after ${cuts} cuts`).join(", ")}.`;
 }
 
 function showCurves() {
