@@ -76,10 +76,13 @@ class BoundedCut:
 
     @cached_property
     def blind(self) -> Flags:
-        """The angles at which a stray signal may remain unseen. With a bound, these are the grating lobes."""
+        """The angles at which a stray signal may remain unseen. With a bound, these are the grating lobes.
+
+        Where no angle is correctable, as at a frequency that a time gate may have harmed, the beam is no exception.
+        """
         if self.correctable is None:
             return np.zeros(len(self.values), bool)
-        if self.bound is None or self.near_beam is None:
+        if self.bound is None or self.near_beam is None or not self.correctable.any():
             return ~self.correctable
         return ~self.correctable & ~self.near_beam
 

@@ -116,6 +116,8 @@ def test_only_an_unknown_figure_keeps_a_mark():
     assert doubts(0.001, near_beam=ANGLES < 4) == {}
     assert set(doubts(None, near_beam=ANGLES < 4).values()) == {("uncorrectable",)}
     assert doubts(np.where(ANGLES < -2, 0.21, 0.001), near_beam=ANGLES < 4) == {"first_side_lobe_left_db": ("swamped",)}
+    nowhere = figures_of(corrected(SINC, 0.001, correctable=False, near_beam=ANGLES < 4), 0)
+    assert {each.doubts for each in nowhere.values()} == {("uncorrectable",)}
 
 
 @pytest.mark.parametrize(("step_deg", "is_known"), [(0.9, True), (1.7, False)])

@@ -41,7 +41,8 @@ def test_the_report_draws_every_chart_and_follows_the_frequency(campaign):
             curves = drawn(page, "pattern")
             assert curves["Corrected"] == pytest.approx(level_db[:, index] - level_db[:, index].max(), abs=0.006)
             assert {"Uncorrected", "95 % error bound", "Reference"} <= set(curves)
-        assert page.locator("#pattern .shapelayer path").count() >= 1
+        assert page.locator("#pattern .shapelayer path").count() == 0  # the beam is correctable too
+        assert (page.inner_text("#figures").count("±") >= 7, "*" in page.inner_text("#figures")) == (True, False)
         assert "-4." in page.inner_text("#sources")
         before = drawn(page, "factor")["Array factor"]
         assert before[40] == pytest.approx(0, abs=0.01)
@@ -63,6 +64,7 @@ def test_users_text_stays_text_and_201_frequencies_stay_usable(tmp_path):
         assert page.inner_text("h1") == HOSTILE
         assert page.locator("img, b").count() == 0
         assert page.locator("#frequency option").count() == 201
+        assert page.locator("#pattern .shapelayer path").count() >= 1  # mvdr cannot correct the beam
         page.select_option("#frequency", label="319.9 GHz")
         assert len(drawn(page, "cuts-level")) == 3
 
