@@ -21,6 +21,7 @@ Window = Literal["hann", "hamming", "chebyshev", "taylor", "kaiser"]
 SPEED_OF_LIGHT_MM_PER_S = 299_792_458e3
 BEAM_FACTOR = 1.15  # a usual aperture's half-power width in radians, times its size in wavelengths
 SIGMAS_FOR_95 = 3**0.5  # so many σ hold 95 % of a complex Gaussian
+REAL_SIGMAS_FOR_95 = 2.0  # and so many 95 % of a real one
 DB_PER_NEPER = 20 / float(np.log(10))
 
 # Complex values in one campaign (1.6 GB). Seven cuts of 3601 angles at 201 frequencies hold 5 million.

@@ -4,6 +4,8 @@ At each frequency, with P the corrected co-polar peaks in dB on the analyser's s
 
     G = G_standard + P_antenna - P_standard     (dBi)
     U = √(b_antenna² + b_standard² + U_table²)  (dB)
+
+In a collimator's field, P_standard is referred to the antenna's positions, and b_standard allows for ripple in height.
 """
 
 from dataclasses import replace
@@ -15,6 +17,7 @@ import numpy as np
 from catrlab.acquisition.hardware.preflight import stored_settings
 from catrlab.acquisition.hardware.sweeper import differences
 from catrlab.analysis.beam import beam_figures
+from catrlab.analysis.substitution import field_difference_db, height_ripple_db
 from catrlab.campaign.additions import store_calibration, store_corrections
 from catrlab.campaign.calibration import Calibration, fingerprints
 from catrlab.campaign.reader import StoredPart, open_file
@@ -38,8 +41,8 @@ _SCOPE = (
     "connector or another distance from the source."
 )
 _ALLOWANCE = (
-    "The stage cannot see a stray signal that arrives close to the beam, so the bound on a peak allows for one as "
-    "strong as the strongest seen elsewhere. If the range has none there, the true error is far smaller than stated."
+    "The stage cannot see how the field varies with height. The bounds take it to vary as much as along the stage, so "
+    "the true error is often far smaller than stated."
 )
 _TWO_RECEIVERS = "The cross-polar gain also leaves out any difference between the two receivers."
 _PLANE_KEYS = {
@@ -66,6 +69,11 @@ LEVELS_UNRELATED = Template(
     "gain-simulated-levels",
     "These simulated levels do not follow from the antennas' gains. To rehearse a substitution, give both "
     "configs the same isotropic_db under [simulation].",
+)
+STANDARD_ELSEWHERE = Template(
+    "gain-standard-elsewhere",
+    "The standard's positions lie outside the zone that the antenna swept, so the field's taper between the two is "
+    "unknown, and the uncertainty leaves it out. Measure the standard at the antenna's positions.",
 )
 # These are about the standard, and are led by its name.
 STANDARD_UNCORRECTED = Template(
@@ -112,7 +120,8 @@ def calibrate(
         antennas = test.patterns.get(antenna)
         choices = _choices_like(antennas, standard)
         reference = load_antenna_test(standard_file, None, effort, standard.part.plane_deg, choices)
-        peak_db, bound_db = _peaks(reference, standard)
+        peak_db, bound_db, of_place = _peaks(reference, standard, order, antennas)
+        doubts += of_place
         if antennas is None or antennas.error_bound is None:
             doubts.append(ANTENNA_UNBOUNDED(remedy=how_to_bound(antenna)))
 
@@ -120,14 +129,14 @@ def calibrate(
         if table_db is not None:
             stated = {"table": " and the uncertainty in the standard's table", "no_table": ""}
         notes = [_standard_note(reference, standard), _SCOPE.format(**stated)]
-        if any(map(_allows_for_unseen, (antennas, *reference.patterns.values()))):
+        if antennas is not None and antennas.parameters.get("height_allowance_db"):
             notes.append(_ALLOWANCE)
         if antenna.header.same_sweep:
             notes.append(_TWO_RECEIVERS)
         calibration = Calibration(
-            offset_db=gain_dbi - peak_db[order],
+            offset_db=gain_dbi - peak_db,
             standard_gain_dbi=gain_dbi,
-            standard_bound_db=bound_db[order],
+            standard_bound_db=bound_db,
             table_uncertainty_db=np.zeros(len(gain_dbi)) if table_db is None else table_db,
             standard=str(standard_path),
             table=str(table_path),
@@ -232,18 +241,29 @@ def _rehearsal_warnings(both: tuple[StoredPart, StoredPart]) -> list[str]:
     return [LEVELS_UNRELATED()] if None in levels_db or len(levels_db) > 1 else []
 
 
-def _peaks(reference: AntennaTest, standard: StoredPart) -> tuple[Reals, Reals]:
-    """The standard's peak level and its bound, in dB by frequency."""
-    peaks = []
-    for index, frequency_ghz in enumerate(reference.frequencies_ghz):
+def _peaks(
+    reference: AntennaTest, standard: StoredPart, order: list[int], antennas: Correction | None
+) -> tuple[Reals, Reals, list[str]]:
+    """The standard's peak level in the antenna's place and its bound, in dB by the antenna's frequency; any warning."""
+    results, levels_db, bounds_db, is_outside = reference.results[standard.part], [], [], False
+    made = results.correction
+    positions_mm = made.positions_mm if made else np.array([results.central_cut.position_mm])
+    for own_index, index in enumerate(order):
         cut = reference.cut(standard.part, index)
         if cut.is_cut_off:
             raise FileError(
-                f"At {frequency_ghz:.9g} GHz the pattern of {standard.path} still rises at {cut.peak.angle_deg:g}°, "
-                "where its span ends. Measure the standard over a span that holds its peak."
+                f"At {reference.frequencies_ghz[index]:.9g} GHz the pattern of {standard.path} still rises at "
+                f"{cut.peak.angle_deg:g}°, where its span ends. Measure the standard over a span that holds its peak."
             )
-        peaks.append(cut.peak)
-    return np.array([each.level_db for each in peaks]), np.array([each.bound_db for each in peaks])
+        stronger_db: float | None = 0.0
+        ripple_db = 0.0
+        if antennas is not None:
+            stronger_db = field_difference_db(antennas, own_index, positions_mm)
+            ripple_db = height_ripple_db(antennas, own_index, cut.angles_deg - cut.peak.angle_deg, cut.values)
+            is_outside |= stronger_db is None
+        levels_db.append(cut.peak.level_db - (stronger_db or 0.0))
+        bounds_db.append(np.hypot(cut.peak.bound_db, ripple_db))
+    return np.array(levels_db), np.array(bounds_db), [STANDARD_ELSEWHERE()] if is_outside else []
 
 
 def _standard_note(reference: AntennaTest, standard: StoredPart) -> str:
@@ -276,10 +296,6 @@ def _standard_warnings(reference: AntennaTest, standard: StoredPart, antennas: C
     if made is not None and len(made.positions_mm) > 1 and _has_narrow_span(reference, standard):
         found.append(STANDARD_SPAN_NARROW())
     return [reworded(each, f"The standard: {each}") for each in found]
-
-
-def _allows_for_unseen(made: Correction | None) -> bool:
-    return made is not None and made.error_bound is not None and len(made.positions_mm) > 1
 
 
 def _has_narrow_span(reference: AntennaTest, standard: StoredPart) -> bool:

@@ -28,7 +28,7 @@ _MOST_COLLIMATOR_DEG = 30.0  # curvature at the zone's edge; a collimator has 5Â
 _LEAST_RIPPLE = 2e-3  # rms of the level across the zone, about 0.02 dB; a point source has less. By judgement
 # The rms error across the aperture that the field in height leaves, over the field's own variation, in Legendre-like
 # orders 2 and 4. Set on `catrlab_sim.trials.collimator_trial` with seeds below 40000.
-_HEIGHT_IN_SHAPE = np.array([0.3, 0.15])
+_HEIGHT_IN_SHAPE = np.array([0.25, 0.125])
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,12 @@ class Wavefront:
     @property
     def height_level_variance(self) -> float:
         """In nepers squared: the mean square of what the field does to the aperture's gain, against a small horn's."""
-        return float(np.mean(np.log(np.abs(np.exp(self._across_aperture) @ self.fit.illumination)) ** 2))
+        # A few cuts let point sources mimic a smooth field, which may be there all the same.
+        smooth = [each for each in self.fits.ranked if each.smooth_field is not None]
+        if not smooth:
+            return 0.0
+        field = np.exp(Wavefront(Fits(smooth), self.options)._across_aperture)
+        return float(np.mean(np.log(np.abs(field @ smooth[0].illumination)) ** 2))
 
     def height_variance(self, fit: Fit) -> Reals:
         """Of the shape of this fit's pattern, or of its cross-polar one.

@@ -25,7 +25,7 @@ from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_w
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import DB_PER_NEPER, SIGMAS_FOR_95, Complexes, Flags, Reals
+from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, SIGMAS_FOR_95, Complexes, Flags, Reals
 
 # Set on random simulated ranges: `catrlab_sim.trials.random_trial` with seeds below 40000. benchmarks/accuracy.py
 # scores other seeds. All are ratios.
@@ -35,7 +35,9 @@ _DOUBLING_SATURATION = 0.6  # the `Fit.saturation` at which the inflation double
 _EVIDENCE_TEMPERATURE = 0.15  # lead in log evidence, per independent data value, that makes a model e times as likely
 _GAP_MARGIN = 4.0  # on the power of mvdr − fit: where the fit leaves only noise, that gap is more likely mvdr's error
 _BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # the 95 % point, with a margin because σ is itself estimated
-_NEAR_BEAM_WEIGHT = 0.6  # on the variance of `NearBeam`, whose prior is already the worst that is plausible
+# On the variances of `NearBeam` in shape and level, whose prior is the worst that is plausible. Set on
+# `collimator_trial` with seeds below 40000.
+_NEAR_BEAM_WEIGHT = 0.3
 
 # Chosen by judgement.
 _SATURATION_EXPONENT = 3  # the inflation grows with this power of the saturation
@@ -43,7 +45,6 @@ _RESTORED_PER_ERROR = 4  # power of the pattern restored from outside the band, 
 _OUT_OF_BAND_BEAMWIDTHS = 2.0  # width over which the power outside the band is averaged
 _OUT_OF_BAND_SAMPLES = 20  # the least such width, in samples
 _OUT_OF_BAND_THRESHOLD = 3  # power ratio to the noise of the cuts' mean, below which nothing is restored
-_REAL_SIGMAS_FOR_95 = 2.0  # for a real quantity
 _SOUND_BEAM = 0.03  # bound, −30 dB, below which an angle near the beam counts as correctable
 _RESOLVED_SUPPRESSION = 4  # stray power over the error variance (6 dB), for a correctable angle in a wide beam
 
@@ -136,32 +137,49 @@ def blended(data: Prepared, averaged: Averaged, fits: Fits, wavefront: Wavefront
     variance = share * fit_variance
     variance += best.unseen_variance + smoothed(data, np.abs(beyond) ** 2, 1.0) / _RESTORED_PER_ERROR
     of_sides, estimate = _correctable(data, best, variance), likeliest(fits, wavefront)
-    is_near, near, co_near = _is_near_beam(data) & ~of_sides, fits.near_beam, wavefront.fits.near_beam
-    if near is None or co_near is None:
-        bound, uncertainties = _unlimited_near_beam(data, _error_bound(data, pattern, variance)), {}
+    is_near, unseen = _is_near_beam(data) & ~of_sides, _unseen_variance(fits, wavefront, of_sides)
+    if unseen is None:
+        bound = _unlimited_near_beam(data, _error_bound(data, pattern, variance))
     else:
-        allowance = near.variance
-        if near is not co_near:  # the cross-polar pattern meets the same uncertain field
-            allowance = allowance + co_near.variance * np.abs(pattern).max() ** 2
-        if wavefront.fit.smooth_field is None:  # the cuts show none, so it counts only where it could hide
-            allowance = np.where(of_sides, 0, allowance)
-        bound = _error_bound(data, pattern, variance + _NEAR_BEAM_WEIGHT * allowance + wavefront.height_variance(best))
-        uncertainties = {
-            "level_uncertainty_db": _REAL_SIGMAS_FOR_95
-            * DB_PER_NEPER
-            * np.sqrt(co_near.level_variance + wavefront.height_level_variance),
-            "pointing_uncertainty_deg": _REAL_SIGMAS_FOR_95 * np.sqrt(co_near.pointing_variance),
-        }
+        bound = _error_bound(data, pattern, variance + unseen)
     return replace(
         estimate,
         pattern=pattern + wavefront.change_of(best),
         weights=averaged.weights,
         error_bound=bound,
         curves=_curves(share, is_near),
-        figures={**estimate.figures, **uncertainties},
+        figures={**estimate.figures, **_common_errors(wavefront)},
         note=_note(fits),
         correctable=of_sides | (is_near & (bound < _SOUND_BEAM)),
     )
+
+
+def _unseen_variance(fits: Fits, wavefront: Wavefront, is_resolved: Flags) -> Reals | None:
+    """Of the pattern's shape, from the field near 0° and in height. None if the fit cannot limit it."""
+    near, co_near = fits.near_beam, wavefront.fits.near_beam
+    if near is None or co_near is None:
+        return None
+    allowance = near.variance
+    if near is not co_near:  # the cross-polar pattern meets the same uncertain field
+        allowance = allowance + co_near.variance * np.abs(fits.best.pattern).max() ** 2
+    if wavefront.fit.smooth_field is None:  # the cuts show none, so it counts only where it could hide
+        allowance = np.where(is_resolved, 0, allowance)
+    return np.asarray(_NEAR_BEAM_WEIGHT * allowance + wavefront.height_variance(fits.best))
+
+
+def _common_errors(wavefront: Wavefront) -> dict[str, float]:
+    """The 95 % uncertainties of the whole pattern's level and pointing, which the bound leaves out."""
+    if (near := wavefront.fits.near_beam) is None:
+        return {}
+    across_db, in_height_db = (
+        float(REAL_SIGMAS_FOR_95 * DB_PER_NEPER * np.sqrt(each))
+        for each in (_NEAR_BEAM_WEIGHT * near.level_variance, wavefront.height_level_variance)
+    )
+    return {
+        "level_uncertainty_db": float(np.hypot(across_db, in_height_db)),
+        "height_allowance_db": in_height_db,
+        "pointing_uncertainty_deg": float(REAL_SIGMAS_FOR_95 * np.sqrt(near.pointing_variance)),
+    }
 
 
 def _note(fits: Fits) -> str:
