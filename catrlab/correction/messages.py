@@ -163,9 +163,11 @@ def _field_notes(made: Correction, *, is_source_near: bool) -> list[str]:
     """What a fit found of the wanted wave, and whether its pattern is the far field."""
     figures, notes = made.parameters, []
     if "field_taper_db" in figures:
+        taper_db, curvature_deg = figures["field_taper_db"], figures["field_curvature_deg"]
         notes.append(
-            f"From its middle to its edge, the {figures['field_width_mm']:.0f} mm zone has a taper of "
-            f"{figures['field_taper_db']:.2f} dB and a curvature of {figures['field_curvature_deg']:.1f}°."
+            f"From the middle of the {figures['field_width_mm']:.0f} mm zone to its edge, the field's level "
+            f"{'falls' if taper_db >= 0 else 'rises'} by {abs(taper_db):.2f} dB and its phase "
+            f"{'lags' if curvature_deg >= 0 else 'leads'} by {abs(curvature_deg):.1f}°."
         )
     if "far_field" not in figures or not (notes or is_source_near or figures["far_field"]):
         return notes

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 import catrlab
-from catrlab.analysis.accuracy import accuracy
+from catrlab.analysis.accuracy import accuracy, pointing_shift_deg
 from catrlab.analysis.beam import beam_figures
 from catrlab.campaign.reader import open_file
 from catrlab.patterns import to_db
-from catrlab.workflows.planning.rehearsal import pointing_shift_deg
 from catrlab_sim.world import true_gain_dbi, true_pattern
 from support.features import FEATURES, POSITIONS_MM, carry_out
 

@@ -10,11 +10,12 @@ import pytest
 
 from catrlab.acquisition.plan.duration import estimated_duration_s
 from catrlab.acquisition.plan.plan import make_plan, travel
+from catrlab.analysis.accuracy import pointing_shift_deg
 from catrlab.campaign.reader import open_campaign
 from catrlab.config.reading import load_config, parse_config
 from catrlab.workflows.planning import search
 from catrlab.workflows.planning.candidates import Candidate, ladder
-from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, _changes_for, pointing_shift_deg, rehearse
+from catrlab.workflows.planning.rehearsal import DRY_RUNS, Outcome, _changes_for, rehearse
 from catrlab.workflows.planning.rewriting import planned_text, rewritten, with_beam_counted
 from support import ROOT, cli, correctable_error_db, ok, refused, write_config
 

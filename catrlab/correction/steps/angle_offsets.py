@@ -41,8 +41,8 @@ def remove_angle_offsets(plane: Plane[ChannelCuts], recipe: Recipe) -> Plane[App
         notes.append(
             f"The angles were corrected for a source {found_mm:.0f} mm away, as given."
             if distance_mm
-            else f"The beam's direction changes along the stage as if the source were {found_mm:.0f} mm away, or "
-            "the stage yawed. That was taken out of the angles."
+            else f"The beam's direction changes along the stage as if the source were {found_mm:.0f} mm away. "
+            "A collimator's curvature or a yawing stage does the same. That was taken out of the angles."
         )
     if not record:
         return plane.map(Applied)

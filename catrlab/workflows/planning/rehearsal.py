@@ -8,17 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from catrlab.acquisition.interrupts import Interrupted
-from catrlab.analysis.accuracy import accuracy
+from catrlab.analysis.accuracy import accuracy, pointing_shift_deg
 from catrlab.campaign.reader import open_file
 from catrlab.clocks import VirtualClock
 from catrlab.config.reading import Config, parse_config
 from catrlab.correction.stopping_rule import counted_angles, near_beam
 from catrlab.errors import AcquisitionError, CatrlabError, CorrectionError
 from catrlab.instruments import find_plugin
-from catrlab.patterns import Complexes, Correction, Flags, Reals, to_db
+from catrlab.patterns import Correction, Flags, to_db
 from catrlab.workflows.planning.candidates import Candidate, Changes
 from catrlab.workflows.planning.positions import correctable_with, near_beam_with
 from catrlab.workflows.planning.rewriting import rewritten
@@ -27,7 +26,6 @@ from catrlab.workflows.run import SessionOptions, run_campaign
 # Each dry run's frequency, as a fraction of the band. Chosen by judgement.
 _ALONG_THE_BAND = (0.0, 1.0, 0.5, 0.25, 0.75)
 DRY_RUNS = len(_ALONG_THE_BAND)
-_LARGEST_SHIFT = 0.06  # of the half-power width, that passes as the range's alignment. Chosen by judgement
 
 
 @dataclass(frozen=True)
@@ -102,24 +100,6 @@ def _changes_for(config: Config, candidate: Candidate, index: int) -> Changes:
         "correction": {"gate": None},
         "simulation": simulation,
     }
-
-
-def pointing_shift_deg(found: Complexes, angles_deg: Reals, true_at: Callable[[Reals], Complexes]) -> float:
-    """The small shift s that, with a complex gain g, minimises Σ |g found(α) − true(α + s)|² over the half-power beam.
-
-    A tilt of the range's wave cannot be told from the antenna's pointing, so it is no error of the pattern.
-    """
-    level = np.abs(true_at(angles_deg))
-    beam = level > level.max() / math.sqrt(2)
-
-    def misfit(shift_deg: float) -> float:
-        true = true_at(angles_deg[beam] + shift_deg)
-        return float(
-            np.linalg.norm(np.vdot(found[beam], true) / np.vdot(found[beam], found[beam]) * found[beam] - true)
-        )
-
-    reach_deg = _LARGEST_SHIFT * beam.sum() * float(np.median(np.diff(angles_deg)))
-    return float(minimize_scalar(misfit, bounds=(-reach_deg, reach_deg), options={"xatol": 1e-5 * reach_deg}).x)
 
 
 def _scored(trial: Config, candidate: Candidate, path: Path) -> Outcome:
