@@ -25,7 +25,7 @@ from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_w
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, SIGMAS_FOR_95, Complexes, Flags, Reals
+from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, SIGMAS_FOR_95, Complexes, Flags, Reals, wrapped_deg
 
 # Set on random simulated ranges: `catrlab_sim.trials.random_trial` with seeds below 40000. benchmarks/accuracy.py
 # scores other seeds. All are ratios.
@@ -45,6 +45,7 @@ _RESTORED_PER_ERROR = 4  # power of the pattern restored from outside the band, 
 _OUT_OF_BAND_BEAMWIDTHS = 2.0  # width over which the power outside the band is averaged
 _OUT_OF_BAND_SAMPLES = 20  # the least such width, in samples
 _OUT_OF_BAND_THRESHOLD = 3  # power ratio to the noise of the cuts' mean, below which nothing is restored
+_STRONGEST_ON_FLANK = 0.15  # stray signal, −16 dB, that a grating lobe on the flank of a wide beam is taken to hide
 _SOUND_BEAM = 0.03  # bound, −30 dB, below which an angle near the beam counts as correctable
 _RESOLVED_SUPPRESSION = 4  # stray power over the error variance (6 dB), for a correctable angle in a wide beam
 
@@ -85,26 +86,29 @@ def unfitted(data: Prepared, averaged: Averaged, error: FitError) -> Estimate:
     )
 
 
+def _own_variance(fit: Fit) -> Reals:
+    """With nearly as many unknowns as values, a quite different stray field may fit as well."""
+    inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(fit.stray_field, PointSources) else 1)
+    inflation *= 1 + (fit.saturation / _DOUBLING_SATURATION) ** _SATURATION_EXPONENT
+    return np.asarray(inflation * fit.variance + fit.misfit_power)
+
+
 def _model_average(data: Prepared, fits: Fits) -> tuple[Complexes, Reals]:
     """The models' mean pattern, weighted by evidence, and its variance, which includes the spread between them.
 
     No model is exact, so the evidence overstates the best one's lead. It is therefore tempered: a model's weight is
     proportional to exp(log evidence / (T M)), with M independent data values and T = `_EVIDENCE_TEMPERATURE`.
+    It is divided by the model's own σ, since of two that fit alike the looser one is more often far off.
     """
     best, rivals = fits.best, fits.rivals
     likelihoods = np.exp([(fit.score - best.score) / (_EVIDENCE_TEMPERATURE * best.value_count) for fit in rivals])
-    shares = likelihoods / likelihoods.sum()
+    weights = likelihoods / np.sqrt([_own_variance(fit).mean() for fit in rivals])
+    shares = weights / weights.sum()
     patterns = np.array([_gain_matched(data, fit.pattern, best.pattern, is_phase_only=True) for fit in rivals])
     pattern = shares @ patterns
-    # With nearly as many unknowns as values, a quite different stray field may fit as well.
-    inflation = _VARIANCE_INFLATION * (_SEARCH_INFLATION if isinstance(best.stray_field, PointSources) else 1)
-    best_variance = (
-        inflation * (1 + (best.saturation / _DOUBLING_SATURATION) ** _SATURATION_EXPONENT) * best.variance
-        + best.misfit_power
-    )
     apart = (patterns - pattern).T * np.sqrt(shares)
     spread = best.without_gain_and_pointing(apart)[0] if best.smooth_field else np.sum(np.abs(apart) ** 2, axis=1)
-    return pattern, best_variance + smoothed(data, spread, 1.0)
+    return pattern, _own_variance(best) + smoothed(data, spread, 1.0)
 
 
 def _gain_matched(data: Prepared, pattern: Complexes, to: Complexes, *, is_phase_only: bool = False) -> Complexes:
@@ -238,10 +242,11 @@ def _error_bound(data: Prepared, pattern: Complexes, variance: Reals) -> Reals:
     blind_level = np.zeros(len(pattern))
     envelope = running_maximum(data, np.abs(pattern), min(1.0, WIDE_BEAM_DEG / data.beam.width_deg))
     strongest = np.sqrt(data.cuts.var(axis=0).max())
+    # On a grating lobe, all that was measured may be stray signal, unless it is a beam or its flank.
+    from_beam_deg = np.abs(wrapped_deg(data.angles_deg[:, None] - np.array(data.beam.lobes_deg))).min(axis=1)
+    on_flank = np.minimum(envelope, max(strongest, _STRONGEST_ON_FLANK))
+    possible = np.select([data.beam.samples, from_beam_deg < data.beam.width_deg], [strongest, on_flank], envelope)
     for lobe_deg in data.beam.lobes_deg:
         geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
-        # On a grating lobe, all that was measured may be stray signal, unless it is another beam.
-        blind_level = np.maximum(
-            blind_level, np.where(data.beam.samples, strongest, envelope) * array_factor.on_grating_lobe(*geometry)
-        )
+        blind_level = np.maximum(blind_level, possible * array_factor.on_grating_lobe(*geometry))
     return np.asarray(np.maximum(_BOUND_IN_SIGMAS * np.sqrt(np.maximum(variance, 0)), blind_level))
