@@ -10,6 +10,7 @@ import bench
 from catrlab.analysis.accuracy import accuracy
 from catrlab.correction.options import STAGE_METHODS, Options
 from catrlab.correction.pipeline import correct_cuts
+from catrlab.correction.stopping_rule import counted_angles
 from catrlab.errors import CorrectionError
 from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial
@@ -69,7 +70,7 @@ def _score(seed):
 
 
 def random_ranges():
-    """Random ranges: median peak errors over auto's correctable angles, and the coverage of its bound"""
+    """Random ranges: median peak errors over auto's correctable side lobes, and the coverage of its bound"""
     with ProcessPoolExecutor() as pool:
         kinds, figures = map(np.array, zip(*filter(None, pool.map(_score, SEEDS)), strict=True))
     coverage, uniform, mvdr, auto = figures.T
@@ -101,7 +102,7 @@ def full_turns():
         for method in ("uniform", "mvdr", "auto"):
             correction = correct_cuts(measured, method)
             true = scene.true_pattern(frequency_ghz * 1e9, correction.angles_deg)
-            cells.append(f"{accuracy(correction.pattern[:, 0], true, correction.correctable[:, 0]).peak_db:.1f} dB")
+            cells.append(f"{accuracy(correction.pattern[:, 0], true, counted_angles(correction)[:, 0]).peak_db:.1f} dB")
         seconds = bench.best_time_s(lambda measured=measured: correct_cuts(measured), 1)
         rows.append([f"{diameter_mm} mm at {frequency_ghz} GHz", *cells, f"{seconds:.1f} s"])
     bench.table(["Antenna", "`uniform`", "`mvdr`", "`auto`", "Time of `auto`"], rows)

@@ -176,7 +176,7 @@ def test_the_gain_is_within_a_tenth_of_a_db_among_the_papers_strips():
     assert facts["gain_dbi"] == pytest.approx([true_dbi], abs=0.1)
     assert facts["standard_gain_dbi"] == pytest.approx([true_dbi - 20 * np.log10(76.2 / 6)], abs=0.01)
     assert facts["warnings"] == []
-    assert "the true error is far smaller than stated" in " ".join(facts["notes"])
+    assert abs(facts["gain_dbi"][0] - true_dbi) < facts["gain_uncertainty_db"][0] < 0.5
     uncorrected_db = 20 * np.log10(abs(open_campaign(standard).raw).max(axis=1)) + facts["offset_db"]
     assert abs(uncorrected_db - facts["standard_gain_dbi"]).max() > 0.2  # which is why the standard is corrected
 

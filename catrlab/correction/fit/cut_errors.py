@@ -22,7 +22,7 @@ _STAGE_UNIT_RAD = 10.0  # phase k x for a unit of stage offset, which scales tha
 _MAX_ANGLE_UNIT_DEG = 30  # the unit of the rotator's offset is the beamwidth, up to this
 _START_VARIANCE = 1e-3  # initial prior variance of each parameter, in its own unit squared
 _FREE_PHASE_VARIANCE = 1.0  # rad²; a prior that leaves a cut's constant phase practically free
-_CABLE_LEVEL = 0.0023  # nepers rms, or 0.02 dB, by which a good cable changes its level as the stage moves
+CABLE_LEVEL = 0.0023  # nepers rms, or 0.02 dB, by which a good cable changes its level as the stage moves
 _VARIANCE_LIMITS = 1e-12, 0.1  # of a re-estimated prior variance, in the parameter's unit squared
 
 _ORDERS = _DRIFT_ORDER + 1
@@ -54,13 +54,13 @@ class CutErrors:
     def steady(cls, data: Prepared, variance: float) -> "CutErrors":
         """Start from cables that keep their level, so that the cuts' levels are put down to the field."""
         first = cls.first(data, variance)
-        first.variances[_LEVEL] = _CABLE_LEVEL**2
+        first.variances[_LEVEL] = CABLE_LEVEL**2
         return replace(first, values=np.zeros_like(first.values))
 
     def with_cable_level(self) -> "CutErrors":
         """With a prior of the levels no tighter than a cable holds them, whatever a few cuts may suggest."""
         variances = self.variances.copy()
-        variances[_LEVEL] = max(variances[_LEVEL], _CABLE_LEVEL**2)
+        variances[_LEVEL] = max(variances[_LEVEL], CABLE_LEVEL**2)
         return replace(self, variances=variances)
 
     def with_levels_of(self, other: "CutErrors") -> "CutErrors":

@@ -15,6 +15,7 @@ import numpy as np
 from catrlab.correction import array_factor
 from catrlab.correction.estimate import Estimate, weighted
 from catrlab.correction.fit.choice import Fits
+from catrlab.correction.fit.cut_errors import CABLE_LEVEL
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.modes import FitError
 from catrlab.correction.fit.point_sources import PointSources
@@ -180,7 +181,7 @@ def _common_errors(wavefront: Wavefront) -> dict[str, float]:
         for each in (_NEAR_BEAM_WEIGHT * near.level_variance, wavefront.height_level_variance)
     )
     return {
-        "level_uncertainty_db": float(np.hypot(across_db, in_height_db)),
+        "level_uncertainty_db": float(np.linalg.norm([across_db, in_height_db, DB_PER_NEPER * CABLE_LEVEL])),
         "height_allowance_db": in_height_db,
         "pointing_uncertainty_deg": float(REAL_SIGMAS_FOR_95 * np.sqrt(near.pointing_variance)),
     }
