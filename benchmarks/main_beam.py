@@ -12,7 +12,7 @@ from catrlab_sim.trials import collimator_trial, random_trial, standard_of
 from support.main_beam import gain_error, score_beam, stored
 
 # Seeds below 40000 are for development. Odd ones have a collimator.
-SEEDS = range(50_000, 50_200)
+SEEDS = range(60_000, 60_200)
 
 
 def _score(seed):
@@ -55,7 +55,10 @@ def random_ranges():
     covered = np.mean([each.beam_coverage >= 0.9 for each in scores])
     bench.figure("Share of ranges on which the bound covers 90 % of the beam", covered, at_least=0.97)
     bench.figure("Share within its uncertainty, for the worst figure", min(shares), at_least=0.95)
-    bench.figure("Coverage of all correctable angles", np.mean([each.coverage for each in scores]), at_least=0.95)
+    coverage = [each.coverage for each in scores]
+    bench.figure("Coverage of the beam and all correctable angles", np.mean(coverage), at_least=0.95)
+    bench.figure("Ranges on which that is under 90 %", np.sum(np.less(coverage, 0.9)))
+    bench.figure("Its lowest value", min(coverage))
 
 
 if __name__ == "__main__":

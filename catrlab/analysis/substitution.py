@@ -5,7 +5,8 @@ Each corrected level refers to the field at the aperture's centre, averaged over
 
 import numpy as np
 
-from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, Complexes, Correction, Reals, middle_of
+from catrlab.correction.interference import two_sided
+from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, Complexes, Correction, Reals, middle_of, wrapped_deg
 
 
 def _figure(antenna: Correction, name: str, index: int) -> float:
@@ -40,11 +41,9 @@ def height_ripple_db(antenna: Correction, index: int, standard_deg: Reals, stand
         return 0.0
     power = 10 ** (antenna.details["interference_db"].values[:, index] / 10)
     power[antenna.details["near_beam"].values[:, index] > 0] = 0  # the antenna lets those in too
-    from_beam_deg = (antenna.angles_deg - _figure(antenna, "beam_centre_deg", index) + 180) % 360 - 180
-    order = np.argsort(from_beam_deg)
-    mirrored = np.interp(-from_beam_deg, from_beam_deg[order], power[order], left=np.inf, right=np.inf)
+    from_beam_deg = wrapped_deg(antenna.angles_deg - _figure(antenna, "beam_centre_deg", index))
     let_in = np.interp(from_beam_deg, standard_deg, np.abs(standard) / np.abs(standard).max(), period=360) ** 2
     beam = np.abs(antenna.pattern[:, index]) ** 2
     # A wave shows in the spread as a copy of the antenna's beam, so this counts each wave once.
-    total = np.sum(np.minimum(power, mirrored) * let_in) / np.sum(beam / beam.max())
+    total = np.sum(two_sided(from_beam_deg, power) * let_in) / np.sum(beam / beam.max())
     return float(REAL_SIGMAS_FOR_95 * DB_PER_NEPER * np.sqrt(total))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import Complexes, Reals
+from catrlab.patterns import Complexes, Reals, wrapped_deg
 
 # Chosen by judgement.
 _MIN_VISIBLE_SHARE = 0.05  # lower limit of 1 − AF², which caps the stray power inferred in blind directions
@@ -16,6 +16,14 @@ _EDGE_DIVISOR = 8  # the span over the most that this length may be
 def smoothed(data: Prepared, level: Reals, beamwidths: float) -> Reals:
     """A Gaussian average over angle, with a full width at half maximum (2.355 σ) of `beamwidths`."""
     return np.asarray(gaussian_filter1d(level, beamwidths * data.beam_samples / 2.355, truncate=3))
+
+
+def two_sided(from_beam_deg: Reals, power: Reals) -> Reals:
+    """The part of a stray power that comes from the left and the right alike, as that of a collimator's edges does."""
+    from_beam_deg = wrapped_deg(from_beam_deg)
+    order = np.argsort(from_beam_deg)
+    mirrored = np.interp(-from_beam_deg, from_beam_deg[order], power[order], left=np.inf, right=np.inf)
+    return np.asarray(np.minimum(power, mirrored))
 
 
 def running_maximum(data: Prepared, level: Reals, beamwidths: float) -> Reals:

@@ -137,11 +137,11 @@ def test_a_standard_outside_the_zone_is_warned_of(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", [1, 5, 20, 29])  # 1, 5 and 29 have plain edges, whose ripple the standard sees
+@pytest.mark.parametrize("seed", [5, 20, 217])  # 5 and 217 have plain edges, which ripple the field in height
 def test_on_a_random_compact_range_each_figure_lies_within_its_uncertainty(tmp_path, seed):
     trial = collimator_trial(seed)
     path, (horn, measured) = stored(trial.measured, tmp_path / "antenna.h5"), standard_of(trial)
     score = score_beam(catrlab.correct(path), trial.scene)
     figures = {**score.figures, "peak_db": gain_error(path, stored(measured, tmp_path / "horn.h5"), trial.scene, horn)}
-    assert score.beam_coverage >= 0.9
+    assert min(score.beam_coverage, score.coverage) >= 0.9
     assert {name: each for name, each in figures.items() if abs(each[0]) > each[1]} == {}

@@ -16,12 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
+from catrlab.correction.array_factor import near_main_beam
 from catrlab.correction.fit.choice import Fits
 from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.point_sources import PointSources, parallax_curvature
-from catrlab.correction.interference import smoothed
+from catrlab.correction.interference import smoothed, spread_power, two_sided
 from catrlab.correction.options import Options
-from catrlab.patterns import DB_PER_NEPER, Complexes, Reals
+from catrlab.patterns import DB_PER_NEPER, Complexes, Reals, wrapped_deg
 
 _EDGE_IN_RMS = 2.3  # half the width of a tapered round aperture, over the rms distance of its field from the centre
 _MOST_COLLIMATOR_DEG = 30.0  # curvature at the zone's edge; a collimator has 5° to 15°. By judgement
@@ -29,6 +30,8 @@ _LEAST_RIPPLE = 2e-3  # rms of the level across the zone, about 0.02 dB; a point
 # The rms error across the aperture that the field in height leaves, over the field's own variation, in Legendre-like
 # orders 2 and 4. Set on `catrlab_sim.trials.collimator_trial` with seeds below 40000.
 _HEIGHT_IN_SHAPE = np.array([0.25, 0.125])
+_RIPPLE_AT_RIM, _TAPER_AT_RIM = 2.0, 4.0  # weights in the variance of the rim's field; set likewise
+_MAIN_LOBE = 1.5  # beamwidths from a beam to its first side lobes
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +154,22 @@ class Wavefront:
         shapes = even * _HEIGHT_IN_SHAPE[: even.shape[1]]
         errors = fit.level * (fit.modes.basis @ (fit.state.coefficients[:, None] * shapes))
         power = smoothed(fit.state.problem.data, np.sum(np.abs(errors) ** 2, axis=1), 1.0)
-        return np.asarray(variation * power)
+        return np.asarray(variation * power + self._rim_variance(fit))
+
+    def _rim_variance(self, fit: Fit) -> Reals:
+        """The side lobes come from the aperture's rim, whose short columns see the field in height unaveraged.
+
+        That includes the ripple from a collimator's top and bottom, taken to be like that from its two sides.
+        """
+        if self.fit.smooth_field is None:
+            return np.zeros(len(fit.pattern))
+        data, beam = self.fit.state.problem.data, np.abs(self.fit.pattern) ** 2
+        is_near = near_main_beam(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
+        ripple = two_sided(data.directions_deg, spread_power(data.cuts) * ~is_near).sum() / beam.sum()
+        from_beam_deg = np.abs(wrapped_deg(data.angles_deg[:, None] - np.array(data.beam.lobes_deg))).min(axis=1)
+        is_side = from_beam_deg > _MAIN_LOBE * data.beam.width_deg
+        side_lobes = smoothed(data, np.abs(fit.pattern) ** 2 * is_side, 1.0) * is_side
+        return np.asarray((_RIPPLE_AT_RIM * ripple + _TAPER_AT_RIM * self.height_level_variance) * side_lobes)
 
     @property
     def figures(self) -> dict[str, float]:
