@@ -16,8 +16,8 @@ from catrlab_sim.physics import Aperture, Scatterer, Scene
 from catrlab_sim.trials import measure, random_trial
 from support import TARGETS, is_within_bound, scene_accuracy, scene_cuts, score_trial, slack_db
 
-# Seeds below 40000 are for development: many were looked at while auto's constants were set.
-SEEDS = range(40_000, 40_200)
+# Seeds below 41000 are for development: many were looked at while auto's constants were set.
+SEEDS = range(41_000, 41_200)
 
 
 def _scene_table(names, methods):

@@ -15,8 +15,8 @@ from nec import SolverError
 from support import is_within_bound
 from wire_scenes import wire_scene
 
-# Seeds below 100 were looked at while the correction was written, so they are not scored.
-SEEDS = range(100, 118)
+# Seeds below 118 were looked at while the correction was written, so they are not scored.
+SEEDS = range(118, 136)
 METHODS = ("uniform", "mvdr", "auto")
 
 

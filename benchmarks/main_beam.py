@@ -11,8 +11,8 @@ import catrlab
 from catrlab_sim.trials import collimator_trial, random_trial, standard_of
 from support.main_beam import gain_error, score_beam, stored
 
-# Seeds below 40000 are for development. Odd ones have a collimator.
-SEEDS = range(60_000, 60_200)
+# Seeds below 80000 are for development. Odd ones have a collimator.
+SEEDS = range(80_000, 80_200)
 
 
 def _score(seed):

@@ -12,8 +12,8 @@ from catrlab.correction.pipeline import correct_cuts
 from catrlab.patterns import Cut, CutSet, to_db
 from catrlab_sim.collimator import Collimator
 from catrlab_sim.physics import Aperture, Scatterer, Scene
-from catrlab_sim.trials import collimator_trial, measure, standard_of
-from support import ok
+from catrlab_sim.trials import collimator_trial, measure, random_trial, standard_of
+from support import ok, score_trial
 from support.main_beam import gain_error, score_beam, stored
 
 HZ, ANGLES, POSITIONS = 100e9, np.linspace(-20, 20, 201), np.linspace(-40, 40, 7)
@@ -145,3 +145,11 @@ def test_on_a_random_compact_range_each_figure_lies_within_its_uncertainty(tmp_p
     figures = {**score.figures, "peak_db": gain_error(path, stored(measured, tmp_path / "horn.h5"), trial.scene, horn)}
     assert min(score.beam_coverage, score.coverage) >= 0.9
     assert {name: each for name, each in figures.items() if abs(each[0]) > each[1]} == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [40035, 40041])  # full turns with a source a few apertures away
+def test_a_smooth_field_that_only_patches_a_poor_fit_keeps_no_better_model_out(seed):
+    peaks_db, inside, correctable = score_trial(random_trial(seed))
+    assert peaks_db["auto"] < peaks_db["mvdr"] - 10
+    assert inside[correctable].mean() > 0.95

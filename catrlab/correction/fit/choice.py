@@ -29,7 +29,9 @@ _CLEARLY_BETTER = 10.0  # lead in log evidence for a model to count as better
 _FEWEST_CUTS_FOR_SMOOTH = 3  # a smooth field can explain any difference between two
 _SIGNIFICANT = 3.0  # the `NearBeam.significance` from which a smooth field is fitted
 _LEAST_VARIATION = 2e-3  # rms of a smooth field across the aperture, below which it only takes up a slight misfit
-_CLEAR_VARIATION = 6e-3  # the same, above which point sources are no longer tried for a large antenna
+_CLEAR_VARIATION = 6e-3  # the same, above which a large antenna's smooth field is taken for certain
+_PLAIN_LEAD = 0.5  # `_lead` of a smooth field over a flat one, at which it is believed though no model holds
+_DECISIVE_LEAD = 2.0  # `_lead` with which another model displaces it
 _MOST_MODES = 400  # for the costlier models, whose time grows with the cube of the mode count
 _MAX_CANDIDATE_VALUES = 8_000_000  # complex values in the table of candidate sources, which bounds its memory
 _SEARCH_WORK = 1.6e9  # multiplications allowed for a search for point sources
@@ -122,8 +124,33 @@ def all_fits(fits: Fits, start: Complexes, *, is_distance_known: bool) -> Fits:
     if fits.is_final:
         return fits
     flat, smooth = fits.ranked[-1], fits.best if fits.best.smooth_field else None
+    if smooth is None:
+        return _with_flat_models(fits, flat, start, is_distance_known)
+    mode_count = len(flat.modes.rates)
+    if not smooth.state.explains_cuts and mode_count <= _MOST_MODES:
+        fits, _ = fits.trying(OffPlaneWaves.name, lambda: _smooth_off_plane(smooth))
+    # A large antenna shows a smooth field clearly. The other models can mimic it, and then give a worse pattern.
+    is_clear = mode_count > FEW_MODES and _variation(fits.best) > _CLEAR_VARIATION
+    if is_clear and not fits.best.leaves_much:
+        return replace(fits, is_final=True)
+    others = _with_flat_models(Fits([flat], fits.failed), flat, start, is_distance_known)
+    if others.best.leaves_much and fits.best.leaves_much and _lead(smooth, flat) < _PLAIN_LEAD:
+        return others  # no model holds, so the smooth field may be no more than a patch on what they all lack
+    if is_clear and _lead(others.best, fits.best) < _DECISIVE_LEAD:
+        return replace(fits, is_final=True)
+    both = [*others.ranked, *(each for each in fits.ranked if each is not flat)]
+    return replace(others, ranked=sorted(both, key=lambda each: -each.score))
+
+
+def _lead(fit: Fit, over: Fit) -> float:
+    """In log evidence, per independent data value."""
+    return (fit.score - over.score) / fit.value_count
+
+
+def _with_flat_models(fits: Fits, flat: Fit, start: Complexes, is_distance_known: bool) -> Fits:
+    """With the costlier models that have no smooth field."""
     problem, opening = flat.state.problem, 1.0
-    if smooth is None and _has_wave_beside_beam(flat):
+    if _has_wave_beside_beam(flat):
         # A source may lie nearer to the beam than the grid goes. Where none does, such directions only do harm.
         name = "plane waves close to the beam"
         fits, narrow = fits.trying(name, lambda: in_plane_fit(problem, start, _NARROW_OPENING))
@@ -133,15 +160,14 @@ def all_fits(fits: Fits, start: Complexes, *, is_distance_known: bool) -> Fits:
         return replace(fits, is_final=True)
     grid = PlaneWaveGrid.first(problem, opening)
     errors = CutErrors.first(problem.data, _TIGHT_ERROR_VARIANCE).with_levels_of(flat.state.errors)
-    state, factors, in_plane = State.first(problem, start, grid, errors), None, smooth or flat
-    if not in_plane.state.explains_cuts:
-        fits, off_plane = fits.trying(OffPlaneWaves.name, lambda: _off_plane_waves(state, grid, smooth))
-        if off_plane and off_plane.score > in_plane.score + _CLEARLY_BETTER:
+    state, factors = State.first(problem, start, grid, errors), None
+    if not flat.state.explains_cuts:
+        off_grid = replace(state, field=OffPlaneWaves.around(grid, state.carrier))
+        fits, off_plane = fits.trying(OffPlaneWaves.name, lambda: _off_plane_fit(off_grid))
+        if off_plane and off_plane.score > flat.score + _CLEARLY_BETTER:
             assert isinstance(off_plane.stray_field, OffPlaneWaves)
             factors = np.clip(off_plane.stray_field.factors[1:], _MIN_TAPER_FACTOR, 1)
-    # Point sources would only mimic a smooth field that a large antenna has shown.
-    if smooth is None or len(state.coefficients) <= FEW_MODES or _variation(fits.best) < _CLEAR_VARIATION:
-        fits, _ = fits.trying(PointSources.name, lambda: _point_sources(state, grid, factors, is_distance_known))
+    fits, _ = fits.trying(PointSources.name, lambda: _point_sources(state, grid, factors, is_distance_known))
     return replace(fits, is_final=True)
 
 
@@ -170,14 +196,18 @@ def _variation(fit: Fit) -> float:
     return float(np.sqrt(np.mean(np.abs(logarithm) ** 2 @ shares)))
 
 
-def _off_plane_waves(state: State, grid: PlaneWaveGrid, smooth: Fit | None) -> Fit:
-    """With the smooth field of `smooth`, if there is one."""
-    field = OffPlaneWaves.around(grid, state.carrier)
-    if smooth is not None and smooth.smooth_field is not None:
-        state = replace(smooth.state, field=replace(smooth.smooth_field, stray=field), error_power=state.error_power)
-    else:
-        state = replace(state, field=field)
+def _off_plane_fit(state: State) -> Fit:
     return Fit.of(settled(state, _OFF_PLANE_STEPS, learning=_OFF_PLANE_LEARNING))
+
+
+def _smooth_off_plane(smooth: Fit) -> Fit:
+    """The smooth field of this fit, with plane waves on and off the plane in place of its own."""
+    assert smooth.smooth_field is not None
+    state = smooth.state
+    first = State.first(state.problem, smooth.pattern, state.field, state.errors)
+    waves = OffPlaneWaves.around(PlaneWaveGrid.first(state.problem), first.carrier)
+    field = replace(smooth.smooth_field, stray=waves)
+    return _off_plane_fit(replace(state, field=field, error_power=first.error_power))
 
 
 def _point_sources(state: State, grid: PlaneWaveGrid, taper_factors: Reals | None, is_distance_known: bool) -> Fit:

@@ -13,6 +13,7 @@ from catrlab.patterns import Complexes, Reals
 
 # Chosen by judgement.
 _INFORMATIVE_SNR = 10.0  # stray-to-noise power ratio at which a mode counts as half an informative data value
+_FAR_ABOVE_NOISE = 5.0  # misfit power over the in-band noise
 _UNLIT = 0.05  # of the strongest mode; what lies below it is the spectrum's skirt and noise, and no aperture
 _MAX_SATURATION = 1.3  # upper limit of `Fit.saturation`, and so of the inflation of auto's variance
 
@@ -127,6 +128,12 @@ class Fit:
     def misfit_power(self) -> Reals:
         """The power of the in-band residual in excess of the noise, at each angle."""
         return self.state.noise_and_misfit[1]
+
+    @property
+    def leaves_much(self) -> bool:
+        """Whether its residual is so far above the noise that its model must be incomplete."""
+        noise_power, misfit_power = self.state.noise_and_misfit
+        return bool(misfit_power.mean() > _FAR_ABOVE_NOISE * self.modes.band_share * noise_power.mean())
 
     @property
     def unexplained(self) -> Complexes:

@@ -39,6 +39,7 @@ _BOUND_IN_SIGMAS = 1.5 * SIGMAS_FOR_95  # the 95 % point, with a margin because 
 # On the variances of `NearBeam` in shape and level, whose prior is the worst that is plausible. Set on
 # `collimator_trial` with seeds below 40000.
 _NEAR_BEAM_WEIGHT = 0.3
+_LEAST_IN_HEIGHT_DB = 0.1  # a collimator that happens to be even along the stage need not be so in height; set likewise
 
 # Chosen by judgement.
 _SATURATION_EXPONENT = 3  # the inflation grows with this power of the saturation
@@ -180,6 +181,8 @@ def _common_errors(wavefront: Wavefront) -> dict[str, float]:
         float(REAL_SIGMAS_FOR_95 * DB_PER_NEPER * np.sqrt(each))
         for each in (_NEAR_BEAM_WEIGHT * near.level_variance, wavefront.height_level_variance)
     )
+    if in_height_db:
+        in_height_db = float(np.hypot(in_height_db, _LEAST_IN_HEIGHT_DB))
     return {
         "level_uncertainty_db": float(np.linalg.norm([across_db, in_height_db, DB_PER_NEPER * CABLE_LEVEL])),
         "height_allowance_db": in_height_db,

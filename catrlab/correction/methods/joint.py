@@ -32,7 +32,6 @@ from catrlab.patterns import Complexes, to_db
 FITTING_METHODS = ("auto", "joint")
 
 # Chosen by judgement.
-_FAR_ABOVE_NOISE = 5.0  # misfit power over the in-band noise, above which the user is warned
 # Lead in log evidence, per independent data value, at which the in-plane fit alone decides the handedness. A model that
 # does not hold can favour the wrong sign by a little.
 _DECISIVE = 2.0
@@ -68,9 +67,8 @@ def likeliest(fits: Fits, wavefront: Wavefront) -> Estimate:
     `wavefront` is that of the co-polar channel.
     """
     fit, data = fits.best, fits.best.state.problem.data
-    noise_power, misfit_power = fit.state.noise_and_misfit
     warnings = [MODEL_FAILED(model=name) for name in fits.failed]
-    if misfit_power.mean() > _FAR_ABOVE_NOISE * fit.modes.band_share * noise_power.mean():
+    if fit.leaves_much:
         warnings.append(MISFIT())
     return Estimate(
         fit.pattern + wavefront.change_of(fit),
