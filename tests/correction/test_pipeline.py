@@ -118,7 +118,7 @@ def test_a_model_that_fails_is_named_and_the_next_is_still_tried(monkeypatch):
     def failing(*arguments):
         raise np.linalg.LinAlgError("singular")
 
-    monkeypatch.setattr(choice, "_off_plane_waves", failing)
+    monkeypatch.setattr(choice, "_off_plane_fit", failing)
     scene = Scene(Aperture(76.2), (Scatterer("point", 5, -20, 900, 120), Scatterer("point", -4, -24, 1100, -150)))
     made = correct_cuts(measure(scene, 310e9, SEVEN, ANGLES[40:-40]))
     assert [each.fields["model"] for each in made.warnings if joint.MODEL_FAILED.made(each)] == [
