@@ -22,7 +22,7 @@ from catrlab.correction.fit.fit import Fit
 from catrlab.correction.fit.point_sources import PointSources, parallax_curvature
 from catrlab.correction.interference import smoothed, spread_power, two_sided
 from catrlab.correction.options import Options
-from catrlab.patterns import DB_PER_NEPER, Complexes, Reals, wrapped_deg
+from catrlab.patterns import DB_PER_NEPER, Complexes, Reals
 
 _EDGE_IN_RMS = 2.3  # half the width of a tapered round aperture, over the rms distance of its field from the centre
 _MOST_COLLIMATOR_DEG = 30.0  # curvature at the zone's edge; a collimator has 5° to 15°. By judgement
@@ -83,8 +83,12 @@ class Wavefront:
     def _half_zone(self) -> float:
         """k times half the width of the zone."""
         rates, shares = self.fit.modes.rates, self.fit.illumination
-        rms = np.sqrt(shares @ (rates - shares @ rates) ** 2)
+        rms = np.sqrt(shares @ (rates - self.fit.reference_rate) ** 2)
         return float(np.ptp(self.fit.state.problem.data.stage_phases) / 2 + _EDGE_IN_RMS * rms)
+
+    @property
+    def _edge_lag_deg(self) -> float:
+        return float(np.degrees(self.curvature * self._half_zone**2 / 2))
 
     @cached_property
     def is_collimated(self) -> bool:
@@ -93,8 +97,7 @@ class Wavefront:
             return False
         levels = np.log(np.abs(self._smooth))
         ripple = np.sqrt(np.mean((levels - np.mean(levels @ self.fit.illumination)) ** 2 @ self.fit.illumination))
-        edge_deg = np.degrees(abs(self.curvature) * self._half_zone**2 / 2)
-        return bool(ripple > _LEAST_RIPPLE and edge_deg < _MOST_COLLIMATOR_DEG)
+        return bool(ripple > _LEAST_RIPPLE and abs(self._edge_lag_deg) < _MOST_COLLIMATOR_DEG)
 
     @property
     def shows_far_field(self) -> bool:
@@ -120,10 +123,11 @@ class Wavefront:
     def _across_aperture(self) -> Complexes:
         """ln E at each position, less the phase and tilt that do no harm: at the point of reference and on average."""
         shares, rates = self.fit.illumination, self.fit.modes.rates
-        centred, field = rates - shares @ rates, self._taken_out
+        centred, field = rates - self.fit.reference_rate, self._taken_out
         logarithm = np.log(np.abs(field)) + 1j * np.unwrap(np.angle(field), axis=1)
         logarithm -= 1j * np.outer((logarithm.imag * centred) @ shares / (shares @ centred**2), centred)
-        return np.asarray(logarithm - np.array([np.interp(shares @ rates, rates, each) for each in logarithm])[:, None])
+        at_centre = np.array([np.interp(self.fit.reference_rate, rates, each) for each in logarithm])
+        return np.asarray(logarithm - at_centre[:, None])
 
     @property
     def height_level_variance(self) -> float:
@@ -146,7 +150,7 @@ class Wavefront:
         variation = np.mean(np.abs(logarithm - (logarithm @ shares)[:, None]) ** 2 @ shares)
         if not variation:
             return np.zeros(len(fit.pattern))
-        centred = rates - shares @ rates
+        centred = rates - self.fit.reference_rate
         across = np.clip(centred / (_EDGE_IN_RMS * np.sqrt(shares @ centred**2)), -1, 1)
         powers = np.vander(across, min(2 * len(_HEIGHT_IN_SHAPE) + 1, len(np.unique(across))), increasing=True)
         orthonormal = powers @ np.linalg.pinv(np.linalg.qr(powers * np.sqrt(shares)[:, None])[1])
@@ -166,8 +170,7 @@ class Wavefront:
         data, beam = self.fit.state.problem.data, np.abs(self.fit.pattern) ** 2
         is_near = near_main_beam(data.positions_mm, data.wavelength_mm, data.directions_deg, data.beam.width_deg)
         ripple = two_sided(data.directions_deg, spread_power(data.cuts) * ~is_near).sum() / beam.sum()
-        from_beam_deg = np.abs(wrapped_deg(data.angles_deg[:, None] - np.array(data.beam.lobes_deg))).min(axis=1)
-        is_side = from_beam_deg > _MAIN_LOBE * data.beam.width_deg
+        is_side = data.off_beam_deg > _MAIN_LOBE * data.beam.width_deg
         side_lobes = smoothed(data, np.abs(fit.pattern) ** 2 * is_side, 1.0) * is_side
         return np.asarray((_RIPPLE_AT_RIM * ripple + _TAPER_AT_RIM * self.height_level_variance) * side_lobes)
 
@@ -181,5 +184,5 @@ class Wavefront:
             "field_width_mm": self._half_zone * data.wavelength_mm / np.pi,
             "field_taper_db": float(-bend * self._half_zone**2),
             "field_slope_db": float(data.handedness * slope * self._half_zone),
-            "field_curvature_deg": float(np.degrees(self.curvature * self._half_zone**2 / 2)),
+            "field_curvature_deg": self._edge_lag_deg,
         }

@@ -26,7 +26,7 @@ from catrlab.correction.methods.mvdr import error_covariance, minimum_variance_w
 from catrlab.correction.options import Options
 from catrlab.correction.preparation.main_beam import WIDE_BEAM_DEG
 from catrlab.correction.preparation.prepared import Prepared
-from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, SIGMAS_FOR_95, Complexes, Flags, Reals, wrapped_deg
+from catrlab.patterns import DB_PER_NEPER, REAL_SIGMAS_FOR_95, SIGMAS_FOR_95, Complexes, Flags, Reals
 
 # Set on random simulated ranges: `catrlab_sim.trials.random_trial` with seeds below 40000. benchmarks/accuracy.py
 # scores other seeds. All are ratios.
@@ -247,9 +247,8 @@ def _error_bound(data: Prepared, pattern: Complexes, variance: Reals) -> Reals:
     envelope = running_maximum(data, np.abs(pattern), min(1.0, WIDE_BEAM_DEG / data.beam.width_deg))
     strongest = np.sqrt(data.cuts.var(axis=0).max())
     # On a grating lobe, all that was measured may be stray signal, unless it is a beam or its flank.
-    from_beam_deg = np.abs(wrapped_deg(data.angles_deg[:, None] - np.array(data.beam.lobes_deg))).min(axis=1)
     on_flank = np.minimum(envelope, max(strongest, _STRONGEST_ON_FLANK))
-    possible = np.select([data.beam.samples, from_beam_deg < data.beam.width_deg], [strongest, on_flank], envelope)
+    possible = np.select([data.beam.samples, data.off_beam_deg < data.beam.width_deg], [strongest, on_flank], envelope)
     for lobe_deg in data.beam.lobes_deg:
         geometry = data.positions_mm, data.wavelength_mm, data.angles_deg - lobe_deg
         blind_level = np.maximum(blind_level, possible * array_factor.on_grating_lobe(*geometry))

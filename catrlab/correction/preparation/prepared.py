@@ -9,7 +9,7 @@ from catrlab.correction.preparation.alignment import cut_gains
 from catrlab.correction.preparation.gridded import OneFrequency
 from catrlab.correction.preparation.main_beam import Beam, find_beam
 from catrlab.correction.preparation.noise import cut_to_cut_noise
-from catrlab.patterns import Complexes, Reals, middle_of, wavelength_mm
+from catrlab.patterns import Complexes, Reals, middle_of, wavelength_mm, wrapped_deg
 
 # Chosen by judgement.
 _MIN_NOISE_POWER = 1e-13  # relative to the peak; noise-free data would make every matrix singular
@@ -53,6 +53,11 @@ class Prepared:
     def directions_deg(self) -> Reals:
         """Where the main beam looks at each angle, from the direction of the wanted wave."""
         return self.angles_deg - self.beam.centre_deg
+
+    @property
+    def off_beam_deg(self) -> Reals:
+        """How far each angle lies from the nearest of the antenna's beams."""
+        return np.asarray(np.abs(wrapped_deg(self.angles_deg[:, None] - np.array(self.beam.lobes_deg))).min(axis=1))
 
     @cached_property
     def average(self) -> Complexes:
